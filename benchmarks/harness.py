@@ -1,0 +1,25 @@
+"""Timing and reporting shared by the benchmarks."""
+
+import gc
+from collections.abc import Callable
+from time import perf_counter
+from typing import Any
+
+
+def timed(job: Callable[[], Any], repeats: int = 3, before: Callable[[], None] | None = None) -> float:
+    """The best wall time of ``job`` in seconds. ``before`` runs untimed ahead of each repeat."""
+    best = float("inf")
+    for _ in range(repeats):
+        if before is not None:
+            before()
+        gc.collect()
+        start = perf_counter()
+        job()
+        best = min(best, perf_counter() - start)
+    return best
+
+
+def report(work: str, ours: float, **peers: float) -> None:
+    """Print one line: our time, then each peer's time and its ratio to ours."""
+    beside = "".join(f" | {name} {time:.3g} s ({time / ours:.3g}x)" for name, time in peers.items())
+    print(f"{work}: {ours:.3g} s{beside}", flush=True)
