@@ -1,1 +1,23 @@
-__all__: list[str] = []
+"""Expressions to and from the normal form, and the algebra on them."""
+
+from .ordering import (
+    NO,
+    anticommutator,
+    coefficients,
+    collect_operators,
+    commutator,
+    dagger,
+    is_operator,
+    normal_ordering,
+)
+
+__all__ = [
+    "NO",
+    "anticommutator",
+    "coefficients",
+    "collect_operators",
+    "commutator",
+    "dagger",
+    "is_operator",
+    "normal_ordering",
+]

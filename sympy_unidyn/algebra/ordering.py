@@ -1,0 +1,134 @@
+"""Normal ordering, and the public calls that are one step from it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import sympy as sp
+
+from ..errors import InvalidType, shown
+from ..operators.arguments import as_expr
+from ..operators.reading import holds_operator
+from .reading import Reader, to_forms
+from .writing import to_expr, written_terms
+
+
+def _leaves(value: Any) -> list[sp.Expr]:
+    if isinstance(value, sp.MatrixBase | sp.Equality):
+        return [
+            leaf
+            for part in (value.args if isinstance(value, sp.Equality) else value)
+            for leaf in _leaves(part)
+        ]
+    return [as_expr(value)]
+
+
+def _mapped(value: Any, function: Callable[[sp.Expr], sp.Expr]) -> Any:
+    """Apply ``function`` to an expression, to each entry of a matrix, or to both sides of an equation."""
+    if isinstance(value, sp.MatrixBase):
+        return value.applyfunc(lambda entry: _mapped(entry, function))
+    if isinstance(value, sp.Equality):
+        return sp.Eq(*(_mapped(side, function) for side in value.args), evaluate=False)
+    return function(as_expr(value))
+
+
+def NO(expr: Any, basis: str | None = None) -> Any:
+    """The equal, canonical, expanded form of ``expr``, with creators on the left.
+
+    For polynomials ``NO(x - y) == 0`` exactly when x equals y. ``basis`` is ``"ladder"`` (a, a†, I±, Iz) or
+    ``"cartesian"`` (Q, P, Ix, Iy, Iz); by default each subsystem keeps the basis it came in, ladder if mixed.
+    ``NO`` maps over matrices and equations. ``normal_ordering`` is another name for it.
+
+    >>> import sympy_unidyn as ud
+    >>> a, ad = ud.boson()
+    >>> ud.NO((a + ad)**2)
+    1 + 2*Dagger(a)*a + Dagger(a)**2 + a**2
+    >>> ud.NO(ad*a, basis="cartesian")
+    -1/2 + Pa**2/2 + Qa**2/2
+    """
+    if isinstance(expr, sp.MatrixBase | sp.Equality):
+        reader = Reader(*_leaves(expr), basis=basis)
+        return _mapped(expr, lambda leaf: to_expr(reader.read(leaf)))
+    return to_expr(to_forms(expr, basis=basis)[0])
+
+
+normal_ordering = NO
+
+
+def commutator(A: Any, B: Any) -> sp.Expr:
+    """AB - BA, evaluated and ordered.
+
+    >>> import sympy_unidyn as ud
+    >>> a, ad = ud.boson()
+    >>> ud.commutator(a, ad**3)
+    3*Dagger(a)**2
+    """
+    left, right = to_forms(A, B)
+    return to_expr(left.commutator(right))
+
+
+def anticommutator(A: Any, B: Any) -> sp.Expr:
+    """AB + BA, evaluated and ordered.
+
+    >>> import sympy_unidyn as ud
+    >>> ud.anticommutator(*ud.fermion("c"))
+    1
+    """
+    left, right = to_forms(A, B)
+    return to_expr(left.anticommutator(right))
+
+
+def dagger(expr: Any) -> Any:
+    """The adjoint, in normal order. A symbol is conjugated unless it is declared real; a matrix is also transposed.
+
+    >>> import sympy_unidyn as ud
+    >>> from sympy import I, Symbol
+    >>> a, ad = ud.boson()
+    >>> ud.dagger(I*Symbol("g")*a**2)
+    -I*conjugate(g)*Dagger(a)**2
+    """
+    reader = Reader(*_leaves(expr))
+    adjoint = _mapped(expr, lambda leaf: to_expr(reader.read(leaf).adjoint()))
+    return adjoint.T if isinstance(adjoint, sp.MatrixBase) else adjoint
+
+
+def is_operator(expr: Any) -> bool:
+    """Whether ``expr`` holds an operator. An expectation value is a scalar.
+
+    >>> import sympy_unidyn as ud
+    >>> a, ad = ud.boson()
+    >>> ud.is_operator(1 + a), ud.is_operator(ud.commutator(a, ad))
+    (True, False)
+    """
+    return any(map(holds_operator, _leaves(expr)))
+
+
+def coefficients(expr: Any) -> dict[sp.Expr, sp.Expr]:
+    """A dict from each ordered operator word of ``expr`` to its scalar. The identity's key is ``S.One``.
+
+    >>> import sympy_unidyn as ud
+    >>> a, ad = ud.boson()
+    >>> ud.coefficients(3*a*ad)[ad*a]
+    3
+    """
+    return written_terms(to_forms(expr)[0])
+
+
+def collect_operators(expr: Any, func: Callable[[sp.Expr], sp.Expr] | None = None) -> Any:
+    """``expr`` in normal order with one term a word. ``func``, such as ``simplify``, is applied to each scalar only.
+
+    >>> import sympy_unidyn as ud
+    >>> from sympy import factor, symbols
+    >>> x, y = symbols("x y")
+    >>> a, ad = ud.boson()
+    >>> ud.collect_operators(x*y*ad*a + y*ad*a, factor)
+    y*(x + 1)*Dagger(a)*a
+    """
+    if func is not None and not callable(func):
+        raise InvalidType(f"func must be a function such as sympy.simplify, not {shown(func)}")
+    reader = Reader(*_leaves(expr))
+
+    def collected(leaf: sp.Expr) -> sp.Expr:
+        terms = written_terms(reader.read(leaf))
+        return sp.Add(*((func(scalar) if func else scalar) * word for word, scalar in terms.items()))
+
+    return _mapped(expr, collected)

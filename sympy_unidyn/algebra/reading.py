@@ -1,0 +1,158 @@
+"""Any expression to its normal form."""
+
+from functools import lru_cache
+from typing import Any
+
+import sympy as sp
+from sympy.physics.quantum import AntiCommutator, Commutator
+
+from ..errors import InvalidInput, shown
+from ..kernel.bodies import Z
+from ..kernel.form import Form
+from ..kernel.functions import NoInverse, applied
+from ..kernel.inert import Unknown, multiplied
+from ..kernel.ranges import Limit, condition
+from ..kernel.scalar_io import to_scalar
+from ..kernel.sums import summed
+from ..kernel.translates import all_translates
+from ..operators.arguments import as_expr
+from ..operators.functions import OperatorFunction
+from ..operators.lattice_sum import LatticeSum
+from ..operators.reading import PolynomialReader, holds_operator
+
+
+def to_forms(*values: Any, basis: str | None = None) -> list[Form]:
+    """The normal forms of a calculation's inputs. Read together, they get one basis for each subsystem."""
+    exprs = [as_expr(value) for value in values]
+    return list(map(Reader(*exprs, basis=basis).read, exprs))
+
+
+@lru_cache(maxsize=1 << 12, typed=True)
+def _holds_index_sum(expr: sp.Expr) -> bool:
+    if isinstance(expr, sp.Sum | sp.Integral):
+        return all(len(ends) == 3 for ends in expr.limits)
+    whole_power = expr.is_Pow and expr.exp.is_Integer and expr.exp > 0
+    return bool(expr.is_Add or expr.is_Mul or whole_power) and any(map(_holds_index_sum, expr.args))
+
+
+class Reader(PolynomialReader):
+    """Reads the expressions of one calculation. They must have passed ``as_expr``."""
+
+    _lattice: LatticeSum | None = None
+
+    def read_scalar(self, expr: sp.Expr) -> Form:
+        if expr.is_Atom or not _holds_index_sum(expr):
+            return super().read_scalar(expr)
+        if expr.is_Add:
+            return Form.sum(map(self.read_scalar, expr.args))
+        if expr.is_Mul:
+            return self._product(expr.args)
+        return self.read_scalar(expr.base) ** expr.exp.p if expr.is_Pow else self._bound(expr)
+
+    def read_other(self, expr: sp.Expr) -> Form:
+        if isinstance(expr, OperatorFunction):
+            return self._function(expr, expr.body, expr.argument)
+        if isinstance(expr, LatticeSum):
+            return self._lattice_sum(expr)
+        if isinstance(expr, Commutator):
+            return self.read(expr.args[0]).commutator(self.read(expr.args[1]))
+        if isinstance(expr, AntiCommutator):
+            return self.read(expr.args[0]).anticommutator(self.read(expr.args[1]))
+        if isinstance(expr, sp.adjoint):
+            return self.read(expr.args[0]).adjoint()
+        if isinstance(expr, sp.Sum | sp.Integral | sp.Product):
+            return self._bound(expr)
+        if isinstance(expr, sp.Piecewise):
+            return self._piecewise(expr)
+        if isinstance(expr, sp.UnevaluatedExpr):
+            return self.read(expr.args[0])
+        if expr.is_commutative or isinstance(expr, sp.conjugate | sp.transpose):
+            raise InvalidInput(
+                f"{shown(expr)} applies a function meant for scalars to an operator, and SymPy has not kept its "
+                "order. For an adjoint write dagger(A); for |A| write sqrt(dagger(A)*A)."
+            )
+        if expr.is_Pow or isinstance(expr, sp.Function):
+            arguments = {arg for arg in expr.args if holds_operator(arg)}
+            if len(arguments) == 1:
+                (argument,) = arguments
+                return self._function(
+                    expr, expr.func(*(Z if arg == argument else arg for arg in expr.args)), argument
+                )
+        if isinstance(expr, sp.Derivative) and not holds_operator(sp.Tuple(*expr.variables)):
+            evaluated = (
+                expr.expr.diff(*expr.variable_count) if isinstance(expr.expr, OperatorFunction) else expr
+            )
+            if evaluated != expr:
+                return self.read(evaluated)
+        return Form(Unknown(expr).terms)
+
+    def _function(self, expr: sp.Expr, body: sp.Expr, argument: sp.Expr) -> Form:
+        form = self.read(argument)
+        if (
+            expr.is_Pow
+            and expr.exp.is_Integer
+            and argument.is_Atom
+            and form.composites == {Unknown(argument)}
+        ):
+            return Form(Unknown(1 / argument).terms) ** -expr.exp.p
+        if body.is_Pow and body.exp.is_Float and body.exp % 1 == 0:
+            body = body.base ** int(body.exp)
+        try:
+            return applied(body, form)
+        except NoInverse:
+            raise InvalidInput(
+                f"{shown(expr)} is a negative power of {shown(argument)}, which has no inverse. "
+                "Only operators from operators() may be inverted."
+            ) from None
+
+    def _lattice_sum(self, expr: LatticeSum) -> Form:
+        if expr.dimension is not None:
+            self._lattice = self._lattice or expr
+            if expr.dimension != self._lattice.dimension:
+                raise InvalidInput(
+                    f"{shown(self._lattice)} and {shown(expr)} mix lattice dimensions. "
+                    "Give every site the same number of coordinates."
+                )
+        return all_translates(expr.density_form)
+
+    def _piecewise(self, expr: sp.Piecewise) -> Form:
+        parts, remaining = [], 1
+        for branch, truth in expr.args:
+            holds = condition(truth)
+            parts.append(self.read(branch) * (remaining * holds))
+            remaining = remaining * (1 - holds)
+        if expr.args[-1].cond is not sp.true:
+            raise InvalidInput(f"{shown(expr)} is undefined where no condition holds. End it with (0, True).")
+        return Form.sum(parts)
+
+    def _bound(self, expr: sp.Expr) -> Form:
+        integral = isinstance(expr, sp.Integral)
+        if any(len(ends) != 3 for ends in expr.limits):
+            raise InvalidInput(f"{shown(expr)} needs both limits, as in (k, -oo, oo)")
+        # The outermost index is renamed first, since an inner range may depend on it.
+        body, limits = expr.function, []  # type: sp.Expr, list[Limit]
+        renaming: dict[sp.Expr, sp.Dummy] = {}
+        for variable, lower, upper in reversed(expr.limits):
+            ends = (lower.xreplace(renaming), upper.xreplace(renaming))
+            renaming[variable] = sp.Dummy(real=True) if integral else sp.Dummy(integer=True)
+            if integral and (ends[0] - ends[1]).is_extended_positive:
+                body, ends = -body, ends[::-1]
+            limits.insert(0, Limit(renaming[variable], *ends, integral))
+        body = body.subs(renaming, simultaneous=True) if body.has(*_BINDERS) else body.xreplace(renaming)
+        if isinstance(expr, sp.Product):
+            form = self.read(body)
+            for limit in limits:
+                form = multiplied(form, limit)
+            return form
+        if not holds_operator(body) and not _may_be_split(body, limits):
+            return Form.scalar(to_scalar(expr))
+        return summed(self.read(body), limits)
+
+
+_BINDERS = (sp.Sum, sp.Integral, sp.Product, sp.Derivative, sp.Subs)
+
+
+def _may_be_split(body: sp.Expr, limits: list[Limit]) -> bool:
+    """Whether a scalar sum can be taken term by term: the terms of a convergent one may diverge."""
+    finite = not any(limit.integral or limit.lower.is_infinite or limit.upper.is_infinite for limit in limits)
+    return finite or body.has(sp.KroneckerDelta, sp.DiracDelta, sp.Indexed) or not sp.expand_mul(body).is_Add

@@ -1,0 +1,334 @@
+"""The normal form: a mapping from words to exact coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from functools import cached_property
+from math import exp, log, prod
+from typing import Any
+
+from ..errors import InvalidInput
+from ..limits import check_size, term_limit
+from ..progress import tracked
+from .deltas import deltas_of, solved
+from .family import Generator, LocalTerms
+from .ordering import ordered, word_product
+from .scalar_io import conjugate, scalar_symbols, substitute, to_sympy
+from .scalars import Coefficient, Scalar, from_terms, terms_of, total
+from .sites import Site
+from .words import (
+    Composite,
+    Factor,
+    Terms,
+    Word,
+    add_into,
+    is_odd,
+    is_plain,
+    plain_product,
+    word_key,
+    word_sites,
+)
+from .zeros import simplified
+
+_FORECAST_FROM = 20_000  # terms of a power from which its final size is extrapolated
+
+
+class Form:
+    """An operator in normal order. Immutable; ``terms`` holds no coefficient that cancels term by term.
+
+    ``tidy`` gives the canonical representative, and ``is_zero`` is the full zero test.
+    """
+
+    def __init__(self, terms: Terms) -> None:
+        self.terms = terms if all(terms.values()) else {w: value for w, value in terms.items() if value}
+
+    @staticmethod
+    def scalar(value: Coefficient) -> Form:
+        return Form({(): value})
+
+    @staticmethod
+    def on_site(site: Site, terms: LocalTerms) -> Form:
+        if site.plain:
+            return Form({() if local is None else ((site, local),): value for local, value in terms})
+        return Form.of_products((() if local is None else ((site, local),), value) for local, value in terms)
+
+    @staticmethod
+    def generator(site: Site, generator: Generator, power: int = 1) -> Form:
+        return Form.on_site(site, site.family.power(generator, power))
+
+    @staticmethod
+    def of_products(products: Iterable[tuple[Word, Coefficient]]) -> Form:
+        """A sum of products of factors that stand in any order."""
+        terms: Terms = {}
+        for factors, value in products:
+            add_into(terms, ordered(factors).items(), value)
+        return Form(terms)
+
+    @staticmethod
+    def sum(forms: Iterable[Form]) -> Form:
+        """The sum of many forms, in linear time."""
+        terms: Terms = {}
+        repeated: dict[Word, list[Coefficient]] = {}
+        for form in forms:
+            for word, value in form.terms.items():
+                if word in terms:
+                    repeated.setdefault(word, [terms[word]]).append(value)
+                else:
+                    terms[word] = value
+            if len(terms) > 1000:
+                check_size(len(terms), "A sum of operators")
+        for word, values in repeated.items():
+            terms[word] = total(values) if Scalar in map(type, values) else sum(values)
+        return Form(terms)
+
+    @cached_property
+    def plain(self) -> bool:
+        """Whether this is a polynomial in concrete sites."""
+        return all(map(is_plain, self.terms))
+
+    @cached_property
+    def sites(self) -> frozenset[Site]:
+        return frozenset().union(*map(word_sites, self.terms))
+
+    @cached_property
+    def symbols(self) -> frozenset:
+        """The free SymPy symbols of the coefficients and indices."""
+        heads = {head for word in self.terms for head, _ in word}
+        return frozenset().union(*(h.symbols for h in heads), *map(scalar_symbols, self.terms.values()))
+
+    @cached_property
+    def composites(self) -> frozenset[Composite]:
+        return frozenset(head for word in self.terms for head, local in word if local is None)
+
+    @cached_property
+    def key(self) -> tuple:
+        """A total order on forms that is the same in every process."""
+        return tuple(sorted((word_key(word), str(to_sympy(value))) for word, value in self.terms.items()))
+
+    @property
+    def is_scalar(self) -> bool:
+        return not any(self.terms)
+
+    @property
+    def constant(self) -> Coefficient:
+        return self.terms.get((), 0)
+
+    @property
+    def size(self) -> int:
+        """The number of terms when written out."""
+        return sum(len(value.terms) if type(value) is Scalar else 1 for value in self.terms.values())
+
+    def __add__(self, other: Form | Coefficient) -> Form:
+        terms = self.terms.copy()
+        add_into(terms, other.terms.items() if isinstance(other, Form) else [((), other)])
+        return Form(terms)
+
+    __radd__ = __add__
+
+    def __neg__(self) -> Form:
+        return Form({word: -value for word, value in self.terms.items()})
+
+    def __sub__(self, other: Form | Coefficient) -> Form:
+        return self + -other
+
+    def __rsub__(self, other: Coefficient) -> Form:
+        return -self + other
+
+    def __rmul__(self, other: Coefficient) -> Form:
+        return self if other == 1 else Form({word: value * other for word, value in self.terms.items()})
+
+    def __mul__(self, other: Form | Coefficient) -> Form:
+        if not isinstance(other, Form):
+            return self.__rmul__(other)
+        product = plain_product if self.plain and other.plain else word_product
+        limit = term_limit()
+        terms: Terms = {}
+        rows: Iterable = self.terms.items()
+        if len(self.terms) * len(other.terms) > _FORECAST_FROM:
+            self._check_disjoint_product(other)
+            rows = tracked(rows, "Multiplying")
+        for left, x in rows:
+            for right, y in other.terms.items():
+                weight = x * y
+                for word, value in product(left, right):
+                    terms[word] = terms[word] + weight * value if word in terms else weight * value
+            if len(terms) > limit:
+                check_size(len(terms), "A product of operators")
+        result = Form(terms)
+        if product is plain_product:
+            result.plain = True
+        return result
+
+    def _check_disjoint_product(self, other: Form) -> None:
+        if self.sites.isdisjoint(other.sites):
+            check_size(len(self.terms) * len(other.terms), "A product of operators")
+
+    def __pow__(self, exponent: int) -> Form:
+        if exponent == 0:
+            return Form.scalar(1)
+        result, size, power = self, self.size, 1
+        for _ in tracked(range(exponent.bit_length() if exponent > 64 else 0), "Squaring"):
+            # Squaring pays only while powers stay as small as the base.
+            if 2 * power > exponent or len(result.terms) > 16 or (square := result * result).size > 16:
+                break
+            result, size, power = square, square.size, 2 * power
+        if power > 1 and 2 * power > exponent:
+            return result * self ** (exponent - power)
+        for step in tracked(range(power + 1, exponent + 1), "Raising to a power"):
+            result, previous = result * self, size
+            size = result.size
+            if size > _FORECAST_FROM and size > previous:
+                check_size(
+                    result._forecast(size, previous, step, exponent), f"The power {exponent} of this sum"
+                )
+        return result
+
+    def _forecast(self, size: int, previous: int, step: int, exponent: int) -> int:
+        """Extrapolate polynomial growth, which errs low, but not past what finite subsystems can hold."""
+        degree = log(size / previous) / log(step / (step - 1))
+        forecast = int(size * exp(min(degree * log(exponent / step), 600)))
+        if not self.plain or any(site.family.dimension is None for site in self.sites):
+            return forecast
+        seen: dict[Site, set] = {}
+        for word in self.terms:
+            for site, local in word:
+                seen.setdefault(site, set()).add(local)
+        return min(forecast, prod(len(held) + 1 for held in seen.values()) * size // len(self.terms))
+
+    @cached_property
+    def _by_site(self) -> dict[Site | None, list[Word]]:
+        """The words that act on each site; under None, those that are odd in fermions."""
+        index: dict[Site | None, list[Word]] = {None: []}
+        for word in self.terms:
+            for site, _ in word:
+                index.setdefault(site, []).append(word)
+            if is_odd(word):
+                index[None].append(word)
+        return index
+
+    def commutator(self, other: Form) -> Form:
+        """[self, other]. For polynomials the cost follows the pairs of terms that share a site."""
+        if not (self.plain and other.plain):
+            return self * other - other * self
+        indexed, walked, sign = self, other, 1
+        if len(self.terms) < len(other.terms):
+            indexed, walked, sign = other, self, -1
+        index, limit = indexed._by_site, term_limit()
+        terms: Terms = {}
+        for right, y in tracked(walked.terms.items(), "Commuting"):
+            partners = dict.fromkeys(word for site, _ in right for word in index.get(site, ()))
+            if is_odd(right):
+                partners.update(dict.fromkeys(index[None]))
+            for left in partners:
+                bracket = dict(plain_product(left, right))
+                for word, value in plain_product(right, left):
+                    bracket[word] = bracket.get(word, 0) - value
+                if changes := [item for item in bracket.items() if item[1]]:
+                    add_into(terms, changes, indexed.terms[left] * y * sign)
+            if len(terms) > limit:
+                check_size(len(terms), "A commutator")
+        result = Form(terms)
+        result.plain = True
+        return result
+
+    def anticommutator(self, other: Form) -> Form:
+        return self * other + other * self
+
+    def _map_factors(
+        self, factor_image: Callable[[Factor], Form], scalar_image: Callable, reverse: bool = False
+    ) -> Form:
+        images: dict[Factor, Form] = {}
+        products = []
+        for word, value in self.terms.items():
+            product = Form.scalar(1)
+            for factor in reversed(word) if reverse else word:
+                if factor not in images:
+                    images[factor] = factor_image(factor)
+                product = product * images[factor]
+            products.append(product * scalar_image(value))
+        return Form.sum(products)
+
+    def adjoint(self) -> Form:
+        def image(factor: Factor) -> Form:
+            head, local = factor
+            return Form(head.adjoint()) if local is None else Form.on_site(head, head.family.adjoint(local))
+
+        return self._map_factors(image, conjugate, reverse=True)
+
+    def substituted(self, mapping: Mapping) -> Form:
+        """Put SymPy expressions in for symbols, in coefficients and indices."""
+
+        def image(factor: Factor) -> Form:
+            head, local = factor
+            if local is not None:
+                return Form.on_site(head.substituted(mapping), ((local, 1),))
+            return Form(head.terms if head.symbols.isdisjoint(mapping) else head.substituted(mapping))
+
+        return self._map_factors(image, lambda value: substitute(value, mapping))
+
+    def mapped(self, local_image: Callable[[Site, Any], Form]) -> Form:
+        """The homomorphism that sends each site's monomial to a form, also inside functions and sums."""
+
+        def image(factor: Factor) -> Form:
+            head, local = factor
+            if local is None:
+                return Form(head.mapped(lambda form: form.mapped(local_image)))
+            return local_image(head, local)
+
+        return self._map_factors(image, lambda value: value)
+
+    def rebased(self, basis_of: Callable[[Site], str | None]) -> Form:
+        """The same operator with each site in the basis ``basis_of(site)``; None keeps it."""
+
+        def target(site: Site) -> Site:
+            basis = basis_of(site)
+            return site if basis is None else site.in_basis(basis)
+
+        def image(site: Site, local: Any) -> Form:
+            new = target(site)
+            return Form.on_site(new, new.family.spelled(site.family.powers(local)))
+
+        return self if all(target(site) is site for site in self.sites) else self.mapped(image)
+
+    def tidy(self) -> Form:
+        """Apply deltas, cancel fractions, and drop coefficients that are provably zero."""
+        if Scalar not in map(type, self.terms.values()):
+            return self
+        return Form({word: simplified(value) for word, value in self._deltas_applied().terms.items()})
+
+    def is_zero(self) -> bool:
+        return not self.terms or not self.tidy().terms
+
+    def _deltas_applied(self) -> Form:
+        monomials = {monomial for value in self.terms.values() for monomial in terms_of(value)}
+        deltas = {monomial: found for monomial in monomials if (found := deltas_of(monomial))}
+        if not deltas:
+            return self
+        parts = []
+        for word, value in self.terms.items():
+            for monomial, number in terms_of(value).items():
+                found = deltas.get(monomial, frozenset())
+                term = Form({word: from_terms({monomial - found: number})})
+                product, values = solved(found)
+                new = term
+                if product and not term.symbols.isdisjoint(values):
+                    # A term that is singular where its delta holds stays as written.
+                    with suppress(InvalidInput):
+                        new = term.substituted(values)
+                # Reordering under the substitution can give new deltas.
+                parts.append(term * product if new == term else (new * product)._deltas_applied())
+        return Form.sum(parts)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Form) and self.terms == other.terms
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(frozenset(self.terms.items()))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __repr__(self) -> str:
+        return f"Form({self.terms})"

@@ -1,0 +1,128 @@
+"""The ranges of bound indices, and the indicators that say whether an index lies in one."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from functools import cache
+from itertools import count
+from typing import NamedTuple
+
+import sympy as sp
+
+from .scalar_io import map_atoms, to_scalar
+from .scalars import Atom, Coefficient, Kind
+
+
+class Limit(NamedTuple):
+    """One bound index. A sequence of limits lists the innermost first, as SymPy does."""
+
+    variable: sp.Symbol
+    lower: sp.Expr
+    upper: sp.Expr
+    integral: bool = False
+
+    @property
+    def symbols(self) -> set:
+        return self.lower.free_symbols | self.upper.free_symbols
+
+    def substituted(self, mapping: Mapping) -> "Limit":
+        variable, lower, upper = (part.xreplace(mapping) for part in self[:3])
+        return Limit(variable, sp.expand(lower), sp.expand(upper), self.integral)
+
+
+@cache
+def _standard(position: int, integral: bool) -> sp.Dummy:
+    letters = "pqrs" if integral else "ijlm"
+    name = letters[position % 4] + (str(position // 4) if position >= 4 else "")
+    # Fixed indices make these the same in every process; being Dummies, they capture no symbol of the user's.
+    number = 731_001 + 2 * position + integral
+    return sp.Dummy(name, number, real=True) if integral else sp.Dummy(name, number, integer=True)
+
+
+def standard_variables(limits: Sequence[Limit], taken: Collection) -> list[sp.Dummy]:
+    """The first standard variables that are not taken, and print like none that is; the outermost comes first."""
+    names = {symbol.name for symbol in taken if symbol.is_Symbol or isinstance(symbol, sp.Idx)}
+
+    def unused(integral: bool) -> Iterator[sp.Dummy]:
+        return (v for position in count() if (v := _standard(position, integral)).name not in names)
+
+    free = {False: unused(False), True: unused(True)}
+    return [next(free[limit.integral]) for limit in reversed(limits)][::-1]
+
+
+def _extreme(expr: sp.Expr, limits: Iterable[Limit], lowest: bool) -> sp.Expr:
+    """A bound on ``expr`` over the ranges of the bound indices and of any ``Idx``."""
+
+    def bounded(expr: sp.Expr, variable: sp.Expr, lower: sp.Expr | None, upper: sp.Expr | None) -> sp.Expr:
+        slope = expr.coeff(variable)
+        if not slope.is_Number or not slope or (expr - slope * variable).has(variable):
+            return expr
+        end = lower if (slope > 0) == lowest else upper
+        return expr if end is None or end.is_infinite else sp.expand(expr.xreplace({variable: end}))
+
+    for variable, lower, upper, _ in limits:
+        expr = bounded(expr, variable, lower, upper)
+    for index in expr.atoms(sp.Idx):
+        expr = bounded(expr, index, index.lower, index.upper)
+    return expr
+
+
+def indicator(margin: sp.Expr, limits: Sequence[Limit] = ()) -> Coefficient:
+    """1 where ``margin >= 0`` and 0 elsewhere, decided by the ranges where they can."""
+    margin = sp.expand(margin)
+    if _extreme(margin, limits, lowest=True).is_extended_nonnegative:
+        return 1
+    if _extreme(margin, limits, lowest=False).is_extended_negative:
+        return 0
+    negative = sp.Add(*(term for term in sp.Add.make_args(margin) if term.could_extract_minus_sign()))
+    return to_scalar(sp.Piecewise((1, margin - negative >= -negative), (0, True)))
+
+
+def within(value: sp.Expr, limit: Limit, others: Sequence[Limit]) -> Coefficient:
+    """Whether ``value`` lies in the range. A Dirac delta on the end of a range counts half."""
+    product = 1
+    for end, margin in ((limit.lower, value - limit.lower), (limit.upper, limit.upper - value)):
+        if end.is_infinite:
+            continue
+        if not limit.integral:
+            product = product * indicator(margin, others)
+        elif not (margin.has(*(o.variable for o in others)) and indicator(margin, others) == 1):
+            product = product * to_scalar(sp.Heaviside(sp.expand(margin)))
+    return product
+
+
+def condition(truth: sp.Basic) -> Coefficient:
+    """The indicator of a SymPy condition."""
+    if isinstance(truth, sp.And):
+        product = 1
+        for part in truth.args:
+            product = product * condition(part)
+        return product
+    if isinstance(truth, sp.GreaterThan | sp.LessThan):
+        return indicator(truth.gts - truth.lts)
+    if isinstance(truth, sp.Eq | sp.Ne) and truth.lhs.is_integer and truth.rhs.is_integer:
+        delta = to_scalar(sp.KroneckerDelta(*truth.args))
+        return delta if isinstance(truth, sp.Eq) else 1 - delta
+    return to_scalar(sp.Piecewise((1, truth), (0, True)))
+
+
+def indicators_decided(value: Coefficient, limits: Sequence[Limit]) -> Coefficient:
+    """Settle each indicator that the ranges decide, and write the others in one way."""
+
+    def image(atom: Atom, power: int) -> Coefficient:
+        if atom.kind is Kind.IDEMPOTENT and isinstance(atom.base, sp.Piecewise):
+            (result, truth), *others = atom.base.args
+            if result == 1 and len(others) == 1 and isinstance(truth, sp.GreaterThan | sp.LessThan):
+                return indicator(truth.gts - truth.lts, limits)
+        return None
+
+    return map_atoms(value, image)
+
+
+def bound_expr(body: sp.Expr, limits: Iterable[Limit]) -> sp.Expr:
+    """Nested ``Sum`` and ``Integral``. Their constructors are bypassed, as they fold indicators around operators."""
+    for variable, lower, upper, integral in limits:
+        kind = sp.Integral if integral else sp.Sum
+        inner = body.args if type(body) is kind else (body,)
+        commutative = body.is_commutative
+        body = sp.Expr.__new__(kind, *inner, sp.Tuple(variable, lower, upper))
+        body.is_commutative = commutative
+    return body

@@ -1,0 +1,207 @@
+"""Words, and the fast product of plain ones.
+
+A word is a tuple of factors ``(site, local monomial)``, read as their product from left to right. In a plain word
+every site is concrete, occurs once, and stands in the order of the sites' keys. Other words may also hold symbolic
+sites and ``(composite, None)`` factors; ``ordering`` multiplies those.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from .scalars import Coefficient
+from .sites import Site, clash
+
+Factor = tuple[Any, Any]
+Word = tuple[Factor, ...]
+Terms = dict[Word, Coefficient]
+Rewrite = Iterable[tuple[Word, Coefficient]]  # a sum of products of factors, in any order
+
+# The order in which factors are written.
+BOSON_CREATOR, FERMION_CREATOR, FUNCTION, BOSON_ANNIHILATOR, FERMION_ANNIHILATOR, OTHER, LAST = range(7)
+
+
+class Composite:
+    """A factor that is no monomial: a function of operators, a sum over an index, an unknown operator."""
+
+    plain = False
+    binds = False  # whether the factor takes in the rest of the word, as a sum over an index does
+    key: tuple  # sorts among the keys of `factor_key`
+    identity: tuple  # equal for equal composites
+    sites: frozenset[Site] = frozenset()
+    symbols: frozenset = frozenset()
+    universal = False  # commutes with no operator
+    fermionic = False  # holds a term that is odd in fermions, so it need not commute with other fermions
+
+    def rewrite(self, left: Factor, right: Factor) -> Rewrite | None:
+        """``left * right``, one of which is this factor, nearer to normal order; None to leave them."""
+        return None
+
+    def adjoint(self) -> Terms:
+        raise NotImplementedError
+
+    def substituted(self, mapping: Mapping) -> Terms:
+        raise NotImplementedError
+
+    def mapped(self, image: Any) -> Terms:
+        """The factor with ``image``, a homomorphism from forms to forms, applied to what it holds."""
+        raise NotImplementedError
+
+    def enclose(self, forms: Iterable[Any]) -> None:
+        """Take over the sites, symbols and commutation flags of the forms that the factor holds."""
+        for form in forms:
+            self.sites |= form.sites
+            self.symbols |= form.symbols
+            self.universal |= any(inner.universal for inner in form.composites)
+            self.fermionic |= any(map(is_odd, form.terms)) or any(c.fermionic for c in form.composites)
+
+    @property
+    def terms(self) -> Terms:
+        return {((self, None),): 1}
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (type(self) is type(other) and self.identity == other.identity)
+
+    def __hash__(self) -> int:
+        return hash(self.identity)
+
+
+def is_plain(word: Word) -> bool:
+    for head, _ in word:  # noqa: SIM110 - a generator costs more than the loop on this hot path
+        if not head.plain:
+            return False
+    return True
+
+
+def is_odd(word: Word) -> bool:
+    """Whether the word's monomials hold an odd number of fermion operators."""
+    odd = False
+    for head, local in word:
+        if head.fermionic and local is not None and local[0] != local[1]:
+            odd = not odd
+    return odd
+
+
+def word_sites(word: Word) -> set[Site]:
+    return {site for head, local in word for site in (head.sites if local is None else (head,))}
+
+
+def add_into(terms: Terms, more: Iterable[tuple[Word, Coefficient]], factor: Coefficient = 1) -> None:
+    """``terms += factor * more``. Coefficients that cancel stay, as zeros."""
+    for word, value in more:
+        value = value * factor
+        terms[word] = terms[word] + value if word in terms else value
+
+
+def plain_product(left: Word, right: Word) -> list[tuple[Word, Coefficient]]:
+    """Merge two plain words. Only the sites that they share multiply."""
+    results: list[tuple[Word, Coefficient]] | None = None
+    run: Word = ()
+    i = j = 0
+    sign = 1
+    m, n = len(left), len(right)
+    while i < m and j < n:
+        site, local = left[i]
+        other, other_local = right[j]
+        if site is not other and site.key < other.key:
+            run += (left[i],)
+            i += 1
+            continue
+        # The right word's factor moves past what remains of the left word.
+        if other.fermionic and other_local[0] != other_local[1] and is_odd(left[i + (site is other) :]):
+            sign = -sign
+        if site is other:
+            terms = site.family.product(local, other_local)
+            if len(terms) == 1:
+                local, value = terms[0]
+                if value != 1:
+                    sign = sign * value
+                if local is not None:
+                    run += ((site, local),)
+            elif results is None:
+                results = [(run if u is None else (*run, (site, u)), x) for u, x in terms]
+                run = ()
+            else:
+                tails = [(run if u is None else (*run, (site, u)), x) for u, x in terms]
+                results = [(head + tail, x * y) for head, x in results for tail, y in tails]
+                run = ()
+            i += 1
+        elif site.key == other.key:
+            raise clash(site, other)
+        else:
+            run += (right[j],)
+        j += 1
+    run += left[i:] or right[j:]
+    if results is None:
+        return [(run, sign)]
+    if not run and sign == 1:
+        return results
+    return [(head + run, x * sign) for head, x in results]
+
+
+class _Descending:
+    """Reverses a sort key."""
+
+    def __init__(self, key: tuple) -> None:
+        self.key = key
+
+    def __lt__(self, other: _Descending) -> bool:
+        return other.key < self.key
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Descending) and self.key == other.key
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+
+def factor_key(factor: Factor) -> tuple:
+    """Where a factor of a spread word stands. Fermion annihilators descend, so that c†d†dc has no sign."""
+    head, local = factor
+    if local is None:
+        return head.key
+    if not head.family.ladder_ordered:
+        return (OTHER, head.key)
+    if head.fermionic:
+        return (FERMION_CREATOR, head.key) if local[0] else (FERMION_ANNIHILATOR, _Descending(head.key))
+    return (BOSON_CREATOR if local[0] else BOSON_ANNIHILATOR, head.key)
+
+
+def word_key(word: Word) -> tuple:
+    """A total order on words that is the same in every process."""
+    return (len(word), tuple((factor_key(factor), str(factor[1])) for factor in word))
+
+
+def spread(word: Word) -> tuple[Word, int]:
+    """A word as it is written, creators left, with the sign of that reordering. Other words are stored so."""
+    if not is_plain(word):
+        return word, 1
+    creators: list[Factor] = []
+    bosons: list[Factor] = []
+    fermions: list[Factor] = []
+    others: list[Factor] = []
+    swaps = 0
+    for site, local in word:
+        if not site.family.ladder_ordered:
+            others.append((site, local))
+            continue
+        # Each fermion operator jumps over the annihilators that have been set aside.
+        if site.fermionic:
+            swaps += len(fermions) * (local[0] + local[1])
+        if local[0]:
+            creators.append((site, (local[0], 0)))
+        if local[1]:
+            (fermions if site.fermionic else bosons).append((site, (0, local[1])))
+    return (*creators, *bosons, *reversed(fermions), *others), -1 if swaps & 1 else 1
+
+
+def packed(word: Word) -> tuple[Word, int]:
+    """The inverse of ``spread``."""
+    if not is_plain(word):
+        return word, 1
+    locals_: dict[Site, Any] = {}
+    for site, local in word:
+        locals_[site] = (locals_[site][0], local[1]) if site in locals_ else local
+    result = tuple(sorted(locals_.items(), key=lambda factor: factor[0].key))
+    return result, spread(result)[1]

@@ -1,0 +1,62 @@
+"""What all our operator expressions share: how SymPy must treat them."""
+
+from typing import Any, NoReturn
+
+import sympy as sp
+from sympy.physics.quantum import Operator
+
+from ..errors import InvalidType, shown
+
+
+class OperatorExpr(Operator):
+    """An operator that SymPy treats as a single non-commuting atom."""
+
+    # `cse` reorders the factors of a product unless they are atoms, and `equals` recurses unless they are no number.
+    is_Atom = True
+    is_number = False
+    is_commutative = False
+
+    def __new__(cls, *args: Any) -> Any:
+        return sp.Expr.__new__(cls, *args)
+
+    def __reduce_ex__(self, protocol: Any) -> tuple:
+        # The class's import path and its arguments are the stored format: see doc/stored-format.rst.
+        return type(self), self.args
+
+    @property
+    def hilbert_space(self) -> Any:
+        return sp.physics.quantum.HilbertSpace()
+
+    @property
+    def free_symbols(self) -> set:
+        return set().union(*(arg.free_symbols for arg in self.args))
+
+    def doit(self, **hints: Any) -> sp.Expr:
+        return self
+
+    def _eval_simplify(self, **options: Any) -> sp.Expr:
+        return self
+
+    def _eval_conjugate(self) -> None:
+        return None
+
+    def _eval_transpose(self) -> None:
+        return None
+
+    def _eval_inverse(self) -> sp.Expr:
+        return self**-1
+
+    def _eval_commutator(self, other: Any, **hints: Any) -> sp.Expr:
+        raise NotImplementedError
+
+    def _eval_anticommutator(self, other: Any, **hints: Any) -> sp.Expr:
+        raise NotImplementedError
+
+    def _refuse_code(self, printer: Any, *args: Any) -> NoReturn:
+        raise InvalidType(
+            f"{shown(self)} is an operator, and generated code would multiply it elementwise. "
+            "Use sympy_unidyn.to_numpy(expr, space) for a matrix, or coefficients(expr) for its scalars."
+        )
+
+    _lambdacode = _pythoncode = _numpycode = _mpmathcode = _jaxcode = _cupycode = _numexprcode = _refuse_code
+    _tensorflowcode = _torchcode = _ccode = _cxxcode = _fcode = _refuse_code

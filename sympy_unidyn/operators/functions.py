@@ -1,0 +1,140 @@
+"""A function of an operator, as a node that SymPy's scalar identities do not touch."""
+
+from typing import Any
+
+import sympy as sp
+from sympy.printing.precedence import PRECEDENCE, precedence
+
+from ..kernel.bodies import EXP, Z, adjoint_body, derivative, exponent_of
+from ..kernel.function_values import is_nonnegative
+from ..kernel.scalar_io import to_sympy
+from .base import OperatorExpr
+from .reading import PolynomialReader
+
+
+def operator_function(body: sp.Expr, argument: sp.Expr) -> sp.Expr:
+    """f(argument), where ``body`` is f(Z). The argument is kept as it is written."""
+    return OperatorFunction(sp.Lambda(Z, body), argument)
+
+
+class OperatorFunction(OperatorExpr):
+    """``OperatorFunction(Lambda(z, f(z)), X)`` is f(X)."""
+
+    def __new__(cls, function: sp.Lambda, argument: sp.Expr) -> Any:
+        body = function(Z)
+        if body.is_Mul:
+            body = sp.powsimp(body, combine="exp")
+        if argument.is_commutative or (body.is_polynomial(Z) and not body.has(sp.Derivative, sp.Subs)):
+            return body.subs(Z, argument) if argument.is_commutative else body.xreplace({Z: argument})
+        return super().__new__(cls, sp.Lambda(Z, body), argument)
+
+    @property
+    def body(self) -> sp.Expr:
+        return self.args[0].expr
+
+    @property
+    def argument(self) -> sp.Expr:
+        return self.args[1]
+
+    def doit(self, **hints: Any) -> sp.Expr:
+        return operator_function(self.body.doit(**hints), self.argument.doit(**hints))
+
+    def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr:
+        return operator_function(self.body._subs(old, new), self.argument._subs(old, new))
+
+    def _eval_evalf(self, precision: int) -> sp.Expr:
+        digits = sp.core.evalf.prec_to_dps(precision)
+        body = self.body if exponent_of(self.body) is not None else self.body.evalf(digits)
+        return operator_function(body, self.argument.evalf(digits))
+
+    def _eval_power(self, exponent: sp.Expr) -> sp.Expr:
+        # Left to Pow, f(X)**2 would be differentiated as if f(X) commuted with its derivative.
+        if not exponent.is_commutative:
+            return None
+        if exponent.is_Integer and self.body == EXP:
+            return operator_function(EXP, exponent * self.argument)
+        return operator_function(self.body**exponent, self.argument)
+
+    def _eval_adjoint(self) -> sp.Expr:
+        argument = sp.adjoint(self.argument)
+        if exponent_of(self.body) is not None and getattr(argument, "generator", None) in ("+", "-"):
+            return operator_function(self.body, argument)
+        form = PolynomialReader.try_read(self.argument)
+        return operator_function(adjoint_body(self.body, bool(form and is_nonnegative(form[0]))), argument)
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
+        explicit = operator_function(self.body.diff(symbol), self.argument)
+        change = self.argument.diff(symbol)
+        if change == 0:
+            return explicit
+        slope, forms = derivative(self.body), PolynomialReader.try_read(self.argument, change)
+        if slope is None or forms is None:
+            return None
+        bracket = forms[0].commutator(forms[1]).tidy()
+        if not bracket.is_scalar or (curvature := derivative(slope)) is None:
+            return None
+        # With c = [X, X'] a scalar, d f(X) = f'(X) X' - c f''(X) / 2.
+        correction = to_sympy(bracket.constant) * operator_function(curvature, self.argument) / 2
+        return explicit + operator_function(slope, self.argument) * change - correction
+
+    def _eval_nseries(self, x: sp.Symbol, n: int, logx: Any, cdir: int = 0) -> sp.Expr:
+        if not self.has(x):
+            return self
+        if not self.body.has(x) and self.argument.subs(x, 0).is_commutative:
+            start = self.argument.subs(x, 0)
+            step = sp.expand(self.argument - start)
+            step = step.nseries(x, n=n).removeO() if not step.is_polynomial(x) else step
+            terms = [self.body.diff(Z, k).subs(Z, start) * step**k / sp.factorial(k) for k in range(n)]
+        elif not self.argument.has(x):
+            return operator_function(self.body.series(x, 0, n).removeO(), self.argument) + sp.Order(x**n, x)
+        else:
+            terms = [self.diff(x, k).subs(x, 0) * x**k / sp.factorial(k) for k in range(n)]
+        series = sp.expand(sp.Add(*terms))
+        if series.has(sp.nan, sp.zoo, sp.oo):
+            raise sp.PoleError(f"{self} has no Taylor series at {x} = 0")
+        return sp.Add(*(t for t in sp.Add.make_args(series) if t.as_coeff_exponent(x)[1] < n)) + sp.Order(
+            x**n, x
+        )
+
+    def _eval_as_leading_term(self, x: sp.Symbol, logx: Any = None, cdir: int = 0) -> sp.Expr:
+        for order in range(1, 9) if self.has(x) else ():
+            if (series := self._eval_nseries(x, order, logx).removeO()) != 0:
+                return series
+        return self
+
+    def _written(self) -> sp.Expr:
+        """The function as SymPy would print it, with nothing evaluated."""
+        if self.body.has(sp.Derivative):
+            return sp.Subs(self.body.xreplace({Z: sp.Symbol("z")}), sp.Symbol("z"), self.argument)
+
+        def filled(part: sp.Basic) -> sp.Basic:
+            if part == Z or not part.has(Z):
+                return self.argument if part == Z else part
+            args = [filled(arg) for arg in part.args]
+            if part.is_Mul or part.is_Add:
+                return part.func._from_args(sorted(args, key=lambda arg: not arg.is_commutative), False)
+            return part.func(*args, evaluate=False) if part.is_Pow or part.is_Function else part.func(*args)
+
+        return filled(self.body)
+
+    @property
+    def precedence(self) -> int:
+        return PRECEDENCE["Pow"] if isinstance(self.body, sp.exp) else precedence(self.body)
+
+    def _bracketed(self) -> bool:
+        return self.body.is_Mul or self.body.is_Add or (self.body.is_Pow and self.body.exp.is_negative)
+
+    def _sympystr(self, printer: Any, *args: Any) -> str:
+        text = printer._print(self._written())
+        return f"({text})" if self._bracketed() and self.precedence > PRECEDENCE["Mul"] else text
+
+    def _latex(self, printer: Any, *args: Any) -> str:
+        text = printer._print(self._written())
+        return rf"\left({text}\right)" if self.body.is_Add else f"{{{text}}}"
+
+    def _pretty(self, printer: Any, *args: Any) -> Any:
+        picture = printer._print(self._written())
+        return type(picture)(*picture.parens()) if self._bracketed() else picture
+
+    def _sympyrepr(self, printer: Any, *args: Any) -> str:
+        return f"OperatorFunction({printer._print(self.args[0])}, {printer._print(self.argument)})"

@@ -1,0 +1,356 @@
+"""The operator classes: one generator of one subsystem. Their arguments are (name, index, rules, generator)."""
+
+from functools import cached_property, lru_cache
+from typing import Any
+
+import sympy as sp
+from sympy.core.symbol import Str
+from sympy.printing.pretty.stringpict import prettyForm
+
+from ..kernel.assembly import NO_FACTORS, Factors, assemble, keyed
+from ..kernel.bodies import Z
+from ..kernel.bosons import bosons
+from ..kernel.declared import Relations, declared
+from ..kernel.family import CARTESIAN, LADDER, Family, Generator
+from ..kernel.fermions import fermions
+from ..kernel.form import Form
+from ..kernel.paulis import DEFAULT_NAME, PAULI
+from ..kernel.scalar_io import rational, term_factors, to_scalar, to_sympy
+from ..kernel.sites import Site
+from ..kernel.spins import spins
+from ..kernel.transitions import transition_family
+from ..kernel.words import Factor, Word, spread
+from .functions import operator_function
+from .labels import argument_entry, checked_index, entry_latex, entry_source, plain_entry, text_latex
+from .reading import PolynomialReader, SiteOperator
+
+
+class Rules(sp.Atom):
+    """The part of an operator's arguments that fixes its algebra. ``subs`` and ``simplify`` cannot enter it."""
+
+    __slots__ = ("content",)
+
+    def __new__(cls, *content: Any) -> "Rules":
+        rules = super().__new__(cls)
+        rules.content = sp.Tuple(*content)
+        return rules
+
+    def __getnewargs__(self) -> tuple:
+        return self.content.args
+
+    def _hashable_content(self) -> tuple:
+        return (self.content,)
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"Rules{printer._print(self.content)}"
+
+
+class FamilyOperator(SiteOperator):
+    def __new__(cls, name: Str, index: sp.Tuple, rules: Rules, generator: Rules) -> Any:
+        return super().__new__(cls, name, sp.Tuple(*map(checked_index, index)), rules, generator)
+
+    @classmethod
+    def rules_of(cls, family: Any) -> Rules:
+        raise NotImplementedError
+
+    def _family(self, *rules: Any) -> Family:
+        raise NotImplementedError
+
+    def _latex_parts(self) -> tuple[str, str, list[str]]:
+        """The symbol, its superscript, and the subscripts that precede the index."""
+        raise NotImplementedError
+
+    def _source(self, name_and_index: list[str]) -> str:
+        """The public call that returns this operator."""
+        raise NotImplementedError
+
+    @cached_property
+    def site(self) -> Site:  # type: ignore[override]
+        name, index, rules, _ = self.args
+        return Site(self._family(*rules.content), name.name, tuple(map(plain_entry, index)))
+
+    @cached_property
+    def generator(self) -> Generator:
+        first, *others = self.args[3].content
+        return (int(first), int(others[0])) if others else first.name
+
+    @property
+    def _is_creator(self) -> bool:
+        return False
+
+    def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr | None:
+        # Numbers in an index name a mode: (a[2]**2).subs(2, 3) changes the exponent alone.
+        if not old.free_symbols and not isinstance(old, sp.FunctionClass):
+            return self
+        return self.func(self.args[0], self.args[1]._subs(old, new), *self.args[2:])
+
+    def _eval_adjoint(self) -> sp.Expr:
+        return generator_expr(self.site, self.site.family.adjoint_generator(self.generator))
+
+    def _eval_is_hermitian(self) -> bool | None:
+        return True if self._eval_adjoint() == self else None
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
+        return None if symbol in self.free_symbols else sp.S.Zero
+
+    def _eval_nseries(self, x: sp.Symbol, n: int, logx: Any, cdir: int = 0) -> sp.Expr:
+        return self
+
+    def _eval_power(self, exponent: sp.Expr) -> sp.Expr | None:
+        if not exponent.is_commutative:
+            return None
+        if exponent.is_Integer and exponent > 0:
+            return sp.S.Zero if self.site.fermionic else None
+        # As a plain Pow, a negative power would cancel a positive one silently, and `expand` would split a**(n - 1).
+        return operator_function(Z**exponent, self)
+
+    def _bracket(self, other: Any, sign: int) -> sp.Expr:
+        if not isinstance(other, SiteOperator):
+            raise NotImplementedError
+        left, right = map(PolynomialReader(self, other).read, (self, other))
+        return polynomial_expr((left * right + right * left * sign).tidy())
+
+    def _eval_commutator(self, other: Any, **hints: Any) -> sp.Expr:
+        return self._bracket(other, -1)
+
+    def _eval_anticommutator(self, other: Any, **hints: Any) -> sp.Expr:
+        return self._bracket(other, 1)
+
+    def _stem(self) -> str:
+        return self.site.family.stems(self.site.name)[self.generator]
+
+    def _indexed(self, printer: Any, stem: str) -> str:
+        index = [e.name if isinstance(e, Str) else sp.sstr(e) for e in self.args[1]]
+        return f"{stem}[{', '.join(index)}]" if index else stem
+
+    def _sympystr(self, printer: Any, *args: Any) -> str:
+        text = self._indexed(printer, self._stem())
+        return f"Dagger({text})" if self._is_creator else text
+
+    def _pretty(self, printer: Any, *args: Any) -> prettyForm:
+        dagger = "\N{DAGGER}" if printer._use_unicode else "^+"
+        return prettyForm(self._indexed(printer, self._stem() + dagger * self._is_creator))
+
+    def _latex(self, printer: Any, *args: Any) -> str:
+        symbol, superscript, subscripts = self._latex_parts()
+        subscripts += [entry_latex(printer, entry) for entry in self.args[1]]
+        symbol += f"^{{{superscript}}}" if superscript else ""
+        symbol += f"_{{{','.join(subscripts)}}}" if subscripts else ""
+        # The braces keep a power from becoming a second superscript.
+        return f"{{{symbol}}}" if superscript or subscripts else symbol.rstrip()
+
+    def _sympyrepr(self, printer: Any, *args: Any) -> str:
+        return self._source([entry_source(printer, entry) for entry in (self.args[0], *self.args[1])])
+
+
+class _ModeOperator(FamilyOperator):
+    @classmethod
+    def rules_of(cls, family: Any) -> Rules:
+        return Rules(family.continuous)
+
+    @property
+    def _is_creator(self) -> bool:
+        return self.generator == "+"
+
+    def _latex_parts(self) -> tuple[str, str, list[str]]:
+        name = text_latex(self.site.name)
+        return (
+            (self.generator, "", [name])
+            if self.generator in "QP"
+            else (name, r"\dagger" * self._is_creator, [])
+        )
+
+    def _source(self, name_and_index: list[str]) -> str:
+        call = "quadratures" if self.generator in "QP" else self.site.family.kind
+        arguments = name_and_index + ["continuous=True"] * self.site.family.continuous
+        return f"{call}({', '.join(arguments)})[{int(self.generator in '+P')}]"
+
+
+class BosonOperator(_ModeOperator):
+    def _family(self, *rules: Any) -> Family:
+        return bosons(CARTESIAN if self.generator in "QP" else LADDER, bool(rules[0]))
+
+
+class FermionOperator(_ModeOperator):
+    def _family(self, *rules: Any) -> Family:
+        return fermions(bool(rules[0]))
+
+
+class SpinOperator(FamilyOperator):
+    @classmethod
+    def rules_of(cls, family: Any) -> Rules:
+        return Rules() if family.size is None else Rules(rational(family.size))
+
+    def _family(self, *rules: Any) -> Family:
+        return spins(LADDER if self.generator in "+-" else CARTESIAN, to_scalar(rules[0]) if rules else None)
+
+    def _latex_parts(self) -> tuple[str, str, list[str]]:
+        name = text_latex(self.site.name)
+        return (name, self.generator, []) if self.site.index else (name, "", [self.generator])
+
+    def _source(self, name_and_index: list[str]) -> str:
+        arguments = name_and_index + [f"s={sp.srepr(size)}" for size in self.args[2].content]
+        call, letters = ("spin_ladder", "+-") if self.generator in "+-" else ("spin", "xyz")
+        return f"{call}({', '.join(arguments)})[{letters.index(self.generator)}]"
+
+
+class PauliOperator(FamilyOperator):
+    @classmethod
+    def rules_of(cls, family: Any) -> Rules:
+        return Rules()
+
+    def _family(self, *rules: Any) -> Family:
+        return PAULI
+
+    def _eval_power(self, exponent: sp.Expr) -> sp.Expr | None:
+        if exponent.is_Integer:
+            return self if exponent.p % 2 else sp.S.One
+        return super()._eval_power(exponent)
+
+    def _latex_parts(self) -> tuple[str, str, list[str]]:
+        return text_latex(self.site.name), self.generator, []
+
+    def _source(self, name_and_index: list[str]) -> str:
+        name, *arguments = name_and_index
+        arguments += [f"name={name}"] * (self.site.name != DEFAULT_NAME)
+        return f"pauli({', '.join(arguments)})[{'xyz'.index(self.generator)}]"
+
+
+class TransitionOperator(FamilyOperator):
+    @classmethod
+    def rules_of(cls, family: Any) -> Rules:
+        return Rules(*map(argument_entry, family.levels))
+
+    def _family(self, *rules: Any) -> Family:
+        return transition_family(tuple(map(plain_entry, rules)))
+
+    def _levels(self) -> list[sp.Basic]:
+        return [self.args[2].content[position] for position in self.generator]
+
+    def _sympystr(self, printer: Any, *args: Any) -> str:
+        return f"{self._indexed(printer, self.site.name)}({', '.join(map(str, self._levels()))})"
+
+    def _pretty(self, printer: Any, *args: Any) -> prettyForm:
+        return prettyForm(self._sympystr(printer))
+
+    def _latex_parts(self) -> tuple[str, str, list[str]]:
+        levels = [
+            text_latex(e.name, upright=True) if isinstance(e, Str) else sp.latex(e) for e in self._levels()
+        ]
+        return text_latex(self.site.name), ",".join(levels), []
+
+    def _source(self, name_and_index: list[str]) -> str:
+        def source(levels: Any) -> str:
+            return ", ".join(
+                repr(level.name) if isinstance(level, Str) else sp.srepr(level) for level in levels
+            )
+
+        name, *index = name_and_index
+        arguments = [name, f"[{source(self.args[2].content)}]", *index]
+        return f"transitions({', '.join(arguments)})({source(self._levels())})"
+
+
+class DeclaredOperator(FamilyOperator):
+    """Its rules are (hermitian,) if free, else (hermitian, relations); in a relation, () stands for 1."""
+
+    @classmethod
+    def rules_of(cls, family: Any) -> Rules:
+        hermitian, relations = family.parameters
+        if relations is None:
+            return Rules(hermitian)
+
+        def numbers(generator: Generator) -> tuple:
+            return tuple(map(int, generator or ()))
+
+        table = [
+            (numbers(x), numbers(y), tuple((numbers(g), to_sympy(c)) for g, c in v)) for x, y, v in relations
+        ]
+        return Rules(hermitian, tuple(table))
+
+    def _family(self, *rules: Any) -> Family:
+        def generator(numbers: sp.Tuple) -> Generator:
+            return (int(numbers[0]), bool(numbers[1])) if numbers else None
+
+        relations: Relations | None = None
+        if len(rules) > 1:
+            relations = tuple(
+                (generator(x), generator(y), tuple((generator(g), to_scalar(c)) for g, c in value))
+                for x, y, value in rules[1]
+            )
+        return declared(tuple(self.args[0].name.split(" ")), bool(rules[0]), relations)
+
+    @property
+    def _is_creator(self) -> bool:
+        return bool(self.generator[1])
+
+    def _eval_power(self, exponent: sp.Expr) -> sp.Expr | None:
+        return None if exponent.is_Integer else super()._eval_power(exponent)
+
+    def _latex_parts(self) -> tuple[str, str, list[str]]:
+        stem = self._stem()
+        letters = stem.rstrip("0123456789")
+        symbol, _, subscript = (
+            stem.partition("_") if "_" in stem.strip("_") else (letters, "", stem[len(letters) :])
+        )
+        subscripts = [subscript if subscript.isdigit() else text_latex(subscript)] if subscript else []
+        return text_latex(symbol), r"\dagger" * self._is_creator, subscripts
+
+    def _source(self, name_and_index: list[str]) -> str:
+        family: Any = self.site.family
+
+        def named(generator: Generator) -> str:
+            return "1" if generator is None else f"g[{generator[0]}]" + ".adjoint()" * generator[1]
+
+        arguments = [name_and_index[0], f"hermitian={family.hermitian}"]
+        if (relations := family.parameters[1]) is not None:
+            entries = [
+                f"({named(x)}, {named(y)}): "
+                + (" + ".join(f"{sp.srepr(to_sympy(c))}*{named(g)}" for g, c in v) or "0")
+                for x, y, v in relations
+            ]
+            arguments.append(f"relations=lambda *g: {{{', '.join(entries)}}}")
+        return f"operators({', '.join(arguments)})[{self.generator[0]}]" + ".adjoint()" * self._is_creator
+
+
+_CLASSES: dict[str, type[FamilyOperator]] = {
+    "boson": BosonOperator,
+    "fermion": FermionOperator,
+    "spin": SpinOperator,
+    "pauli": PauliOperator,
+    "transition": TransitionOperator,
+    "declared": DeclaredOperator,
+}
+
+
+@lru_cache(maxsize=1 << 16)
+def generator_expr(site: Site, generator: Generator) -> FamilyOperator:
+    kind = _CLASSES[site.family.kind]
+    label = Rules(Str(generator)) if isinstance(generator, str) else Rules(*map(int, generator))
+    return kind(Str(site.name), sp.Tuple(*map(argument_entry, site.index)), kind.rules_of(site.family), label)
+
+
+@lru_cache(maxsize=1 << 16)
+def factor_exprs(factor: Factor) -> Factors:
+    """One site's monomial as powers of operators."""
+    site, local = factor
+    return keyed(tuple(generator_expr(site, g) ** power for g, power in site.family.powers(local)))
+
+
+def word_factors(word: Word) -> tuple[Factors, int]:
+    """A word without composite factors as it is written, and the sign that this costs."""
+    written, sign = spread(word)
+    factors, keys = NO_FACTORS
+    for factor in written:
+        more, more_keys = factor_exprs(factor)
+        factors, keys = factors + more, keys + more_keys
+    return (factors, keys), sign
+
+
+def polynomial_expr(form: Form) -> sp.Expr:
+    """The expanded expression of a form without composite factors."""
+    rows = []
+    for word, value in form.terms.items():
+        operators, sign = word_factors(word)
+        for number, scalars in term_factors(value if sign == 1 else -value):
+            rows.append((number, scalars, operators))
+    return assemble(rows)
