@@ -1,1 +1,6 @@
-__all__: list[str] = []
+"""Open systems: equations of motion for expectation values, their closure, and their solutions."""
+
+from .expectation import expval
+from .master_equation import LME_expval_evo
+
+__all__ = ["LME_expval_evo", "expval"]

@@ -1,0 +1,159 @@
+"""The adjoint Lindblad generator, which takes an observable to its rate of change, on normal forms."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import sympy as sp
+from sympy.physics.quantum.constants import hbar as QUANTUM_HBAR
+
+from ..algebra.reading import Reader
+from ..errors import InvalidInput, shown
+from ..kernel.family import CARTESIAN, LADDER
+from ..kernel.form import Form
+from ..kernel.ranges import Limit
+from ..kernel.scalar_io import conjugate, to_scalar
+from ..kernel.scalars import HALF, IMAGINARY, Coefficient
+from ..kernel.sites import Site
+from ..kernel.sums import summed
+from ..kernel.words import Word, is_odd
+from ..operators.reading import SiteOperator, bases_in, site_operators
+from .dissipators import Channel
+from .expectation import symbol_named
+
+
+class Bases(NamedTuple):
+    """The basis of each subsystem. Sites of a species that has a symbolic index may coincide, so they share one."""
+
+    symbolic: frozenset
+    ladder: frozenset
+
+    @staticmethod
+    def preferring(groups: list[set[SiteOperator]], basis: str | None = None) -> "Bases":
+        """Each subsystem in the basis of the first group of operators that tells."""
+        symbolic = frozenset(op.site.species for group in groups for op in group if not op.site.plain)
+        bases, chosen = Bases(symbolic, frozenset()), {}  # type: Bases, dict
+        for group in groups:
+            basis_of, told = bases_in(group), {}  # type: Any, dict
+            for operator in group:
+                subsystem = bases._subsystem(operator.site)
+                if (found := basis or basis_of(operator.site)) and told.get(subsystem) != LADDER:
+                    told[subsystem] = found
+            chosen = told | chosen
+        return Bases(symbolic, frozenset(key for key, found in chosen.items() if found == LADDER))
+
+    def _subsystem(self, site: Site) -> tuple:
+        return site.species if site.species in self.symbolic else (site.species, site.key)
+
+    def __call__(self, site: Site) -> str:
+        return LADDER if self._subsystem(site) in self.ladder else CARTESIAN
+
+    def read(self, expr: sp.Expr) -> Form:
+        return Reader(expr).read(expr).rebased(self)
+
+
+class _Jump(NamedTuple):
+    rate: Coefficient
+    O: Form
+    P: Form
+    P_adjoint: Form
+    limits: tuple[Limit, ...]
+
+    def applied(self, observable: Form) -> Form:
+        change = self.P_adjoint.commutator(observable) * self.O + self.P_adjoint * observable.commutator(
+            self.O
+        )
+        return summed(change * (self.rate * HALF), self.limits)
+
+
+class Generator:
+    """A ↦ i[H, A]/ħ + Σ rate (P†AO - {P†O, A}/2)."""
+
+    def __init__(
+        self, H: sp.Expr, channels: tuple[Channel, ...], hbar: sp.Expr, time: sp.Symbol, bases: Bases
+    ) -> None:
+        self.H, self.channels, self.hbar, self.time, self.bases = H, channels, hbar, time, bases
+        self.hamiltonian = bases.read(H) * to_scalar(1 / hbar)
+        self._turning = self.hamiltonian * IMAGINARY
+        self.jumps = [self._jump(channel) for channel in channels]
+        # A jump changes only the observables that share a site with it, or (None) that are odd in fermions as it is.
+        self._acting_on: dict[Site | None, list[int]] = {}
+        self._unplaced: list[int] = []
+        for number, jump in enumerate(self.jumps):
+            if jump.O.plain and jump.P.plain:
+                for place in _places([*jump.O.terms, *jump.P.terms]):
+                    self._acting_on.setdefault(place, []).append(number)
+            else:
+                self._unplaced.append(number)
+
+    def _jump(self, channel: Channel) -> _Jump:
+        rate, O, P = map(self.bases.read, channel[:3])
+        adjoint = P.adjoint()
+        if self.time in P.symbols and not self.time.is_real:
+            real = sp.Dummy(real=True)
+            adjoint = P.substituted({self.time: real}).adjoint().substituted({real: self.time})
+        return _Jump(rate.constant, O, P, adjoint, tuple(Limit(*ends) for ends in channel.ranges))
+
+    def applied(self, observable: Form) -> Form:
+        numbers: Iterable[int] = range(len(self.jumps))
+        if observable.plain:
+            near = (self._acting_on.get(place, ()) for place in _places(observable.terms))
+            numbers = sorted(set(self._unplaced).union(*near))
+        changes = [self.jumps[number].applied(observable) for number in numbers]
+        return Form.sum([self._turning.commutator(observable), *changes]).tidy()
+
+    def keeps_hermiticity(self) -> bool:
+        """Whether a Hermitian ρ provably stays Hermitian."""
+        skew = self.hamiltonian - self.hamiltonian.adjoint()
+        if not Form({word: value for word, value in skew.terms.items() if word}).is_zero():
+            return False
+        # The dissipator is Σ K[u, v] u ρ v† + …, and K must be a Hermitian matrix.
+        skew_rates: dict[tuple, Coefficient] = {}
+        for jump in self.jumps:
+            for u, x in jump.O.terms.items():
+                for v, y in jump.P.terms.items():
+                    weight = jump.rate * x * conjugate(y)
+                    skew_rates[u, v] = skew_rates.get((u, v), 0) + weight
+                    skew_rates[v, u] = skew_rates.get((v, u), 0) - conjugate(weight)
+        return all(Form.scalar(value).is_zero() for value in skew_rates.values())
+
+
+def _places(words: Iterable[Word]) -> set[Site | None]:
+    places: set[Site | None] = set()
+    for word in words:
+        places.update(site for site, _ in word)
+        if is_odd(word):
+            places.add(None)
+    return places
+
+
+def channel_exprs(channels: Iterable[Channel]) -> list[sp.Expr]:
+    return [part for channel in channels for part in channel[:3]]
+
+
+_generator = lru_cache(maxsize=8)(Generator)
+
+
+def generator_for(
+    H: sp.Expr,
+    channels: tuple[Channel, ...],
+    observables: list[sp.Expr],
+    time: sp.Symbol,
+    hbar_is_one: Any,
+    basis: str | None,
+    model_decides: bool = False,
+) -> Generator:
+    """The generator, in the observables' basis unless ``model_decides``. Calls that share a model read it once."""
+    if hbar_is_one not in (True, False):
+        raise InvalidInput(f"hbar_is_one must be True or False, not {shown(hbar_is_one)}")
+    jumps = channel_exprs(channels)
+    observed, coherent, dissipative = map(site_operators, (observables, [H], jumps))
+    operators = observed | coherent | dissipative
+    Reader(*operators, basis=basis)  # refuses a bad basis, and operators that print alike
+    groups = [coherent | dissipative, observed] if model_decides else [observed, coherent, dissipative]
+    hbar = sp.S.One
+    if not hbar_is_one:
+        # Declared relations, such as [x, p] = iħ, hold their symbols among the operator's rules.
+        exprs = [H, *jumps, *observables, *(operator.args[2].content for operator in operators)]
+        hbar = QUANTUM_HBAR if any(e.has(QUANTUM_HBAR) for e in exprs) else symbol_named("hbar", exprs)
+    return _generator(H, channels, hbar, time, Bases.preferring(groups, basis))
