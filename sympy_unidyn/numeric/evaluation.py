@@ -1,0 +1,208 @@
+"""Evaluating an expression tree, as it is written, on the matrices of a back end.
+
+Each intermediate matrix lives on the subsystems that it touches, so a function of one mode is cheap in any space.
+"""
+
+from collections.abc import Iterable
+from functools import reduce
+from typing import Any, NamedTuple, Protocol
+
+import sympy as sp
+from sympy.physics.quantum import AntiCommutator, Commutator
+
+from ..errors import InvalidInput, shown
+from ..kernel.bodies import Z, exponent_of
+from ..operators.functions import OperatorFunction
+from ..operators.lattice_sum import LatticeSum
+from ..operators.reading import SiteOperator, holds_operator
+from ..progress import tracked
+from .parameters import Values, index_range, outermost, substituted
+from .space import Band, Space, Support, bands
+
+
+class NoValue(Exception):
+    """A function is not defined on a matrix. The text says why; the evaluation adds the caller's input."""
+
+
+class Backend(Protocol):
+    """Square matrices of one kind of number."""
+
+    def scalar(self, expr: sp.Expr, values: Values) -> Any: ...
+    def body(self, body: sp.Expr, values: Values, source: sp.Expr) -> sp.Expr: ...
+    def constant(self, value: Any) -> Any: ...
+    def generator(self, entries: list[Band], size: int) -> Any: ...
+    def widened(self, matrix: Any, space: Space, support: Support, target: Support) -> Any: ...
+    def sum(self, matrices: Iterable[Any], clean: bool) -> Any: ...
+    def scaled(self, matrix: Any, value: Any) -> Any: ...
+    def product(self, left: Any, right: Any) -> Any: ...
+    def adjoint(self, matrix: Any) -> Any: ...
+    def function(self, body: sp.Expr, matrix: Any) -> Any: ...
+
+
+class Placed(NamedTuple):
+    matrix: Any
+    support: Support
+
+
+class Evaluation:
+    def __init__(self, space: Space, backend: Backend, values: Values) -> None:
+        self._space, self._backend, self._values = space, backend, values
+        self._generators: dict[tuple, Any] = {}
+        self._known: dict[sp.Expr, Placed] = {}
+        self._in_argument = False
+
+    def matrix(self, expr: sp.Expr) -> Any:
+        return self._on(self._value(expr, self._values), self._space.everything)
+
+    def _on(self, value: Placed, target: Support) -> Any:
+        if value.support == target:
+            return value.matrix
+        return self._backend.widened(value.matrix, self._space, value.support, target)
+
+    def _constant(self, value: Any) -> Placed:
+        return Placed(self._backend.constant(value), ())
+
+    def _scaled(self, value: Placed, factor: Any) -> Placed:
+        return value if factor == 1 else Placed(self._backend.scaled(value.matrix, factor), value.support)
+
+    def _times(self, left: Placed, right: Placed) -> Placed:
+        target = tuple(sorted({*left.support, *right.support}))
+        return Placed(self._backend.product(self._on(left, target), self._on(right, target)), target)
+
+    def _sum(self, terms: Iterable[Placed]) -> Placed:
+        totals: dict[Support, Any] = {}
+        for matrix, support in terms:
+            earlier = totals.get(support)
+            totals[support] = (
+                matrix if earlier is None else self._backend.sum([earlier, matrix], self._in_argument)
+            )
+        if not totals:
+            return self._constant(0)
+        target = tuple(sorted(set().union(*totals)))
+        parts = (self._on(Placed(matrix, support), target) for support, matrix in totals.items())
+        return Placed(self._backend.sum(tracked(parts, "Adding", len(totals)), self._in_argument), target)
+
+    def _power(self, base: Placed, exponent: int) -> Placed:
+        if exponent < 2:
+            return base if exponent else self._constant(1)
+        half = self._power(base, exponent // 2)
+        square = self._times(half, half)
+        return self._times(square, base) if exponent & 1 else square
+
+    def _value(self, expr: sp.Expr, values: Values) -> Placed:
+        if isinstance(expr, SiteOperator):
+            return self._generator(expr, values)
+        if not holds_operator(expr):
+            return self._constant(self._backend.scalar(expr, values))
+        if expr.is_Add:
+            return self._sum(self._value(term, values) for term in tracked(expr.args, "Evaluating"))
+        if expr.is_Mul:
+            scalar = sp.Mul._from_args([factor for factor in expr.args if not holds_operator(factor)])
+            # A vanishing delta or exponent often guards a factor that has no matrix, as in n a†^(n-1).
+            if (scale := self._backend.scalar(scalar, values)) == 0:
+                return self._constant(0)
+            factors = (self._value(factor, values) for factor in expr.args if holds_operator(factor))
+            return self._scaled(reduce(self._times, factors), scale)
+        if values is not self._values or self._in_argument:
+            return self._other(expr, values)
+        if expr not in self._known:
+            self._known[expr] = self._other(expr, values)
+        return self._known[expr]
+
+    def _generator(self, operator: SiteOperator, values: Values) -> Placed:
+        position = self._space.position(operator, values)
+        size = self._space.dimensions[position]
+        key = (operator.site.family.kind, operator.generator, size)
+        if key not in self._generators:
+            self._generators[key] = self._backend.generator(bands(*key), size)
+        return Placed(self._generators[key], (position,))
+
+    def _other(self, expr: sp.Expr, values: Values) -> Placed:
+        if isinstance(expr, OperatorFunction):
+            return self._function(expr, expr.body, expr.argument, values)
+        if isinstance(expr, Commutator | AntiCommutator):
+            left, right = (self._value(arg, values) for arg in expr.args)
+            sign = -1 if isinstance(expr, Commutator) else 1
+            return self._sum([self._times(left, right), self._scaled(self._times(right, left), sign)])
+        if isinstance(expr, sp.adjoint):
+            matrix, support = self._value(expr.args[0], values)
+            return Placed(self._backend.adjoint(matrix), support)
+        if isinstance(expr, sp.Sum | sp.Product | sp.Integral):
+            return self._bound(expr, values)
+        if isinstance(expr, sp.Piecewise):
+            return self._piecewise(expr, values)
+        if isinstance(expr, sp.UnevaluatedExpr):
+            return self._value(expr.args[0], values)
+        if isinstance(expr, sp.Derivative) and isinstance(expr.expr, OperatorFunction):
+            if not (done := expr.expr.diff(*expr.variable_count)).has(sp.Derivative):
+                return self._value(done, values)
+        elif expr.is_commutative or isinstance(expr, sp.conjugate | sp.transpose):
+            raise InvalidInput(
+                f"{shown(expr)} applies a function meant for scalars to an operator. "
+                "For an adjoint write dagger(A); for |A| write sqrt(dagger(A)*A)."
+            )
+        elif expr.is_Pow or isinstance(expr, sp.Function):
+            argument, *others = {arg for arg in expr.args if holds_operator(arg)} or {None}
+            if argument is not None and not others:
+                body = expr.func(*(Z if arg == argument else arg for arg in expr.args))
+                return self._function(expr, body, argument, values)
+        hint = (
+            "It covers an infinite lattice: write a Sum over finitely many sites."
+            if isinstance(expr, LatticeSum)
+            else "Write it in boson, fermion, spin, Pauli or transition operators."
+        )
+        raise InvalidInput(f"{shown(expr)} has no matrix. {hint}")
+
+    def _function(self, expr: sp.Expr, body: sp.Expr, argument: sp.Expr, values: Values) -> Placed:
+        body = self._backend.body(body, values, expr)
+        power = exponent_of(body)
+        if power is not None and power.is_Number and power >= 0 and power % 1 == 0:
+            return self._power(self._value(argument, values), int(power))
+        if not body.has(Z):
+            return self._constant(self._backend.scalar(body, values))
+        outer, self._in_argument = self._in_argument, True
+        matrix, support = self._value(argument, values)
+        self._in_argument = outer
+        try:
+            return Placed(self._backend.function(body, matrix), support)
+        except NoValue as error:
+            raise InvalidInput(f"{shown(expr)} has no matrix in this space: {error}") from None
+
+    def _piecewise(self, expr: sp.Piecewise, values: Values) -> Placed:
+        terms, remaining = [], sp.S.One
+        for branch, condition in expr.args:
+            holds = substituted(sp.Piecewise((1, condition), (0, True)), values)
+            if weight := self._backend.scalar(remaining * holds, values):
+                terms.append(self._scaled(self._value(branch, values), weight))
+            if (remaining := remaining * (1 - holds)) == 0:
+                return self._sum(terms)
+        raise InvalidInput(f"{shown(expr)} is undefined where no condition holds. End it with (0, True).")
+
+    def _bound(self, expr: sp.Expr, values: Values) -> Placed:
+        body, (variable, *ends) = outermost(expr)
+        listed = (
+            None if isinstance(expr, sp.Integral) else index_range(*(substituted(e, values) for e in ends))
+        )
+        if listed is None:
+            return self._linear(expr, values)
+        parts = (self._value(body, {**values, variable: index}) for index in listed[0])
+        if isinstance(expr, sp.Sum):
+            return self._scaled(self._sum(parts), listed[1])
+        if listed[1] < 0:
+            raise InvalidInput(f"A Product of operators must not run backwards, as {shown(expr)} does")
+        return reduce(self._times, parts, self._constant(1))
+
+    def _linear(self, expr: sp.Expr, values: Values) -> Placed:
+        """An integral, or a sum that cannot be listed, whose variables occur in the coefficients alone."""
+        terms = []
+        for term in sp.Add.make_args(sp.expand_mul(expr.function)):
+            factors = sp.Mul.make_args(term)
+            operators = sp.Mul(*filter(holds_operator, factors))
+            if isinstance(expr, sp.Product) or not operators.free_symbols.isdisjoint(expr.variables):
+                raise InvalidInput(
+                    f"{shown(expr)} does not run over finitely many known operators. Give it whole numbers as "
+                    "limits, in params or with subs, or evaluate it first."
+                )
+            scalar = sp.Mul(*(factor for factor in factors if not holds_operator(factor)))
+            terms.append(expr.func(scalar, *expr.limits) * operators)
+        return self._sum(self._value(term, values) for term in terms)

@@ -1,0 +1,143 @@
+"""The floating-point back end. A small matrix is a NumPy array and a large one a SciPy ``csr_array``."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ..errors import InvalidInput, LimitExceeded, shown
+from ..kernel.bodies import Z
+from ..limits import term_limit
+from ..progress import tracked
+from .evaluation import NoValue
+from .floating_functions import EPSILON, MatrixFunction
+from .parameters import Values, prepared_body, scalar_value
+from .space import Band, Space, Support
+
+ENTRIES_PER_TERM = 50  # stored numbers that count as one symbolic term against the size limit
+_SMALL = 64
+
+
+def _assembled(data: np.ndarray, rows: np.ndarray, columns: np.ndarray, size: int) -> Any:
+    """A matrix from entries at distinct places."""
+    if size > _SMALL:
+        return sparse.csr_array((data.ravel(), (rows.ravel(), columns.ravel())), (size, size), dtype=complex)
+    matrix = np.zeros((size, size), dtype=complex)
+    matrix[rows, columns] = data
+    return matrix
+
+
+def _entries(matrix: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    if isinstance(matrix, np.ndarray):
+        rows, columns = matrix.nonzero()
+        return matrix[rows, columns], rows, columns
+    listed = matrix.tocoo()
+    kept = listed.data != 0
+    return listed.data[kept], listed.row[kept], listed.col[kept]
+
+
+def finished(matrix: Any, as_sparse: bool, expr: sp.Expr) -> Any:
+    dense = isinstance(matrix, np.ndarray)
+    if not np.isfinite(matrix if dense else matrix.data).all():
+        raise InvalidInput(
+            f"The matrix of {shown(expr)} overflows floating point. Rescale it, or use to_matrix."
+        )
+    if not as_sparse:
+        return matrix if dense else matrix.toarray()
+    matrix = sparse.csr_array(matrix)
+    matrix.eliminate_zeros()
+    matrix.sort_indices()
+    return matrix
+
+
+class Floating:
+    @staticmethod
+    def check_entries(count: int) -> None:
+        limit = ENTRIES_PER_TERM * term_limit()
+        if count > limit:
+            size = f"{count:,}" if count < 10**15 else f"10**{int(count.bit_length() * 0.30103)}"
+            raise LimitExceeded(
+                f"This matrix needs about {size} stored entries, and the limit is {limit:,}. Use sparse=True or a "
+                f"smaller space, or run the call inside `with sympy_unidyn.size_limit(entries // {ENTRIES_PER_TERM}):`."
+            )
+
+    def scalar(self, expr: sp.Expr, values: Values) -> complex:
+        return 1 if expr is sp.S.One else scalar_value(expr, values)
+
+    def body(self, body: sp.Expr, values: Values, source: sp.Expr) -> sp.Expr:
+        return prepared_body(body, values, Z, source)
+
+    def constant(self, value: complex) -> np.ndarray:
+        return np.array([[value]], dtype=complex)
+
+    def generator(self, entries: list[Band], size: int) -> Any:
+        parts = [
+            (complex(factor) * np.sqrt(squares), rows, columns) for factor, rows, columns, squares in entries
+        ]
+        data, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+        return _assembled(data, rows, columns, size)
+
+    def widened(self, matrix: Any, space: Space, support: Support, target: Support) -> Any:
+        data, rows, columns = _entries(matrix)
+        size = space.size(target)
+        self.check_entries(len(data) * (size // matrix.shape[0]))
+        rows, columns, signs = space.widened(rows, columns, support, target)
+        return _assembled(data[:, None] * signs, rows, columns, size)
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def sum(self, matrices: Iterable[Any], clean: bool) -> Any:
+        """With ``clean``, what cancels to within rounding becomes zero: 1/(a†a - 2) must meet its pole."""
+        matrices = iter(matrices)
+        total = next(matrices)
+        magnitude = abs(total) if clean else None
+        for matrix in matrices:
+            total = total + matrix
+            self.check_entries(total.size)
+            if clean:
+                magnitude = magnitude + abs(matrix)
+        return total if magnitude is None else total * (abs(total) > 8 * EPSILON * magnitude)
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def scaled(self, matrix: Any, value: complex) -> Any:
+        return matrix * value
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def product(self, left: Any, right: Any) -> Any:
+        size = left.shape[0]
+        if size <= _SMALL:
+            return left @ right
+        work = int(np.diff(right.indptr)[left.indices].sum(dtype=np.int64))
+        self.check_entries(min(work, size**2))
+        if 50 * work > size**3:
+            return sparse.csr_array(left.toarray() @ right.toarray())
+        return left @ right
+
+    def adjoint(self, matrix: Any) -> Any:
+        return matrix.conj().T if isinstance(matrix, np.ndarray) else matrix.conj().T.tocsr()
+
+    @np.errstate(all="ignore")
+    def function(self, body: sp.Expr, matrix: Any) -> Any:
+        """f(matrix), block by block: what the argument conserves, the result conserves exactly."""
+        function, size = MatrixFunction(body), matrix.shape[0]
+        data, rows, columns = _entries(matrix)
+        if not np.isfinite(data).all():
+            raise NoValue("its argument overflows floating point.")
+        pattern = sparse.csr_array((np.ones(len(data)), (rows, columns)), (size, size))
+        _, labels = connected_components(pattern, directed=False)
+        counts = np.bincount(labels)
+        self.check_entries(int((counts**2).sum()))
+        alone = np.flatnonzero(counts[labels] == 1)
+        diagonal = matrix.diagonal()[alone]
+        parts = [(function.of_numbers(diagonal, 8 * EPSILON * abs(diagonal)), alone, alone)]
+        order = np.argsort(labels, kind="stable")
+        grouped, ends = matrix[order][:, order], np.cumsum(counts)
+        for label in tracked(np.flatnonzero(counts > 1), "Applying a function"):
+            span = slice(ends[label] - counts[label], ends[label])
+            block, members = grouped[span, span], order[span]
+            value = function.of_block(block if size <= _SMALL else block.toarray())
+            parts.append((value.ravel(), np.repeat(members, len(members)), np.tile(members, len(members))))
+        data, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+        return _assembled(data, rows, columns, size)
