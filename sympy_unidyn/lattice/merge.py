@@ -1,0 +1,247 @@
+"""The compiled reduce: add rows into a hash table, gather each string's rows, and sum over a shard.
+
+A table is an array of rows with linear probing. The first word of a key is never zero, so zero marks a free slot.
+"""
+
+from typing import Any
+
+from .bits import (
+    EVEN_BITS,
+    GOLDEN,
+    add,
+    add_at,
+    advance,
+    below,
+    count_ones,
+    high_times,
+    inlined,
+    kernel,
+    leading_zeros,
+    pointer,
+    prefetch,
+    put,
+    same_string,
+    shift_down,
+    times,
+)
+
+LOOKAHEAD = 16  # rows whose slots are on their way from memory; a power of two
+COUNT_BITS = 20  # for each of the numbers of X, Y and Z in a string
+STRINGS, WEIGHT_BITS, LONGEST, NORM_ENTRIES, EXPECTATION_ENTRIES, TALLY_WORDS = 0, 1, 2, 3, 4, 5
+
+
+@inlined
+def _string_hash(row: Any, words: int, monomial_mask: int) -> int:
+    mixed = row[0] & ~monomial_mask
+    for word in range(1, words):
+        mixed = times(mixed, GOLDEN) ^ high_times(mixed, GOLDEN) ^ row[word]
+    return times(times(mixed, GOLDEN) ^ high_times(mixed, GOLDEN), GOLDEN)
+
+
+@kernel
+def insert(
+    table_: Any,
+    words: int,
+    monomial_bits: int,
+    rows_: Any,
+    own_words: int,
+    order_: Any,
+    start: int,
+    stop: int,
+    pending_: Any,
+) -> int:
+    """Add the rows ``order_[start:stop]``, or all if ``order_`` is empty. Returns the slots newly taken.
+
+    The table must have room. The rows may have more key words than the table (zeros) and any number of limbs:
+    sums are taken modulo the table's limbs, which the plan proves wide enough for the final values.
+    """
+    table, rows, order, pending = pointer(table_), pointer(rows_), pointer(order_), pointer(pending_)
+    slots, width, own_width = table_.shape[0], table_.shape[1], rows_.shape[1]
+    limbs, own_limbs, monomial_mask = width - words, own_width - own_words, (1 << monomial_bits) - 1
+    listed, size, taken = order_.shape[0] > 0, slots * width, 0
+    for index in range(start, stop + LOOKAHEAD):
+        ring = 2 * (index & (LOOKAHEAD - 1))
+        if index >= start + LOOKAHEAD:
+            row, place = advance(rows, pending[ring]), pending[ring + 1]
+            slot = advance(table, place)
+            while slot[0] != 0 and not same_string(slot, row, words, -1):
+                place = place + width if place + width < size else 0
+                slot = advance(table, place)
+            taken += slot[0] == 0
+            for word in range(words):
+                put(slot, word, row[word])
+            if limbs == 1:
+                slot[words] = add(slot[words], row[own_words])
+            else:
+                carry, fill = 0, row[own_width - 1] >> 63
+                for limb in range(limbs):
+                    value = row[own_words + limb] if limb < own_limbs else fill
+                    partial = add(slot[words + limb], value)
+                    total = add(partial, carry)
+                    carry = below(partial, value) | below(total, partial)
+                    put(slot, words + limb, total)
+        if index < stop:
+            source = index * own_width
+            if listed:
+                source = order[index] * own_width
+                prefetch(rows, order[min(index + LOOKAHEAD, stop - 1)] * own_width)
+            row = advance(rows, source)
+            # The monomials of one string land near one another, which keeps ``gather`` in the cache.
+            place = high_times(_string_hash(row, words, monomial_mask), slots) + 7 * (row[0] & monomial_mask)
+            if place >= slots:
+                place %= slots
+            place *= width
+            pending[ring], pending[ring + 1] = source, place
+            prefetch(table, place)
+            prefetch(table, place + 8)
+    return taken
+
+
+@kernel
+def compact(table_: Any, words: int) -> int:
+    """Move the rows of nonzero weight to the front, which ends the array's life as a table. Counts them."""
+    table, width, kept = pointer(table_), table_.shape[1], 0
+    for index in range(table_.shape[0]):
+        row, out = advance(table, index * width), advance(table, kept * width)
+        for word in range(words):
+            put(out, word, row[word])
+        weight = 0
+        for word in range(words, width):
+            weight |= row[word]
+            put(out, word, row[word])
+        kept += weight != 0
+    return kept
+
+
+@kernel
+def select(rows_: Any, words: int, monomial_bits: int, share: int, shares: int, order_: Any) -> int:
+    """List the rows in one of ``shares`` disjoint sets of strings, and count them."""
+    rows, order, width, chosen = pointer(rows_), pointer(order_), rows_.shape[1], 0
+    for index in range(rows_.shape[0]):
+        mixed = _string_hash(advance(rows, index * width), words, (1 << monomial_bits) - 1)
+        order[chosen] = index
+        chosen += ((mixed >> 8) & 0xFFFFFF) * shares >> 24 == share
+    return chosen
+
+
+@kernel
+def gather(rows_: Any, words: int, monomial_bits: int, heads_: Any, links_: Any, out_: Any) -> None:
+    """Copy the rows so that those of one string are adjacent. ``heads_`` is zeros, and longer than the rows."""
+    rows, heads, links, out = pointer(rows_), pointer(heads_), pointer(links_), pointer(out_)
+    width, slots, monomial_mask = rows_.shape[1], heads_.shape[0], (1 << monomial_bits) - 1
+    for index in range(rows_.shape[0]):
+        row = advance(rows, index * width)
+        slot = high_times(_string_hash(row, words, monomial_mask), slots)
+        while heads[slot] and not same_string(advance(rows, (heads[slot] - 1) * width), row, words, ~monomial_mask):
+            slot = slot + 1 if slot + 1 < slots else 0
+        links[index] = heads[slot]
+        heads[slot] = index + 1
+    for slot in range(slots):
+        link = heads[slot]
+        while link:
+            for word in range(width):
+                put(out, word, rows[(link - 1) * width + word])
+            out = advance(out, width)
+            link = links[link - 1]
+
+
+@inlined
+def _entry(table: Any, slots: int, width: int, first: int, second: int, taken: Any) -> Any:
+    """The limbs of the sum that is kept under a key of two words, of which the first is not zero."""
+    slot = high_times(times(add(times(first, GOLDEN), second) ^ (second >> 17), GOLDEN), slots)
+    while True:
+        entry = advance(table, slot * width)
+        if entry[0] == first and entry[1] == second:
+            return advance(entry, 2)
+        if entry[0] == 0:
+            entry[0], entry[1] = first, second
+            taken[0] += 1
+            return advance(entry, 2)
+        slot = slot + 1 if slot + 1 < slots else 0
+
+
+@kernel
+def survey(
+    rows_: Any,
+    start: int,
+    settings: Any,
+    codes_: Any,
+    norms_: Any,
+    expectations_: Any,
+    used_: Any,
+    tally_: Any,
+    magnitudes_: Any,
+) -> int:
+    """Add gathered rows from ``start`` to the sums, until a table of sums is half full. Returns the next row.
+
+    Sums are unsigned: the sign and the other small factors are part of the key. A norm's key is
+    (4 × stabilizer + 2 × [two different rows] + [negative], ``codes_[0, left] + codes_[1, right]``).
+    An expectation's is (2 × monomial + [negative], the letter counts). An empty table is not summed into.
+    """
+    rows, given, codes, used = pointer(rows_), pointer(settings), pointer(codes_), pointer(used_)
+    norms, expectations = pointer(norms_), pointer(expectations_)
+    tally, magnitudes = pointer(tally_), pointer(magnitudes_)
+    words, monomial_bits, stabilizer_bits, tag_bits, group = given[0], given[1], given[2], given[3], given[4]
+    count, width, monomials = rows_.shape[0], rows_.shape[1], codes_.shape[1]
+    limbs, monomial_mask, stride = width - words, (1 << monomial_bits) - 1, magnitudes_.shape[1]
+    norm_slots, norm_width = norms_.shape
+    expectation_slots, expectation_width = expectations_.shape
+    while start < count:
+        first = advance(rows, start * width)
+        end = start + 1
+        while end < count and same_string(first, advance(rows, end * width), words, ~monomial_mask):
+            end += 1
+        size = end - start
+        stabilizer = (shift_down(first[0], monomial_bits) & ((1 << stabilizer_bits) - 1)) + 1
+        letters = 0
+        for word in range(words):
+            bits = first[word] if word else first[0] & (-1 << tag_bits)
+            low, high = bits & EVEN_BITS, shift_down(bits, 1) & EVEN_BITS
+            letters += count_ones(low & ~high) + (count_ones(high & ~low) << COUNT_BITS)
+            letters += count_ones(low & high) << (2 * COUNT_BITS)
+        length = (letters + (letters >> COUNT_BITS) + (letters >> (2 * COUNT_BITS))) & ((1 << COUNT_BITS) - 1)
+        tally[LONGEST] = max(tally[LONGEST], length)
+
+        # Each row as (monomial, sign, limbs in use, magnitude).
+        for index in range(size):
+            row, own = advance(first, index * width), advance(magnitudes, index * stride)
+            negative = shift_down(row[width - 1], 63)
+            carry, top = negative, 0
+            for limb in range(limbs):
+                value = add(row[words + limb] ^ -negative, carry)
+                carry &= value == 0
+                put(own, 3 + limb, value)
+                top = limb if value else top
+            own[0], own[1], own[2] = (row[0] & monomial_mask) - 1, negative, top + 1
+            used[own[0]] = 1
+            bits = 64 * (top + 2) - leading_zeros(own[3 + top]) - leading_zeros(stabilizer - 1)
+            tally[WEIGHT_BITS] = max(tally[WEIGHT_BITS], bits)
+
+        # Stopping inside a string is safe: each row is paired only with itself and the rows after it.
+        for index in range(size):
+            if norm_slots and 2 * (tally[NORM_ENTRIES] + size) > norm_slots:
+                return start + index
+            if expectation_slots and 2 * tally[EXPECTATION_ENTRIES] > expectation_slots:
+                return start + index
+            left = advance(magnitudes, index * stride)
+            if expectation_slots:
+                total = _entry(expectations, expectation_slots, expectation_width, 2 * left[0] + 2 + left[1],
+                               letters, advance(tally, EXPECTATION_ENTRIES))  # fmt: skip
+                for limb in range(left[2]):
+                    add_at(total, limb, expectation_width - 2, left[3 + limb])
+            for other in range(index, size if norm_slots else 0):
+                right = advance(magnitudes, other * stride)
+                kind = 4 * stabilizer + 2 * (other != index) + (left[1] ^ right[1])
+                code = codes[left[0]] + codes[monomials + right[0]]
+                total = _entry(norms, norm_slots, norm_width, kind, code, advance(tally, NORM_ENTRIES))
+                for a in range(left[2]):
+                    carry = 0
+                    for b in range(right[2]):
+                        low = add(times(left[3 + a], right[3 + b]), carry)
+                        carry = add(high_times(left[3 + a], right[3 + b]), below(low, carry))
+                        total[a + b] = add(total[a + b], low)
+                        carry = add(carry, below(total[a + b], low))
+                    add_at(total, a + right[2], norm_width - 2, carry)
+        tally[STRINGS] += group if stabilizer == 1 else group // stabilizer
+        start = end
+    return start
