@@ -11,7 +11,8 @@ from .mapreduce import MapReduce, load_kernels, table_bytes
 from .memory import LEAST_BUDGET, Memory, budget_within
 from .meter import Meter
 from .model import Model, Sums
-from .plan import Plan, Rules, Sizing, sweep_order
+from .plan import Plan, Sizing, sweep_order
+from .rules import Rules
 from .sweep import Checkpoint, Threads, Workers, sweep
 from .symmetry import Group
 from .totals import Surveyor, Wanted

@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 from . import plain
 from .blocks import Folder
-from .layer import Layer, PackedLayer, boxes, pack, unpack
+from .layer import Layer, PackedLayer, boxes, fits_in_rows, pack, unpack
 from .memory import Memory, budget_within, cores
 from .meter import Meter
 from .model import Model, Polynomial, String, Sums
-from .plan import fits_in_rows
 from .symmetry import Group
 
 if TYPE_CHECKING:

@@ -6,6 +6,8 @@ allows. That leaves one candidate for most strings. Among several, the least key
 
 A *frame* is a product's box together with a group element: it says at which bit each site lands. The key of the
 source string in a frame is kept, so that most products cost only the few bits that the term changes.
+
+A string's products go through each stage together: a mispredicted branch then never waits for a long chain.
 """
 
 from typing import Any
@@ -27,44 +29,48 @@ from .bits import (
     times,
     trailing_zeros,
 )
-from .model import PHASE
+from .quads import dot, greater, lane, least, load, minus, most, placed, plus, product, rotated, spare, splat, spread_dot, store, toggled
 
-# Columns of the tables that ``plan.py`` makes. A site, and a factor of a term, has SITE_WORDS columns.
-X, Y, Z, SUBLATTICE, SPOT, LETTER, SITE_WORDS = 0, 1, 2, 3, 4, 5, 6
-FIRST_FACTOR, END_FACTOR, CONTACT, FIRST_COUPLING, END_COUPLING, MOVE_WORDS = 0, 1, 2, 3, 4, 5
+# Columns of the tables that ``rules.py`` makes. POINT is a quad: (x, y, z, 1) for a site, and (x, y, z, 0) for a
+# factor of a term, relative to the site that the term meets. SPOT is the same as an index into the grid.
+POINT, SPOT, SUBLATTICE, LETTER, SITE_WORDS = 0, 2, 3, 4, 5
+EFFECTS, EFFECT_WORDS, FACTOR_WORDS = 5, 3, 17  # for each letter that a factor can meet: FLAGS and MASS
+FLAGS, MASS = 0, 1
+EARLIER, EMPTIED = 20, 40  # FLAGS add up: the phase, and two counts from these bits on
+FIRST_FACTOR, END_FACTOR, FIRST_COUPLING, END_COUPLING, MOVE_WORDS = 0, 1, 2, 3, 4
 AXES, SIGNS, CHARACTER, SHUFFLE = 0, 3, 6, 7
-FACTOR, NEGATIVE, MAGNITUDE = 0, 1, 2
-SIGNATURE, STAMP, STRIDES, ORIGIN, TARGET, KEY = 0, 1, 2, 5, 6, 7
+MONOMIAL, NEGATIVE, MAGNITUDE = 0, 1, 2
+# Columns of the kernel's own lists: products under way, and frames.
+LOW, HIGH, MOMENTS, SITE, MOVE, SUMMED, PENDING_WORDS = 0, 2, 4, 6, 7, 8, 9
+CORNERS, POSE = MOMENTS, MOMENTS + 1
+STRIDES, SIGNATURE, STAMP, TARGET, SHRUNK, KEY = 4, 6, 7, 8, 9, 10
 
 ROUTE_BITS = 16
-
-_PHASES = sum(phase << (2 * place) for place, phase in enumerate(PHASE))
+SPARE_WORDS = 3
 # Nearly equal masses: the support decides the orientation and the letters only break ties, so that the
 # products of one string mostly share their frames.
-_MASSES = (1021 << 16) | (1031 << 32) | (1058 << 48)
+MASSES = (0, 61, 62, 66)
+_MASSES = sum(mass << (8 * letter) for letter, mass in enumerate(MASSES))
+_MOMENT_CAP = 1 << 14
 
 
 @inlined
-def _mass(letter: int) -> int:
-    return (_MASSES >> (16 * letter)) & 0xFFFF
-
-
-@inlined
-def _compare(a: int, b: int) -> int:
-    return (a > b) + (a >= b)
-
-
-@inlined
-def _open_frame(frame: Any, element: Any, box: Any, sublattices: int, tag_bits: int, shapes: Any) -> None:
-    """Fill in the strides of ``box`` (three lows, three edges), and find or list the box's image."""
-    stride, origin = 2 * sublattices, tag_bits
+def _open_frame(
+    frame: Any, element: Any, low: Any, high: Any, sublattices: int, tag_bits: int, shapes: Any
+) -> None:
+    """Fill in the strides of a box, with the origin as the fourth, and find or list the box's image."""
+    stride, origin, shape = 2 * sublattices, tag_bits, 0
+    store(frame, LOW, low)
+    store(frame, HIGH, high)
+    frame[STRIDES] = frame[STRIDES + 1] = 0
     for k in range(2, -1, -1):
         axis, sign = element[AXES + k], element[SIGNS + k]
-        frame[STRIDES + axis] = sign * stride
-        origin -= sign * stride * (box[axis] if sign > 0 else box[axis] + box[3 + axis] - 1)
-        stride *= box[3 + axis]
-    frame[ORIGIN] = origin
-    shape = box[3 + element[AXES]] << 40 | box[3 + element[AXES + 1]] << 20 | box[3 + element[AXES + 2]]
+        first, last = lane(low, axis), lane(high, axis)
+        frame[STRIDES + (axis >> 1)] |= (sign * stride & 0xFFFFFFFF) << (32 * (axis & 1))
+        origin -= sign * stride * (first if sign > 0 else last)
+        stride *= last - first + 1
+        shape = shape >> 20 | (last - first + 1) << 40
+    frame[STRIDES + 1] |= origin << 32
     target = 0
     while target < shapes[0] and shapes[1 + target] != shape:
         target += 1
@@ -75,8 +81,72 @@ def _open_frame(frame: Any, element: Any, box: Any, sublattices: int, tag_bits: 
 
 
 @inlined
-def _inside(box: Any, x: int, y: int, z: int) -> int:
-    return below(x - box[0], box[3]) & below(y - box[1], box[4]) & below(z - box[2], box[5])
+def _shrink(entry: Any, site: Any, move: Any, factors: Any, sites: Any, weight: int, grid: Any) -> None:
+    """Measure a product's box on the grid, with the term applied for the moment."""
+    low = high = point = load(site, POINT)  # the site that the term meets is never emptied
+    for place in range(move[FIRST_FACTOR], move[END_FACTOR], FACTOR_WORDS):
+        spot = site[SPOT] + factors[place + SPOT]
+        grid[spot] ^= factors[place + LETTER]
+        other = plus(point, product(load(factors, place + POINT), splat(grid[spot] != 0)))
+        low, high = least(low, other), most(high, other)
+    for place in range(0, weight * SITE_WORDS, SITE_WORDS):
+        other = load(advance(sites, place) if grid[sites[place + SPOT]] else site, POINT)
+        low, high = least(low, other), most(high, other)
+    for place in range(move[FIRST_FACTOR], move[END_FACTOR], FACTOR_WORDS):
+        grid[site[SPOT] + factors[place + SPOT]] ^= factors[place + LETTER]
+    store(entry, LOW, low)
+    store(entry, HIGH, high)
+
+
+@inlined
+def _pose(low: Any, high: Any, moments: Any) -> int:
+    """How the axes rank and which way they point. Moments may wrap: they still transform as a vector."""
+    zero = splat(0)
+    ahead = minus(plus(moments, moments), product(spare(moments), plus(low, high)))
+    behind = minus(zero, ahead)
+    size = least(most(most(ahead, behind), zero), splat(_MOMENT_CAP - 1))
+    rank = plus(product(minus(high, low), splat(_MOMENT_CAP)), size)
+    order = greater(rank, rotated(rank)) | greater(rotated(rank), rank) << 3
+    return order << 6 | greater(ahead, zero) << 3 | greater(behind, zero)
+
+
+@inlined
+def _toggle(
+    out: Any, base: Any, words: int, items: Any, size: int, step: int, point: Any, frame: Any, element: Any
+) -> None:
+    """``out`` = ``base`` times the letters of some sites, or of factors placed at ``point``.
+
+    It works on four words at a time, in registers. Sites outside a box that has shrunk cancel, and are skipped.
+    """
+    strides, shrunk, word = load(frame, STRIDES), frame[SHRUNK], 0
+    while True:
+        lower, upper, place = load(base, word), load(base, word + 2), 0
+        while True:
+            item = advance(items, place)
+            moved = plus(point, load(item, POINT))
+            if not (shrunk and greater(load(frame, LOW), moved) | greater(moved, load(frame, HIGH))):
+                bit = plus(spread_dot(moved, strides), splat(element[SHUFFLE + item[SUBLATTICE]] - 64 * word))
+                lower = toggled(lower, placed(splat(item[LETTER]), bit))
+                upper = toggled(upper, placed(splat(item[LETTER]), minus(bit, splat(128))))
+            place += step
+            if place >= size:
+                break
+        store(out, word, lower)
+        store(out, word + 2, upper)
+        word += 4
+        if word >= words:
+            break
+
+
+@inlined
+def _offsets(tag: int, bits: int, change: Any, element: Any, new_bits: int) -> int:
+    """The offset fields of a product's image, from those of its source and the move of the box's centre."""
+    fields = 0
+    for k in range(3):
+        axis = element[AXES + k]
+        offset = (shift_down(tag, axis * bits) & ((1 << bits) - 1)) - (1 << (bits - 1)) + lane(change, axis)
+        fields |= (element[SIGNS + k] * offset + (1 << (new_bits - 1))) << (k * new_bits)
+    return fields
 
 
 @inlined
@@ -108,8 +178,9 @@ def expand(
     candidates_: Any,
     grid_: Any,
     sites_: Any,
+    pending_: Any,
     frames_: Any,
-    scratch_: Any,
+    trial_: Any,
     shapes_: Any,
     products_: Any,
     routes_: Any,
@@ -118,233 +189,169 @@ def expand(
 
     The next row is -1 if a row is malformed. ``shapes_`` receives the number of distinct boxes and then the
     boxes. A product's route is the place of its box in that list, followed by ``ROUTE_BITS`` of a hash.
+    A key may be written ``SPARE_WORDS`` too long. ``trial_`` has room for two, and comes in as zeros.
     """
     rows, cells, first_move, moves = pointer(rows_), pointer(cells_), pointer(first_move_), pointer(moves_)
     factors, couplings, successors = pointer(factors_), pointer(couplings_), pointer(successors_)
     elements, candidates, grid = pointer(elements_), pointer(candidates_), pointer(grid_)
-    sites, frames, shapes = pointer(sites_), pointer(frames_), pointer(shapes_)
-    products, routes, given = pointer(products_), pointer(routes_), pointer(settings)
-    words, limbs, monomial_bits, offset_shift, offset_bits, tag_bits = (
-        given[0], given[1], given[2], given[3], given[4], given[5])  # fmt: skip
-    new_words, new_limbs, new_monomial_bits, new_offset_shift, new_offset_bits, new_tag_bits = (
-        given[6], given[7], given[8], given[9], given[10], given[11])  # fmt: skip
-    low_x, low_y, low_z, high_x, high_y, high_z = (
-        given[12], given[13], given[14], given[15], given[16], given[17])  # fmt: skip
-    span_y, span_z, sublattices, most_per_site, narrow = given[18], given[19], given[20], given[21], given[22]
-    count, width, new_width = rows_.shape[0], words + limbs, new_words + new_limbs
+    sites, pending, frames, trial = pointer(sites_), pointer(pending_), pointer(frames_), pointer(trial_)
+    shapes, products, routes, given = pointer(shapes_), pointer(products_), pointer(routes_), pointer(settings)
+    source_low, source_high, grid_strides = load(given, 0), load(given, 2), load(given, 4)
+    words, monomial_bits, offset_shift, offset_bits, tag_bits = given[6], given[7], given[8], given[9], given[10]
+    new_words, new_monomial_bits, new_offset_shift = given[11], given[12], given[13]
+    new_offset_bits, new_tag_bits, new_limbs = given[14], given[15], given[16]
+    sublattices, most_per_site, narrow = given[17], given[18], given[19]
+    count, width, new_width = rows_.shape[0], rows_.shape[1], new_words + new_limbs
     frame_words, element_words, coupling_words = frames_.shape[1], elements_.shape[1], couplings_.shape[1]
     monomials, last_frame = successors_.shape[1], frames_.shape[0] - 1
-    monomial_mask = (1 << monomial_bits) - 1
-    box = pointer(scratch_)
-    offsets, trial = advance(box, 6), advance(box, 9)
+    limbs, monomial_mask = width - words, (1 << monomial_bits) - 1
 
     shapes[0] = 0
     for slot in range(last_frame + 1):
-        frames[slot * frame_words + SIGNATURE] = -1
-    made = 0
+        put(frames, slot * frame_words + SIGNATURE, -1)
+    made, out, blank = 0, products, advance(trial, new_words + SPARE_WORDS)
     while start < count:
-        row = advance(rows, start * width)
-
-        # Unpack the string into a list of sites and a padded grid, with its mass and first moments.
-        weight = mass = moment_x = moment_y = moment_z = 0
+        # Unpack the string into a list of sites and a padded grid, with its first moments and its mass.
+        row, site, weight, moments = advance(rows, start * width), sites, 0, splat(0)
         for word in range(words):
             bits = row[word] if word else row[0] & (-1 << tag_bits)
             occupied = (bits | shift_down(bits, 1)) & EVEN_BITS
             while occupied:
                 bit = trailing_zeros(occupied)
                 occupied &= occupied - 1
-                place = (64 * word + bit - tag_bits) >> 1
-                if place >= cells_.shape[0]:
+                place, letter = (64 * word + bit - tag_bits) >> 1, shift_down(bits, bit) & 3
+                if place >= cells_.shape[0] or weight == sites_.shape[0]:
                     return -1, 0
-                cell, site = advance(cells, place * SITE_WORDS), advance(sites, weight * SITE_WORDS)
-                letter = shift_down(bits, bit) & 3
-                x, y, z, spot = cell[X], cell[Y], cell[Z], cell[SPOT]
-                site[X], site[Y], site[Z], site[SUBLATTICE] = x, y, z, cell[SUBLATTICE]
-                site[SPOT], site[LETTER] = spot, letter
-                grid[spot] = letter
-                own = _mass(letter)
-                mass += own
-                moment_x += own * x
-                moment_y += own * y
-                moment_z += own * z
+                cell = advance(cells, place * LETTER)
+                store(site, POINT, load(cell, POINT))
+                site[SPOT], site[SUBLATTICE], site[LETTER] = cell[SPOT], cell[SUBLATTICE], letter
+                grid[cell[SPOT]] = letter
+                moments = plus(moments, product(load(cell, POINT), splat(_MASSES >> (8 * letter) & 0xFF)))
+                site = advance(site, SITE_WORDS)
                 weight += 1
 
         # The following rows of the same string share all the geometry, as far as their products fit.
         room, needed = routes_.shape[0] - made, weight * most_per_site
-        end = start
-        while end < count and room >= needed:
-            other = advance(rows, end * width)
-            if not same_string(row, other, words, ~monomial_mask):
-                break
+        end, other = start, row
+        while end < count and room >= needed and same_string(row, other, words, ~monomial_mask):
             if not below((other[0] & monomial_mask) - 1, monomials):
                 return -1, 0
-            room -= needed
-            end += 1
+            room, end, other = room - needed, end + 1, advance(other, width)
 
-        for index in range(weight if end > start else 0):
-            site = advance(sites, index * SITE_WORDS)
-            site_x, site_y, site_z, site_spot = site[X], site[Y], site[Z], site[SPOT]
-            kind = 4 * site[SUBLATTICE] + site[LETTER]
-            for number in range(first_move[kind], first_move[kind + 1]):
-                move = advance(moves, number * MOVE_WORDS)
-                first_factor, end_factor = move[FIRST_FACTOR], move[END_FACTOR]
-
-                phase = earlier = emptied = 0
-                total, sum_x, sum_y, sum_z = mass, moment_x, moment_y, moment_z
-                x0, y0, z0, x1, y1, z1 = low_x, low_y, low_z, high_x, high_y, high_z
-                for place in range(first_factor, end_factor):
-                    factor = advance(factors, place * SITE_WORDS)
-                    old, own = grid[site_spot + factor[SPOT]], factor[LETTER]
-                    turn = (_PHASES >> (8 * own + 2 * old)) & 3
-                    phase += turn
-                    earlier |= turn & (place < move[CONTACT])
-                    emptied |= old == own
-                    x, y, z = site_x + factor[X], site_y + factor[Y], site_z + factor[Z]
-                    change = _mass(old ^ own) - _mass(old)
-                    total += change
-                    sum_x += change * x
-                    sum_y += change * y
-                    sum_z += change * z
-                    x0, y0, z0 = min(x0, x), min(y0, y), min(z0, z)
-                    x1, y1, z1 = max(x1, x), max(y1, y), max(z1, z)
+        # List the terms that anticommute with the string, each with its product's box and moments.
+        listed = 0
+        for index in range(0, weight * SITE_WORDS if end > start else 0, SITE_WORDS):
+            site = advance(sites, index)
+            point, near, kind = load(site, POINT), advance(grid, site[SPOT]), 4 * site[SUBLATTICE] + site[LETTER]
+            for number in range(first_move[kind], first_move[kind + 1], MOVE_WORDS):
+                flags, low, high, summed = 0, source_low, source_high, moments
+                factor, last = advance(factors, moves[number + FIRST_FACTOR]), moves[number + END_FACTOR]
+                place = moves[number + FIRST_FACTOR]
+                while True:
+                    effect = advance(factor, EFFECTS + EFFECT_WORDS * near[factor[SPOT]])
+                    moved = plus(point, load(factor, POINT))
+                    flags += effect[FLAGS]
+                    low, high = least(low, moved), most(high, moved)
+                    summed = plus(summed, product(moved, load(effect, MASS)))
+                    factor, place = advance(factor, FACTOR_WORDS), place + FACTOR_WORDS
+                    if place == last:
+                        break
+                entry = advance(pending, listed)
+                store(entry, LOW, low)
+                store(entry, HIGH, high)
+                store(entry, MOMENTS, summed)
+                entry[SITE], entry[MOVE], entry[SUMMED] = index, number, flags
                 # A term that anticommutes on several sites is met once at each: take it at the first.
-                if earlier | (~phase & 1):
+                listed += PENDING_WORDS * (flags & ((1 << EMPTIED) - (1 << EARLIER) + 1) == 1)
+
+        for index in range(0, listed, PENDING_WORDS):
+            entry = advance(pending, index)
+            if entry[SUMMED] >> EMPTIED:
+                _shrink(entry, advance(sites, entry[SITE]), advance(moves, entry[MOVE]), factors, sites, weight, grid)
+
+        for index in range(0, listed, PENDING_WORDS):
+            entry = advance(pending, index)
+            low, high = load(entry, LOW), load(entry, HIGH)
+            entry[POSE] = candidates[_pose(low, high, load(entry, MOMENTS))]
+            entry[CORNERS] = dot(low, grid_strides) << 36 | dot(high, grid_strides) << 12
+
+        for index in range(0, listed, PENDING_WORDS):
+            entry = advance(pending, index)
+            site, move = advance(sites, entry[SITE]), advance(moves, entry[MOVE])
+            low, high, point = load(entry, LOW), load(entry, HIGH), load(site, POINT)
+            key, choices, stabilizer, character, target = out, entry[POSE], 0, 0, 0
+            while choices >= 0:
+                # A list of candidates is a chain: an element's number, and where the next link is.
+                signature, element = entry[CORNERS] | choices & 0xFFF, advance(elements, (choices & 0xFFF) * element_words)
+                choices = candidates[choices >> 12] if choices >> 12 else -1
+                frame = advance(frames, (shift_down(times(signature, GOLDEN), 48) & last_frame) * frame_words)
+                if frame[SIGNATURE] != signature:
+                    frame[SIGNATURE], frame[STAMP] = signature, -1
+                    frame[SHRUNK] = greater(low, source_low) | greater(source_high, high)
+                    _open_frame(frame, element, low, high, sublattices, new_tag_bits, shapes)
+                base = advance(frame, KEY)
+                if frame[STAMP] != start:
+                    frame[STAMP] = start
+                    _toggle(base, blank, new_words, sites, weight * SITE_WORDS, SITE_WORDS, splat(0), frame, element)
+                term, size = advance(factors, move[FIRST_FACTOR]), move[END_FACTOR] - move[FIRST_FACTOR]
+                _toggle(key, base, new_words, term, size, FACTOR_WORDS, point, frame, element)
+                if new_offset_bits:
+                    moved, tag = minus(plus(low, high), plus(source_low, source_high)), row[0] >> offset_shift
+                    key[0] |= _offsets(tag, offset_bits, moved, element, new_offset_bits) << new_offset_shift
+
+                if stabilizer == 0:
+                    stabilizer, character, target, key = 1, element[CHARACTER], frame[TARGET], trial
                     continue
-
-                if emptied:
-                    # The box may have shrunk: measure it on the grid, with the term applied for the moment.
-                    x0 = y0 = z0 = 1 << 30
-                    x1 = y1 = z1 = 0
-                    for place in range(first_factor, end_factor):
-                        factor = advance(factors, place * SITE_WORDS)
-                        grid[site_spot + factor[SPOT]] ^= factor[LETTER]
-                        if grid[site_spot + factor[SPOT]]:
-                            x, y, z = site_x + factor[X], site_y + factor[Y], site_z + factor[Z]
-                            x0, y0, z0 = min(x0, x), min(y0, y), min(z0, z)
-                            x1, y1, z1 = max(x1, x), max(y1, y), max(z1, z)
-                    for place in range(weight):
-                        other = advance(sites, place * SITE_WORDS)
-                        other = other if grid[other[SPOT]] else site  # the contact site is never emptied
-                        x0, y0, z0 = min(x0, other[X]), min(y0, other[Y]), min(z0, other[Z])
-                        x1, y1, z1 = max(x1, other[X]), max(y1, other[Y]), max(z1, other[Z])
-                    for place in range(first_factor, end_factor):
-                        factor = advance(factors, place * SITE_WORDS)
-                        grid[site_spot + factor[SPOT]] ^= factor[LETTER]
-                shrunk = (x0 > low_x) | (y0 > low_y) | (z0 > low_z)
-                shrunk |= (x1 < high_x) | (y1 < high_y) | (z1 < high_z)
-                box[0], box[1], box[2] = x0, y0, z0
-                box[3], box[4], box[5] = x1 - x0 + 1, y1 - y0 + 1, z1 - z0 + 1
-
-                sum_x = 2 * sum_x - total * (x0 + x1)
-                sum_y = 2 * sum_y - total * (y0 + y1)
-                sum_z = 2 * sum_z - total * (z0 + z1)
-                rank_x = ((x1 - x0) << 44) + abs(sum_x)
-                rank_y = ((y1 - y0) << 44) + abs(sum_y)
-                rank_z = ((z1 - z0) << 44) + abs(sum_z)
-                pose = 9 * _compare(rank_x, rank_y) + 3 * _compare(rank_x, rank_z) + _compare(rank_y, rank_z)
-                pose = 27 * pose + 9 * _compare(sum_x, 0) + 3 * _compare(sum_y, 0) + _compare(sum_z, 0)
-                corners = ((x0 * span_y + y0) * span_z + z0) << 36 | ((x1 * span_y + y1) * span_z + z1) << 12
-
-                best = advance(products, made * new_width)
-                key = best
-                stabilizer = character = target = 0
-                for choice in range(candidates[pose], candidates[pose + 1]):
-                    element = advance(elements, candidates[choice] * element_words)
-                    signature = corners | candidates[choice]
-                    slot = shift_down(times(signature, GOLDEN), 48) & last_frame
-                    frame = advance(frames, slot * frame_words)
-                    if frame[SIGNATURE] != signature:
-                        frame[SIGNATURE], frame[STAMP] = signature, -1
-                        _open_frame(frame, element, box, sublattices, new_tag_bits, shapes)
-                    step_x, step_y, step_z = frame[STRIDES], frame[STRIDES + 1], frame[STRIDES + 2]
-                    origin, base = frame[ORIGIN], advance(frame, KEY)
-                    if frame[STAMP] != start:
-                        frame[STAMP] = start
-                        for word in range(new_words):
-                            put(base, word, 0)
-                        for place in range(weight):
-                            other = advance(sites, place * SITE_WORDS)
-                            x, y, z = other[X], other[Y], other[Z]
-                            if shrunk and not _inside(box, x, y, z):
-                                continue
-                            bit = origin + x * step_x + y * step_y + z * step_z
-                            bit += element[SHUFFLE + other[SUBLATTICE]]
-                            base[bit >> 6] |= other[LETTER] << (bit & 63)
-                        if new_offset_bits:
-                            offsets[0] = x0 + x1 - low_x - high_x
-                            offsets[1] = y0 + y1 - low_y - high_y
-                            offsets[2] = z0 + z1 - low_z - high_z
-                            for k in range(3):
-                                axis = element[AXES + k]
-                                field = shift_down(row[0], offset_shift + axis * offset_bits)
-                                field = (field & ((1 << offset_bits) - 1)) - (1 << (offset_bits - 1))
-                                field = element[SIGNS + k] * (field + offsets[axis])
-                                field += 1 << (new_offset_bits - 1)
-                                base[0] |= field << (new_offset_shift + k * new_offset_bits)
-
+                word = 0
+                while word < new_words and key[word] == out[word]:
+                    word += 1
+                if word == new_words:
+                    stabilizer += 1
+                    if element[CHARACTER] != character:
+                        character = 0  # a symmetry takes the string to minus itself
+                        break
+                elif key[word] < out[word]:
+                    stabilizer, character = 1, element[CHARACTER]
                     for word in range(new_words):
-                        put(key, word, base[word])
-                    origin += site_x * step_x + site_y * step_y + site_z * step_z
-                    for place in range(first_factor, end_factor):
-                        factor = advance(factors, place * SITE_WORDS)
-                        x, y, z = factor[X], factor[Y], factor[Z]
-                        if shrunk and not _inside(box, site_x + x, site_y + y, site_z + z):
-                            continue
-                        bit = origin + x * step_x + y * step_y + z * step_z
-                        bit += element[SHUFFLE + factor[SUBLATTICE]]
-                        key[bit >> 6] ^= factor[LETTER] << (bit & 63)
+                        put(out, word, key[word])
+            if character == 0:
+                continue
 
-                    if stabilizer == 0:
-                        stabilizer, character, target, key = 1, element[CHARACTER], frame[TARGET], trial
-                        continue
-                    word = 0
-                    while word < new_words and key[word] == best[word]:
-                        word += 1
-                    if word == new_words:
-                        stabilizer += 1
-                        if element[CHARACTER] != character:
-                            character = 0  # a symmetry takes the string to minus itself
-                            break
-                    elif key[word] < best[word]:
-                        stabilizer, character = 1, element[CHARACTER]
-                        for word in range(new_words):
-                            put(best, word, key[word])
-                if character == 0:
-                    continue
+            key = out
+            head = key[0] | (stabilizer - 1) << new_monomial_bits
+            mixed, word = 0, new_words - 1
+            while word:  # from the top, so that words of padding make no difference
+                mixed, word = times(add(mixed, key[word]), GOLDEN), word - 1
+            route = target << ROUTE_BITS | shift_down(times(add(mixed, head), GOLDEN), 64 - ROUTE_BITS)
+            flipped = (entry[SUMMED] >> 1 & 1) ^ (character < 0)
+            place, source, other, first = move[FIRST_COUPLING], start, row, made
+            while True:
+                coupling = advance(couplings, place * coupling_words)
+                following = successors[coupling[MONOMIAL] * monomials - 1 + (other[0] & monomial_mask)]
+                negative = flipped ^ coupling[NEGATIVE] ^ (following & 1)
+                out[0] = head | following >> 1
+                if made != first:
+                    for word in range(1, new_words):
+                        put(out, word, key[word])
+                if narrow:
+                    signed, value = (coupling[MAGNITUDE] ^ -negative) + negative, other[words]
+                    out[new_words] = times(value, signed)
+                    if new_limbs == 2:
+                        upper = other[words + 1] if limbs > 1 else value >> 63
+                        upper = add(times(upper, signed), high_times(value, signed))
+                        out[new_words + 1] = add(upper, times(value, signed >> 63))
+                else:
+                    magnitude, digits = advance(coupling, MAGNITUDE), coupling_words - MAGNITUDE
+                    _scale(advance(out, new_words), new_limbs, advance(other, words), limbs, magnitude, digits, negative)
+                routes[made] = route
+                made, out, source, other = made + 1, advance(out, new_width), source + 1, advance(other, width)
+                if source == end:
+                    place, source, other = place + 1, start, row
+                    if place == move[END_COUPLING]:
+                        break
 
-                head = best[0] | (stabilizer - 1) << new_monomial_bits
-                mixed = times(head, GOLDEN)
-                for word in range(1, new_words):
-                    put(trial, word, best[word])
-                    mixed = add(mixed, times(best[word], times(2 * word + 1, GOLDEN) ^ (word << 33)))
-                route = target << ROUTE_BITS | shift_down(mixed, 64 - ROUTE_BITS)
-                flipped = ((phase >> 1) & 1) ^ (character < 0)
-                for place in range(move[FIRST_COUPLING], move[END_COUPLING]):
-                    coupling = advance(couplings, place * coupling_words)
-                    successor = advance(successors, coupling[FACTOR] * monomials - 1)
-                    magnitude = coupling[MAGNITUDE]
-                    for source in range(start, end):
-                        other, out = advance(rows, source * width), advance(products, made * new_width)
-                        following = successor[other[0] & monomial_mask]
-                        negative = flipped ^ coupling[NEGATIVE] ^ (following & 1)
-                        out[0] = head | following >> 1
-                        for word in range(1, new_words):
-                            put(out, word, trial[word])
-                        routes[made] = route
-                        made += 1
-                        if narrow:
-                            signed, value = (magnitude ^ -negative) + negative, other[words]
-                            out[new_words] = times(value, signed)
-                            if new_limbs == 2:
-                                upper = other[words + 1] if limbs > 1 else value >> 63
-                                upper = add(times(upper, signed), high_times(value, signed))
-                                out[new_words + 1] = add(upper, times(value, signed >> 63))
-                        else:
-                            _scale(advance(out, new_words), new_limbs, advance(other, words), limbs,
-                                   advance(coupling, MAGNITUDE), coupling_words - MAGNITUDE, negative)  # fmt: skip
-
-        for index in range(weight):
-            grid[sites[index * SITE_WORDS + SPOT]] = 0
+        for index in range(0, weight * SITE_WORDS, SITE_WORDS):
+            grid[sites[index + SPOT]] = 0
         if end == start:
             break
         start = end

@@ -21,6 +21,9 @@ from .symmetry import Group, image
 
 Shape = tuple[int, ...]  # the edges of a box, padded with ones to three axes
 
+MOST_BOX_SITES = 1 << 16
+MOST_GRID_SITES = 1 << 24
+
 
 def padded(values: tuple[int, ...], filler: int) -> tuple[int, ...]:
     return values + (filler,) * (3 - len(values))
@@ -80,6 +83,18 @@ class PackedLayer:
 
 
 Layer = Terms | PackedLayer
+
+
+def fits_in_rows(model: Model, group: Group, order: int, shapes: set[Shape]) -> bool:
+    """Whether the step to ``order`` from strings in these boxes is within the compiled engine's bounds."""
+    geometry = model.geometry
+    reach = np.array([padded(extent, 0) for extent in model.extents], float)
+    edges = np.array([*shapes, (1, 1, 1)], float)
+    return (
+        Layout.fitting(model, group, order, 1 << 23).tag_bits <= 62
+        and (edges[:, None] + reach).prod(2).max() * geometry.sublattices <= MOST_BOX_SITES
+        and (edges + 2 * reach.max(0)).prod(1).max() * geometry.sublattices <= MOST_GRID_SITES
+    )
 
 
 def boxes(model: Model, terms: Terms) -> dict[Shape, list[tuple[String, tuple[int, ...]]]]:

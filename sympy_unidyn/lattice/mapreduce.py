@@ -8,7 +8,6 @@ finished shards, and adds those to the sums.
 import threading
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from math import prod
 
 import numpy as np
 
@@ -34,7 +33,7 @@ def load_kernels() -> None:
     flat, rows, short = np.zeros(32, np.int64), np.zeros((0, 2), np.int64), np.zeros(1, np.int32)
     grid = np.zeros(1, np.uint8)
     expand.expand(
-        rows, 0, flat, rows, flat, rows, rows, rows, rows, rows, flat, grid, flat, rows, flat, flat, flat, flat
+        rows, 0, flat, rows, flat, rows, rows, rows, rows, rows, flat, grid, rows, rows, rows, *[flat] * 4
     )
     expand.partition(flat, 0, flat, flat, short)
     merge.insert(rows, 1, 1, rows, 1, _ALL, 0, 0, flat)
@@ -144,46 +143,37 @@ class MapReduce:
 
     def _buffer(self, least_rows: int, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """This thread's room for products, their routes and their order."""
-        size = max(min(BUFFER_BYTES, self.table_bytes // 2) // 8, least_rows * (width + 2))
+        size = max(min(BUFFER_BYTES, self.table_bytes // 2) // 8, (least_rows + 2) * (width + 2))
         thread = threading.get_ident()
         if thread not in self._buffers or len(self._buffers[thread]) < size:
             self._buffers[thread] = self.memory.zeros(size)
-        words, rows = self._buffers[thread], size // (width + 2)
-        end = rows * width
-        return words[:end], words[end : end + rows], words[end + rows :].view(np.int32)
+        words, rows = self._buffers[thread], size // (width + 2) - 2
+        end = rows * width + expand.SPARE_WORDS
+        return words[: rows * width], words[end : end + rows], words[end + rows :].view(np.int32)
 
     def map(self, shard: Shard) -> None:
         plan, rules, thread = self.plan, self.plan.rules, threading.get_ident()
         old, new, sublattices = plan.source_layout, plan.layout, rules.model.geometry.sublattices
-        shape, margin = np.array(shard.shape), rules.extents.max(0)
-        _, span_y, span_z = spans = (shape + 2 * margin).tolist()
-        strides = np.array([span_y * span_z, span_z, 1]) * sublattices
-        cells = np.zeros((prod(shard.shape) * sublattices, expand.SITE_WORDS), np.int64)
-        cells[:, :4] = np.indices((*shard.shape, sublattices)).reshape(4, -1).T + (*margin, 0)
-        cells[:, expand.SPOT] = cells[:, :3] @ strides + cells[:, expand.SUBLATTICE]
-        factors = rules.factors.copy()
-        factors[:, expand.SPOT] += factors[:, :3] @ strides
-
-        words = new.words(int((shape + rules.extents).prod(1).max()) * sublattices)
-        limbs = limbs_for(shard.weight_bits + rules.coupling_bits - 1 + (rules.coupling_bits > 1))
-        settings = np.array(
-            [
-                *(shard.words, shard.block.width - shard.words),
-                *(old.monomial_bits, old.offset_shift, old.offset_bits, old.tag_bits),
-                *(words, limbs, new.monomial_bits, new.offset_shift, new.offset_bits, new.tag_bits),
-                *(*margin, *(margin + shape - 1), span_y, span_z, sublattices, rules.most_per_site),
-                limbs <= 2 and rules.coupling_bits < 64,
-            ],
-            np.int64,
-        )
-        products, routes, order = self._buffer(shard.longest * rules.most_per_site, words + limbs)
+        grid = rules.grid(shard.shape)
+        words = new.words(int((shard.shape + rules.extents).prod(1).max()) * sublattices)
+        limbs = limbs_for(shard.weight_bits + rules.coupling_bits)
+        settings = [
+            *grid.bounds,
+            *(shard.words, old.monomial_bits, old.offset_shift, old.offset_bits, old.tag_bits),
+            *(words, new.monomial_bits, new.offset_shift, new.offset_bits, new.tag_bits, limbs),
+            *(sublattices, rules.most_per_site, limbs <= 2 and rules.coupling_bits < 64),
+        ]
+        most = shard.longest * rules.most_per_site
+        products, routes, order = self._buffer(most, words + limbs)
         frames = 1024 if words <= 32 and shard.block.count > 64 else 32
-        shapes = np.empty(1 + 6 * prod(spans), np.int64)
+        shapes = np.empty(1 + 6 * grid.size // sublattices, np.int64)
         arguments = (
-            *(settings, cells, rules.first_move, rules.moves, factors, rules.couplings, plan.successors),
-            *(rules.elements, rules.candidates, np.zeros(prod(spans) * sublattices, np.uint8)),
-            *(np.empty(cells.size, np.int64), np.empty((frames, expand.KEY + words), np.int64)),
-            *(np.empty(9 + words, np.int64), shapes, products, routes),
+            *(np.array(settings, np.int64), grid.cells, rules.first_move, rules.moves, grid.factors),
+            *(rules.couplings, plan.successors, rules.elements, rules.candidates, np.zeros(grid.size, np.uint8)),
+            np.empty((shard.longest, expand.SITE_WORDS), np.int64),
+            np.empty((most + 1, expand.PENDING_WORDS), np.int64),
+            np.empty((frames, expand.KEY + words + expand.SPARE_WORDS), np.int64),
+            *(np.zeros(2 * (words + expand.SPARE_WORDS), np.int64), shapes, products, routes),
         )
         for rows in shard.block.pieces(self.memory, self.table_bytes):
             start = 0

@@ -22,6 +22,7 @@ _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _UNITS |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 # Larger arrays are mapped directly, so that freeing one returns its pages to the system at once.
 _MAPPED_BYTES = 1 << 17
+_LARGE_PAGE = 1 << 21
 
 
 def parse_limit(limit: object) -> int | None:
@@ -112,12 +113,15 @@ class Memory:
             self.used += size
 
     def zeros(self, *shape: int, dtype: Any = np.int64) -> np.ndarray:
-        size = prod(shape) * np.dtype(dtype).itemsize
+        count = prod(shape)
+        size = count * np.dtype(dtype).itemsize
+        if size >= 2 * _LARGE_PAGE:
+            size += -size % _LARGE_PAGE
         self._count(size)
         try:
             if self.used > self.budget:
                 self._make_room()
-            flat = _mapped(size, dtype) if size >= _MAPPED_BYTES else np.zeros(prod(shape), dtype)
+            flat = _mapped(size, count, dtype) if size >= _MAPPED_BYTES else np.zeros(count, dtype)
         except BaseException:
             self._count(-size)
             raise
@@ -133,11 +137,11 @@ class Memory:
             holder.spill()
 
 
-def _mapped(size: int, dtype: Any) -> np.ndarray:
+def _mapped(size: int, count: int, dtype: Any) -> np.ndarray:
     try:
         pages = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
     except OSError as error:
         raise MemoryError(f"no room for {size / MB:,.0f} MB more: pass a lower memory_limit") from error
     with suppress(AttributeError, OSError):  # hash tables are read at random: large pages spare the TLB
         pages.madvise(mmap.MADV_HUGEPAGE)
-    return np.frombuffer(pages, dtype)
+    return np.frombuffer(pages, dtype, count)

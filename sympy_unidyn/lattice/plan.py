@@ -1,102 +1,20 @@
-"""What a compiled step settles before it starts: the rules as arrays, the row widths, the order of work.
+"""What a compiled step settles before it starts: the row widths, the order of work.
 
 Sources are swept from the largest box down. A product's box can shrink by any amount but grows only by one term
 of the Hamiltonian, so each target box is complete, and leaves memory, soon after the sweep has passed it.
 """
 
-from functools import lru_cache
-from itertools import product
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
 from ..limits import check_size
-from .layer import Layout, PackedLayer, Shape, limbs_for, padded
-from .model import FIELD_BITS, Model, exponents, monomial_product
-from .symmetry import Group
+from .layer import Layout, PackedLayer, Shape, limbs_for
+from .model import FIELD_BITS, exponents, monomial_product
+from .rules import Rules
 
-MOST_BOX_SITES = 1 << 16
-MOST_GRID_SITES = 1 << 24
 MOST_PARTS = 1 << 12
-
-
-def fits_in_rows(model: Model, group: Group, order: int, shapes: set[Shape]) -> bool:
-    """Whether the step to ``order`` from strings in these boxes is within the compiled engine's bounds."""
-    geometry = model.geometry
-    reach = np.array([padded(extent, 0) for extent in model.extents], float)
-    edges = np.array([*shapes, (1, 1, 1)], float)
-    return (
-        Layout.fitting(model, group, order, 1 << 23).tag_bits <= 62
-        and (edges[:, None] + reach).prod(2).max() * geometry.sublattices <= MOST_BOX_SITES
-        and (edges + 2 * reach.max(0)).prod(1).max() * geometry.sublattices <= MOST_GRID_SITES
-    )
-
-
-@lru_cache(maxsize=16)
-def _group_tables(group: Group) -> tuple[np.ndarray, np.ndarray]:
-    """The elements, and for each pose of a string the elements that bring it to the best pose.
-
-    A pose is the order of the three axes' ranks and the signs of their first moments, as six ternary digits.
-    The second table starts with where each pose's list begins in that same table.
-    """
-    axes = np.array([(*g.axes, *range(len(g.axes), 3)) for g in group])
-    signs = np.array([padded(g.signs, 1) for g in group])
-    shuffles = 2 * np.array([g.sublattices for g in group])
-    elements = np.column_stack([axes, signs, [g.character for g in group], shuffles])
-    digits = np.array(list(product(range(3), repeat=6)))
-    xy, xz, yz = digits[:, :3].T
-    ranks = np.column_stack([xy + xz, 2 - xy + yz, 4 - xz - yz])
-    merit = ranks[:, axes] @ [3125, 625, 125] + ((digits[:, 3:] - 1)[:, axes] * signs) @ [25, 5, 1]
-    best = merit == merit.max(1, keepdims=True)
-    starts = len(digits) + 1 + np.concatenate([[0], best.sum(1).cumsum()])
-    return elements.astype(np.int64), np.concatenate([starts, best.nonzero()[1]]).astype(np.int64)
-
-
-class Rules:
-    """The Hamiltonian and the group, in the tables that ``expand`` reads.
-
-    A *move* is a term of the Hamiltonian placed so that a given one of its factors meets a given letter.
-    """
-
-    def __init__(self, model: Model, group: Group) -> None:
-        self.model, self.group = model, group
-        self.elements, self.candidates = _group_tables(group)
-        geometry, terms = model.geometry, model.hamiltonian
-        self.extents = np.array([padded(extent, 0) for extent in model.extents], np.int64)
-        self.longest_term = max(map(len, terms), default=1)
-        self.monomials = sorted({code for weights in terms.values() for code in weights})
-        self.coupling_bits = max((c.bit_length() for cs in terms.values() for c in cs.values()), default=1)
-
-        numbers = {code: number for number, code in enumerate(self.monomials)}
-        size = 8 * limbs_for(self.coupling_bits)
-        couplings: list[list[int]] = []
-        spans = {}
-        for term, weights in terms.items():
-            spans[term] = len(couplings), len(couplings) + len(weights)
-            for code, value in weights.items():
-                magnitude = np.frombuffer(abs(value).to_bytes(size, "little"), "<i8")
-                couplings.append([numbers[code], value < 0, *magnitude])
-        self.couplings = np.array(couplings, np.int64).reshape(-1, 2 + size // 8)
-
-        first_move, moves = [0], []
-        factors: list[tuple[int, ...]] = []
-        self.most_per_site = self.strength = 1  # the most products, and the most coupling, at one site
-        for kind in product(range(geometry.sublattices), range(4)):
-            contacts = model.contacts.get((kind[0], kind[1]), [])
-            for term, place in contacts:
-                first = len(factors)
-                moves.append((first, first + len(term), first + place, *spans[term]))
-                for site, letter in term:
-                    cell, sublattice = geometry.locate(site - term[place][0] + kind[0])
-                    factors.append((*padded(cell, 0), sublattice, sublattice - kind[0], letter))
-            first_move.append(len(moves))
-            values = [abs(value) for term, _ in contacts for value in terms[term].values()]
-            self.most_per_site = max(self.most_per_site, len(values))
-            self.strength = max(self.strength, sum(values))
-        self.first_move = np.array(first_move, np.int64)
-        self.moves = np.array(moves, np.int64).reshape(-1, 5)
-        self.factors = np.array(factors, np.int64).reshape(-1, 6)
 
 
 class Sizing(NamedTuple):
