@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import shutil
 import tempfile
 import threading
@@ -18,16 +19,20 @@ from ..errors import UniDynError
 from .memory import Memory
 
 WORD = np.dtype("<i8")
+ROWS_FILE = re.compile(r"(order-\d{4,}|spill)-[0-9a-f]{16}\.rows")
 
 
 class StorageError(UniDynError):
     """A directory or a file in it cannot be used. The message names it."""
 
 
-def damaged(path: Path, reason: str) -> StorageError:
-    return StorageError(
-        f"{path} is damaged: {reason}. Restore it from a copy, or compute again in an empty directory."
-    )
+class Damaged(StorageError):
+    def __init__(self, path: Path, reason: str) -> None:
+        super().__init__(path, reason)
+        self.path, self.reason = path, reason
+
+    def __str__(self) -> str:
+        return f"{self.path} is damaged: {self.reason}. Restore it from a copy, or compute again in an empty directory."
 
 
 @contextmanager
@@ -149,13 +154,13 @@ class Block:
             yield rows
             return
         if reason := self.fault():
-            raise damaged(self.path, reason)
+            raise Damaged(self.path, reason)
         step = max(1, most_bytes // (self.width * WORD.itemsize))
         with open(self.path, "rb") as file:
             for start in range(0, self.count, step):
                 rows = memory.zeros(min(step, self.count - start), self.width, dtype=WORD)
                 if file.readinto(rows.data) != rows.nbytes:
-                    raise damaged(self.path, "it was cut short while being read")
+                    raise Damaged(self.path, "it was cut short while being read")
                 yield rows
                 del rows
 

@@ -11,11 +11,12 @@ from .mapreduce import MapReduce, load_kernels, table_bytes
 from .memory import LEAST_BUDGET, Memory, budget_within
 from .meter import Meter
 from .model import Model, Sums
-from .plan import Plan, Sizing, sweep_order
+from .plan import Plan, sweep_order
 from .rules import Rules
-from .sweep import Checkpoint, Threads, Workers, sweep
+from .state import Checkpoint, Sizing, Wanted
+from .sweep import Threads, Workers, sweep
 from .symmetry import Group
-from .totals import Surveyor, Wanted
+from .totals import Surveyor
 
 if TYPE_CHECKING:
     from .engine import History, Options
@@ -65,7 +66,9 @@ class CompiledEngine:
         with closing(Threads(count if source.rows >= LEAST_THREADED_ROWS else 0)) as threads:
             workers: Workers = self._cluster or threads
             sweep(job, sources, state, workers, consume, save, report)
-        monomials = [code if place in state.totals.used else None for place, code in enumerate(plan.monomials)]
+        monomials = [
+            code if place in state.totals.used else None for place, code in enumerate(plan.monomials)
+        ]
         state.shards.sort(key=lambda shard: sweep_order(shard.shape))
         return state.totals.sums(history.group, wanted), PackedLayer(plan.layout, monomials, state.shards)
 

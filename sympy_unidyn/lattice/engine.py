@@ -12,6 +12,7 @@ from .layer import Layer, PackedLayer, boxes, fits_in_rows, pack, unpack
 from .memory import Memory, budget_within, cores
 from .meter import Meter
 from .model import Model, Polynomial, String, Sums
+from .state import Record
 from .symmetry import Group
 
 if TYPE_CHECKING:
@@ -31,21 +32,12 @@ class Options:
     progress: bool | None = None
 
 
-@dataclass
-class Record:
-    """What is known of one order."""
-
-    sums: Sums
-    layer: Layer | None = None
-    kept: bool = False  # the layer was asked for, rather than held to start the next step from
-
-
 class History:
     """The orders of a model that have been computed, from 0 up."""
 
     def __init__(self, model: Model, group: Group, store: "Store | None" = None) -> None:
         self.model, self.group, self.store = model, group, store
-        self.records = [Record(plain.sums(model.observable, True, True), model.observable, True)]
+        self.records = [Record(plain.sums(model, model.observable, True, True), model.observable, True)]
         self.memory = Memory(1 << 62)
         self.folder = Folder() if store is None else store.folder
         if store is not None:
@@ -64,7 +56,7 @@ class History:
 
                 found = survey_layer(self.model, self.group, record.layer, norm, expectation, self.memory)
             else:
-                found = plain.sums(record.layer, norm, expectation)
+                found = plain.sums(self.model, record.layer, norm, expectation)
             record.sums.norm = found.norm if norm else record.sums.norm
             record.sums.expectation = found.expectation if expectation else record.sums.expectation
         return record.sums
@@ -109,7 +101,7 @@ class History:
                 else:
                     meter.begin(order, previous.sums.strings, previous.sums.strings, growth)
                     terms = plain.commute(self.model, self._metered(source, meter, options))
-                    sums, layer = plain.sums(terms, norm, expectation), terms
+                    sums, layer = plain.sums(self.model, terms, norm, expectation), terms
                 self._set(order, Record(sums, layer if wanted[0] else None, keep))
                 if not previous.kept and (wanted[0] or self.store is None):
                     self._set(order - 1, Record(previous.sums))
@@ -129,7 +121,14 @@ class History:
         return max(1.0, counts[1] / counts[0]) ** (1 / max(span, 1))
 
     def _takes_rows(
-        self, order: int, source: Layer, products: int, so_far: int, growth: float, last: int, options: Options
+        self,
+        order: int,
+        source: Layer,
+        products: int,
+        so_far: int,
+        growth: float,
+        last: int,
+        options: Options,
     ) -> bool:
         if self.model.geometry.dimension > 3:
             return False

@@ -29,7 +29,24 @@ from .bits import (
     times,
     trailing_zeros,
 )
-from .quads import dot, greater, lane, least, load, minus, most, placed, plus, product, rotated, spare, splat, spread_dot, store, toggled
+from .quads import (
+    dot,
+    greater,
+    lane,
+    least,
+    load,
+    minus,
+    most,
+    placed,
+    plus,
+    product,
+    rotated,
+    spare,
+    splat,
+    spread_dot,
+    store,
+    toggled,
+)
 
 # Columns of the tables that ``rules.py`` makes. POINT is a quad: (x, y, z, 1) for a site, and (x, y, z, 0) for a
 # factor of a term, relative to the site that the term meets. SPOT is the same as an index into the grid.
@@ -195,9 +212,20 @@ def expand(
     factors, couplings, successors = pointer(factors_), pointer(couplings_), pointer(successors_)
     elements, candidates, grid = pointer(elements_), pointer(candidates_), pointer(grid_)
     sites, pending, frames, trial = pointer(sites_), pointer(pending_), pointer(frames_), pointer(trial_)
-    shapes, products, routes, given = pointer(shapes_), pointer(products_), pointer(routes_), pointer(settings)
+    shapes, products, routes, given = (
+        pointer(shapes_),
+        pointer(products_),
+        pointer(routes_),
+        pointer(settings),
+    )
     source_low, source_high, grid_strides = load(given, 0), load(given, 2), load(given, 4)
-    words, monomial_bits, offset_shift, offset_bits, tag_bits = given[6], given[7], given[8], given[9], given[10]
+    words, monomial_bits, offset_shift, offset_bits, tag_bits = (
+        given[6],
+        given[7],
+        given[8],
+        given[9],
+        given[10],
+    )
     new_words, new_monomial_bits, new_offset_shift = given[11], given[12], given[13]
     new_offset_bits, new_tag_bits, new_limbs = given[14], given[15], given[16]
     sublattices, most_per_site, narrow = given[17], given[18], given[19]
@@ -242,7 +270,11 @@ def expand(
         listed = 0
         for index in range(0, weight * SITE_WORDS if end > start else 0, SITE_WORDS):
             site = advance(sites, index)
-            point, near, kind = load(site, POINT), advance(grid, site[SPOT]), 4 * site[SUBLATTICE] + site[LETTER]
+            point, near, kind = (
+                load(site, POINT),
+                advance(grid, site[SPOT]),
+                4 * site[SUBLATTICE] + site[LETTER],
+            )
             for number in range(first_move[kind], first_move[kind + 1], MOVE_WORDS):
                 flags, low, high, summed = 0, source_low, source_high, moments
                 factor, last = advance(factors, moves[number + FIRST_FACTOR]), moves[number + END_FACTOR]
@@ -267,7 +299,15 @@ def expand(
         for index in range(0, listed, PENDING_WORDS):
             entry = advance(pending, index)
             if entry[SUMMED] >> EMPTIED:
-                _shrink(entry, advance(sites, entry[SITE]), advance(moves, entry[MOVE]), factors, sites, weight, grid)
+                _shrink(
+                    entry,
+                    advance(sites, entry[SITE]),
+                    advance(moves, entry[MOVE]),
+                    factors,
+                    sites,
+                    weight,
+                    grid,
+                )
 
         for index in range(0, listed, PENDING_WORDS):
             entry = advance(pending, index)
@@ -282,7 +322,10 @@ def expand(
             key, choices, stabilizer, character, target = out, entry[POSE], 0, 0, 0
             while choices >= 0:
                 # A list of candidates is a chain: an element's number, and where the next link is.
-                signature, element = entry[CORNERS] | choices & 0xFFF, advance(elements, (choices & 0xFFF) * element_words)
+                signature, element = (
+                    entry[CORNERS] | choices & 0xFFF,
+                    advance(elements, (choices & 0xFFF) * element_words),
+                )
                 choices = candidates[choices >> 12] if choices >> 12 else -1
                 frame = advance(frames, (shift_down(times(signature, GOLDEN), 48) & last_frame) * frame_words)
                 if frame[SIGNATURE] != signature:
@@ -292,7 +335,17 @@ def expand(
                 base = advance(frame, KEY)
                 if frame[STAMP] != start:
                     frame[STAMP] = start
-                    _toggle(base, blank, new_words, sites, weight * SITE_WORDS, SITE_WORDS, splat(0), frame, element)
+                    _toggle(
+                        base,
+                        blank,
+                        new_words,
+                        sites,
+                        weight * SITE_WORDS,
+                        SITE_WORDS,
+                        splat(0),
+                        frame,
+                        element,
+                    )
                 term, size = advance(factors, move[FIRST_FACTOR]), move[END_FACTOR] - move[FIRST_FACTOR]
                 _toggle(key, base, new_words, term, size, FACTOR_WORDS, point, frame, element)
                 if new_offset_bits:
@@ -342,9 +395,22 @@ def expand(
                         out[new_words + 1] = add(upper, times(value, signed >> 63))
                 else:
                     magnitude, digits = advance(coupling, MAGNITUDE), coupling_words - MAGNITUDE
-                    _scale(advance(out, new_words), new_limbs, advance(other, words), limbs, magnitude, digits, negative)
+                    _scale(
+                        advance(out, new_words),
+                        new_limbs,
+                        advance(other, words),
+                        limbs,
+                        magnitude,
+                        digits,
+                        negative,
+                    )
                 routes[made] = route
-                made, out, source, other = made + 1, advance(out, new_width), source + 1, advance(other, width)
+                made, out, source, other = (
+                    made + 1,
+                    advance(out, new_width),
+                    source + 1,
+                    advance(other, width),
+                )
                 if source == end:
                     place, source, other = place + 1, start, row
                     if place == move[END_COUPLING]:

@@ -12,11 +12,12 @@ from concurrent.futures import CancelledError
 import numpy as np
 
 from . import expand, merge
-from .blocks import Block, Folder, damaged
+from .blocks import Block, Damaged, Folder
 from .layer import Shape, Shard, limbs_for
 from .memory import Memory
 from .plan import Plan, Target
-from .totals import Surveyor, Totals, Wanted
+from .state import Totals, Wanted
+from .totals import Surveyor
 
 MOST_LOAD = 0.72
 BUFFER_BYTES = 4 << 20
@@ -61,7 +62,9 @@ class Bucket:
     def _insert(self, table: np.ndarray, rows: np.ndarray, words: int, order: np.ndarray, *span: int) -> int:
         return merge.insert(table, self.words, self._monomial_bits, rows, words, order, *span, self._pending)
 
-    def add(self, rows: np.ndarray, words: int, order: np.ndarray, start: int, stop: int, spill: bool) -> None:
+    def add(
+        self, rows: np.ndarray, words: int, order: np.ndarray, start: int, stop: int, spill: bool
+    ) -> None:
         """Add ``rows[order[start:stop]]``. A table at its largest is spilled if ``spill``, or else grows on."""
         needed = (self._taken + stop - start) / MOST_LOAD
         if self._table is None or needed > len(self._table):
@@ -169,7 +172,13 @@ class MapReduce:
         shapes = np.empty(1 + 6 * grid.size // sublattices, np.int64)
         arguments = (
             *(np.array(settings, np.int64), grid.cells, rules.first_move, rules.moves, grid.factors),
-            *(rules.couplings, plan.successors, rules.elements, rules.candidates, np.zeros(grid.size, np.uint8)),
+            *(
+                rules.couplings,
+                plan.successors,
+                rules.elements,
+                rules.candidates,
+                np.zeros(grid.size, np.uint8),
+            ),
             np.empty((shard.longest, expand.SITE_WORDS), np.int64),
             np.empty((most + 1, expand.PENDING_WORDS), np.int64),
             np.empty((frames, expand.KEY + words + expand.SPARE_WORDS), np.int64),
@@ -182,14 +191,20 @@ class MapReduce:
                     raise CancelledError
                 end, count = expand.expand(rows, start, *arguments)
                 if end <= start:
-                    raise damaged(shard.block.path, "a row does not fit its manifest")
+                    raise Damaged(shard.block.path, "a row does not fit its manifest")
                 self._distribute(products.reshape(-1, words + limbs), words, count, shapes, routes, order)
                 self._rows_done[thread] = self._rows_done.get(thread, 0) + end - start
                 start = end
             del rows
 
     def _distribute(
-        self, rows: np.ndarray, words: int, count: int, shapes: np.ndarray, routes: np.ndarray, order: np.ndarray
+        self,
+        rows: np.ndarray,
+        words: int,
+        count: int,
+        shapes: np.ndarray,
+        routes: np.ndarray,
+        order: np.ndarray,
     ) -> None:
         buckets: list[Bucket] = []
         first_part = [0]
@@ -232,7 +247,9 @@ class MapReduce:
                 del found, heads, links
                 bits, longest = self._surveyors[thread].survey(rows, bucket.words)
                 if self.wanted.rows:
-                    shards.append(Shard(bucket.shape, bucket.words, bits, longest, self._keep(rows, bucket, bits)))
+                    shards.append(
+                        Shard(bucket.shape, bucket.words, bits, longest, self._keep(rows, bucket, bits))
+                    )
                 del rows
         return shards
 
@@ -244,11 +261,15 @@ class MapReduce:
             return Block.written(rows, self.folder, f"order-{self.plan.order:04}")
         return Block.holding(rows, self.folder, self.memory)
 
-    def spill_all(self) -> None:
-        for buckets in self.buckets.values():
-            for bucket in buckets:
+    def spill_all(self) -> list[tuple[Shape, int, Block]]:
+        """Empty every table, and list every run with its box and part."""
+        runs = []
+        for shape, buckets in self.buckets.items():
+            for part, bucket in enumerate(buckets):
                 with bucket.lock:
                     bucket.write_run()
+                runs += [(shape, part, run) for run in bucket.runs]
+        return runs
 
     def take_totals(self) -> Totals:
         totals = Totals()

@@ -70,10 +70,10 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def budget_within(limit: int | None, held: int = 0, sharers: int = 1) -> int:
+def budget_within(limit: int | None, held: int = 0) -> int:
     """The bytes for arrays, of which ``held`` exist. With no limit, a share of the memory now available."""
     if limit is None:
-        return max(LEAST_BUDGET, int(0.7 * (available() + held)) // sharers)
+        return max(LEAST_BUDGET, int(0.7 * (available() + held)))
     margin = 16 * MB + limit // 32  # for the interpreter's own growth
     taken = resident() - held
     if limit - taken - margin < LEAST_BUDGET:

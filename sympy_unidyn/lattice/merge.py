@@ -132,7 +132,9 @@ def gather(rows_: Any, words: int, monomial_bits: int, heads_: Any, links_: Any,
     for index in range(rows_.shape[0]):
         row = advance(rows, index * width)
         slot = high_times(_string_hash(row, words, monomial_mask), slots)
-        while heads[slot] and not same_string(advance(rows, (heads[slot] - 1) * width), row, words, ~monomial_mask):
+        while heads[slot] and not same_string(
+            advance(rows, (heads[slot] - 1) * width), row, words, ~monomial_mask
+        ):
             slot = slot + 1 if slot + 1 < slots else 0
         links[index] = heads[slot]
         heads[slot] = index + 1

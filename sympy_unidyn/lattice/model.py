@@ -22,7 +22,7 @@ PHASE = (0, 0, 0, 0, 0, 0, 1, 3, 0, 3, 0, 1, 0, 1, 3, 0)
 
 
 def monomial(exponents: Iterable[int]) -> int:
-    """The first exponent is that of the imaginary unit, and the others are those of the real parameters."""
+    """The first exponent is that of the imaginary unit, and the others are those of the parameters."""
     return sum(exponent << (FIELD_BITS * place) for place, exponent in enumerate(exponents))
 
 
@@ -76,9 +76,25 @@ class Model:
     """
 
     geometry: Geometry
-    parameters: int
+    conjugates: tuple[int, ...]  # for each parameter, the place of its complex conjugate among them
     hamiltonian: Terms
     observable: Terms
+
+    @property
+    def variables(self) -> int:
+        """The exponents in a monomial."""
+        return 1 + len(self.conjugates)
+
+    @cached_property
+    def _is_real(self) -> bool:
+        return self.conjugates == tuple(range(len(self.conjugates)))
+
+    def conjugate(self, code: int) -> tuple[int, int]:
+        """A monomial's complex conjugate, and its sign."""
+        if not self._is_real:
+            first, *others = exponents(code, self.variables)
+            code = monomial([first, *(others[place] for place in self.conjugates)])
+        return code, -1 if code & 1 else 1
 
     @cached_property
     def extents(self) -> set[Cell]:
@@ -119,9 +135,3 @@ def add_into(total: Polynomial, code: int, value: int) -> None:
         total[code] = value
     else:
         total.pop(code, None)
-
-
-def add_square_term(norm: Polynomial, code: int, value: int) -> None:
-    """Add a product of two monomials to |c|**2: i times its conjugate is 1, and the cross terms cancel."""
-    if not code & 1:
-        add_into(norm, code & ~2, value)

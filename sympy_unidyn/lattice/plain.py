@@ -6,20 +6,23 @@ It uses no symmetry and has no limit on dimension or range, so it also checks th
 from collections.abc import Iterable
 
 from ..limits import check_size
-from .model import PHASE, Model, Polynomial, Sums, Terms, add_into, add_square_term, monomial_product
+from .model import PHASE, Model, Polynomial, String, Sums, Terms, add_into, monomial_product
 
 
 def work(model: Model, terms: Terms) -> int:
     """About how many products the next step forms."""
     sublattices, contacts = model.geometry.sublattices, model.contacts
-    return sum(
-        (2 + len(weights)) * len(contacts.get((site % sublattices, letter), ()))
-        for string, weights in terms.items()
-        for site, letter in string
-    ) // 3
+    return (
+        sum(
+            (2 + len(weights)) * len(contacts.get((site % sublattices, letter), ()))
+            for string, weights in terms.items()
+            for site, letter in string
+        )
+        // 3
+    )
 
 
-def commute(model: Model, items: Iterable[tuple[tuple[tuple[int, int], ...], Polynomial]]) -> Terms:
+def commute(model: Model, items: Iterable[tuple[String, Polynomial]]) -> Terms:
     """[H, terms] / 2i."""
     geometry = model.geometry
     moves = {
@@ -56,13 +59,15 @@ def commute(model: Model, items: Iterable[tuple[tuple[tuple[int, int], ...], Pol
     return {string: weights for string, weights in pruned if weights}
 
 
-def sums(terms: Terms, norm: bool, expectation: bool) -> Sums:
+def sums(model: Model, terms: Terms, norm: bool, expectation: bool) -> Sums:
     found = Sums(len(terms), {} if norm else None, {} if expectation else None)
     for string, weights in terms.items():
         if found.norm is not None:
-            for left, a in weights.items():
-                for right, b in weights.items():
-                    add_square_term(found.norm, left + right, a * b)
+            for right, b in weights.items():
+                right, flip = model.conjugate(right)
+                for left, a in weights.items():
+                    code, sign = monomial_product(left, right)
+                    add_into(found.norm, code, sign * flip * a * b)
             check_size(len(found.norm), "a moment")
         if found.expectation is not None:
             letters = [letter for _, letter in string]

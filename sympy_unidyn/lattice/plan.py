@@ -11,18 +11,11 @@ import numpy as np
 
 from ..limits import check_size
 from .layer import Layout, PackedLayer, Shape, limbs_for
-from .model import FIELD_BITS, exponents, monomial_product
+from .model import monomial_product
 from .rules import Rules
+from .state import Sizing
 
 MOST_PARTS = 1 << 12
-
-
-class Sizing(NamedTuple):
-    """The choices that decide how a step splits its boxes. A step that resumes must keep them."""
-
-    least_parts: int  # of a large box, so that every worker finds one
-    table_bytes: int
-    growth: float  # the expected ratio of new rows to old
 
 
 class Target(NamedTuple):
@@ -58,8 +51,7 @@ class Plan:
         shapes = np.array(list(totals), np.int64).reshape(-1, 3)
         self._rows, self._bits, self._longest, self._last = np.array(list(totals.values())).reshape(-1, 4).T
         self._perimeters = shapes.sum(1)
-        orders = np.unique(rules.elements[:, :3], axis=0)
-        self._reach = (shapes[:, None] + rules.extents)[:, :, orders].reshape(len(shapes), -1, 3)
+        self._reach = (shapes[:, None] + rules.extents)[:, :, rules.axis_orders].reshape(len(shapes), -1, 3)
         self._targets: dict[Shape, Target] = {}
 
     def target(self, shape: Shape) -> Target:
@@ -77,35 +69,11 @@ class Plan:
         letters = int(self._longest[sources].max()) + rules.longest_term - 1
         limbs = limbs_for(int(self._bits[sources].max()) + (letters * rules.strength).bit_length())
         rows = sizing.growth * int(self._rows[sources & (self._perimeters <= sum(shape))].max(initial=0))
-        parts = max(1, min(sizing.least_parts, rows / 16384), 24 * rows * (words + limbs) / sizing.table_bytes)
+        parts = max(
+            1, min(sizing.least_parts, rows / 16384), 24 * rows * (words + limbs) / sizing.table_bytes
+        )
         return Target(words, limbs, min(int(parts), MOST_PARTS), int(self._last[sources].max()))
 
 
 def sweep_order(shape: Shape) -> tuple[int, ...]:
     return -sum(shape), *(-edge for edge in shape)
-
-
-def pair_codes(monomials: list[int], count: int) -> tuple[np.ndarray, list[int] | None]:
-    """Two codes for each monomial, such that a left plus a right code determines the product.
-
-    They are the exponents in a mixed radix, which is returned too, if the sum fits in a word. Otherwise they
-    are the two monomials' numbers, and the radix is ``None``.
-    """
-    powers = [exponents(code, count) for code in monomials]
-    radix = [2 * max(column) + 1 for column in zip(*powers, strict=True)]
-    if prod(radix) >= 1 << 62:
-        numbers = np.arange(len(monomials), dtype=np.int64)
-        return np.array([numbers << 31, numbers]), None
-    units = [prod(radix[:place]) for place in range(count)]
-    codes = np.array(powers, np.int64).reshape(-1, count) @ np.array(units, np.int64)
-    return np.array([codes, codes]), radix
-
-
-def pair_monomial(code: int, monomials: list[int], radix: list[int] | None) -> int:
-    if radix is None:
-        return monomials[code >> 31] + monomials[code % (1 << 31)]
-    result = 0
-    for place, base in enumerate(radix):
-        code, exponent = divmod(code, base)
-        result += exponent << (FIELD_BITS * place)
-    return result

@@ -83,7 +83,9 @@ dot = _on_two(types.int64, _dot)
 spread_dot = _on_two(quad, _spread_dot)  # the same in every lane
 placed = _on_two(quad, _placed)  # a splat value at a splat bit of a 128-bit number, or zero if outside it
 greater = _on_two(types.int64, _greater)  # bit k, for the first three lanes, says whether a[k] > b[k]
-lane = _on_two(types.int64, lambda builder, a, k: builder.sext(builder.extract_element(a, k), _WORD), types.int64)
+lane = _on_two(
+    types.int64, lambda builder, a, k: builder.sext(builder.extract_element(a, k), _WORD), types.int64
+)
 splat = _on_one(types.int64, _splat)
 rotated = _on_one(quad, lambda builder, a: _shuffled(builder, a, [1, 2, 0, 3]))
 spare = _on_one(quad, lambda builder, a: _shuffled(builder, a, [3, 3, 3, 3]))

@@ -112,4 +112,6 @@ class Rules:
         factors = self._factors.copy()
         factors[:, expand.SPOT] += self._steps @ strides * sublattices
         bounds = _quads([(*margin, 1), (*(margin + shape - 1), 1), (*strides, 0)])
-        return Grid(prod(spans) * sublattices, bounds.ravel().tolist(), cells.astype(np.int64, order="C"), factors)
+        return Grid(
+            prod(spans) * sublattices, bounds.ravel().tolist(), cells.astype(np.int64, order="C"), factors
+        )

@@ -4,28 +4,14 @@ from collections import deque
 from collections.abc import Callable, Collection
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextvars import copy_context
-from dataclasses import dataclass, field
 from time import monotonic
 from typing import Any, Protocol
 
-from .blocks import Block
-from .layer import Shape, Shard
+from .layer import Shard
 from .mapreduce import Bucket, MapReduce
-from .plan import Sizing
-from .totals import Totals
+from .state import Checkpoint
 
-CHECKPOINT_SECONDS = 300.0
-
-
-@dataclass
-class Checkpoint:
-    """A step at rest: the first ``cursor`` source shards are in ``runs``, or already in the finished part."""
-
-    sizing: Sizing
-    cursor: int = 0
-    runs: list[tuple[Shape, int, Block]] = field(default_factory=list)
-    shards: list[Shard] = field(default_factory=list)
-    totals: Totals = field(default_factory=Totals)
+CHECKPOINT_SECONDS = 600.0
 
 
 class Workers(Protocol):
@@ -119,16 +105,10 @@ def sweep(
                 else:
                     break
             if not mapping and not reducing:
-                job.spill_all()
+                state.runs = job.spill_all()
                 state.totals.include(job.take_totals())
                 if state.cursor == len(sources) or save is None:
                     return
-                state.runs = [
-                    (shape, part, run)
-                    for shape, buckets in job.buckets.items()
-                    for part, bucket in enumerate(buckets)
-                    for run in bucket.runs
-                ]
                 save(state)
                 listed = {run for _, _, run in state.runs}
                 future, end = workers.map(job, sources, state.cursor)

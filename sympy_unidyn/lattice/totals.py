@@ -1,8 +1,7 @@
 """Moments, expectation values and string counts, summed shard by shard."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from math import prod
 
 import numpy as np
 
@@ -11,40 +10,42 @@ from . import merge
 from .blocks import WORD
 from .layer import Layout
 from .memory import Memory
-from .model import Model, Polynomial, Sums, add_into, add_square_term
-from .plan import pair_codes, pair_monomial
+from .model import Model, add_into, exponents, monomial, monomial_product
+from .state import Totals, Wanted
 from .symmetry import Group
 
 
-class Wanted(NamedTuple):
-    rows: bool
-    norm: bool
-    expectation: bool
+class _Pairs:
+    """Two codes for each monomial, whose sum determines the left one times the conjugate of the right one.
 
+    They are the exponents in a mixed radix if the sum fits in a word, and otherwise the monomials' numbers.
+    """
 
-@dataclass
-class Totals:
-    """Sums over some shards. The norm is still to be divided by the group's size."""
+    def __init__(self, model: Model, monomials: list[int]) -> None:
+        self._model, self._monomials = model, monomials
+        left = [exponents(code, model.variables) for code in monomials]
+        right = [
+            (3 * powers[0], *(powers[1 + place] for place in model.conjugates)) for powers in left
+        ]  # -i = i**3
+        self._radix = [2 * max(column) + 1 for column in zip(*left, *right, strict=True)]
+        self._by_number = prod(self._radix) >= 1 << 62
+        if self._by_number:
+            self.codes = np.arange(len(monomials), dtype=np.int64) << np.array([[31], [0]])
+        else:
+            units = [prod(self._radix[:place]) for place in range(model.variables)]
+            self.codes = np.array([left, right], np.int64) @ np.array(units, np.int64)
 
-    strings: int = 0
-    norm: Polynomial = field(default_factory=dict)
-    expectation: dict[tuple[int, int, int], Polynomial] = field(default_factory=dict)
-    used: set[int] = field(default_factory=set)  # places in the list of monomials
-
-    def include(self, other: "Totals") -> None:
-        self.strings += other.strings
-        self.used |= other.used
-        for code, value in other.norm.items():
-            add_into(self.norm, code, value)
-        for letters, weights in other.expectation.items():
-            for code, value in weights.items():
-                add_into(self.expectation.setdefault(letters, {}), code, value)
-
-    def sums(self, group: Group, wanted: Wanted) -> Sums:
-        norm = {code: value // len(group) for code, value in self.norm.items()}
-        return Sums(
-            self.strings, norm if wanted.norm else None, self.expectation if wanted.expectation else None
-        )
+    def product(self, code: int) -> tuple[int, int]:
+        """The monomial and its sign."""
+        if self._by_number:
+            right, flip = self._model.conjugate(self._monomials[code % (1 << 31)])
+            code, sign = monomial_product(self._monomials[code >> 31], right)
+            return code, sign * flip
+        powers = []
+        for base in self._radix:
+            code, power = divmod(code, base)
+            powers.append(power)
+        return monomial([powers[0] & 1, *powers[1:]]), -1 if powers[0] & 2 else 1
 
 
 class Surveyor:
@@ -55,7 +56,7 @@ class Surveyor:
     ) -> None:
         self._monomials, self._memory = monomials, memory
         self._settings = layout.monomial_bits, layout.stabilizer_bits, layout.tag_bits, len(group)
-        self._codes, self._radix = pair_codes(monomials, model.parameters + 1)
+        self._model, self._pairs = model, _Pairs(model, monomials)
         self._norm_slots = wanted.norm * max(1024, 16 * len(monomials))
         # The state has every symmetry of the lattice, so an odd observable has no expectation in it.
         self._expectation_slots = 1024 * (wanted.expectation and all(g.character > 0 for g in group))
@@ -80,7 +81,7 @@ class Surveyor:
         settings = np.array((words, *self._settings), np.int64)
         while True:
             tables = self._norms, self._expectations, self._used, self._tally, self._magnitudes
-            start = merge.survey(rows, start, settings, self._codes, *tables)
+            start = merge.survey(rows, start, settings, self._pairs.codes, *tables)
             if start == len(rows):
                 return int(self._tally[merge.WEIGHT_BITS]), int(self._tally[merge.LONGEST])
             # A table is half full. Larger ones are drained less often, so they grow while memory allows.
@@ -94,12 +95,17 @@ class Surveyor:
 
     def _drain(self) -> None:
         totals = self._totals
-        by_code: dict[int, int] = {}
+        by_code: dict[tuple[int, int], int] = {}
         for kind, code, value in _entries(self._norms):
-            value *= (kind >> 2) * (2 if kind & 2 else 1) * (-1 if kind & 1 else 1)
-            by_code[code] = by_code.get(code, 0) + value
-        for code, value in by_code.items():
-            add_square_term(totals.norm, pair_monomial(code, self._monomials, self._radix), value)
+            by_code[code, kind & 2] = by_code.get((code, kind & 2), 0) + (kind >> 2) * (
+                -value if kind & 1 else value
+            )
+        for (code, two_rows), value in by_code.items():
+            code, sign = self._pairs.product(code)
+            add_into(totals.norm, code, sign * value)
+            if two_rows:  # they were paired in one order only
+                code, flip = self._model.conjugate(code)
+                add_into(totals.norm, code, sign * flip * value)
         check_size(len(totals.norm), "a moment")
         bits, size = merge.COUNT_BITS, 1 << merge.COUNT_BITS
         for kind, counts, value in _entries(self._expectations):

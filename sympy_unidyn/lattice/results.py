@@ -1,0 +1,92 @@
+"""What the nested-commutator calls return."""
+
+import operator
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import sympy as sp
+
+from ..errors import InvalidInput, InvalidType, shown
+from ..kernel.scalar_io import reciprocal, to_scalar, to_sympy
+from ..kernel.scalars import Coefficient, raised, terms_of, total
+from ..kernel.zeros import simplified
+from ..operators.arguments import as_expr
+from ..operators.reading import holds_operator
+from .general import GeneralRun
+from .run import Run
+
+
+def polarization(p: Any) -> list[Coefficient]:
+    if p is None:
+        p = sp.symbols("p_x p_y p_z")
+    advice = f"p is the three components of the polarization, such as (0, 0, 1), not {shown(p)}"
+    if isinstance(p, str | bytes | dict | set) or not hasattr(p, "__len__"):
+        raise InvalidType(advice)
+    components = [as_expr(component, "A component of p") for component in p]
+    if len(components) != 3 or any(map(holds_operator, components)):
+        raise InvalidInput(advice)
+    return list(map(to_scalar, components))
+
+
+class NestedCommutators(Sequence):
+    """The operators Lⁿ A for n from 0 to the order, with L = [H, ·], as ``nested_commutators`` returns them.
+
+    An entry becomes an expression only when it is asked for. The methods never build one.
+
+    >>> import sympy_unidyn as ud
+    >>> X, Y, Z = ud.pauli()
+    >>> r = ud.nested_commutators(X, Z, 2)
+    >>> list(r), r.moments(), r.quench_coefficients(), r.string_counts()
+    ([Z, -2*I*Y, 4*Z], [1, 4, 16], [p_z, 2*p_y, -4*p_z], [1, 1, 1])
+    """
+
+    def __init__(self, run: Run | GeneralRun) -> None:
+        self._run = run
+        self._expressions: dict[int, sp.Expr] = {}
+
+    def __len__(self) -> int:
+        return self._run.order + 1
+
+    def __getitem__(self, n: Any) -> Any:
+        if isinstance(n, slice):
+            return [self[k] for k in range(len(self))[n]]
+        if not -len(self) <= operator.index(n) < len(self):
+            raise IndexError(f"order {n} is not among those computed, 0 to {self._run.order}")
+        n = operator.index(n) % len(self)
+        if n not in self._expressions:
+            self._expressions[n] = self._run.expression(n)
+        return self._expressions[n]
+
+    def __repr__(self) -> str:
+        return f"<nested commutators to order {self._run.order}; the last has {self.string_counts()[-1]:,} terms>"
+
+    def string_counts(self) -> list[int]:
+        """The number of Pauli strings, or other operator words, of each order. Translates count as one."""
+        return [self._run.string_count(n) for n in range(len(self))]
+
+    def moments(self) -> list[sp.Expr]:
+        """μ₂ₙ = ‖Lⁿ A‖²/‖A‖² for each n."""
+        first = simplified(self._run.squared_norm(0))
+        if not first:
+            raise InvalidInput("Moments are divided by the norm of A, and A is zero")
+        norms = (simplified(self._run.squared_norm(n)) for n in range(1, len(self)))
+        if len(terms_of(first)) == 1:
+            return [sp.S.One, *(to_sympy(simplified(norm * reciprocal(first))) for norm in norms)]
+        return [sp.S.One, *(_ratio(to_sympy(norm), to_sympy(first)) for norm in norms)]
+
+    def quench_coefficients(self, p: Any = None) -> list[sp.Expr]:
+        """qₙ = ⟨(iL)ⁿ A⟩ for each n, in the product state with polarization ``p``."""
+        components = polarization(p)
+        power = cache(lambda axis, count: raised(components[axis], count) if count else 1)
+        values = []
+        for n in range(len(self)):
+            parts = self._run.quench_parts(n).items()
+            value = total(part * (power(0, x) * power(1, y) * power(2, z)) for (x, y, z), part in parts)
+            values.append(to_sympy(simplified(value)))
+        return values
+
+
+def _ratio(numerator: sp.Expr, denominator: sp.Expr) -> sp.Expr:
+    ratio = numerator / denominator
+    return ratio if ratio.has(sp.Float) else sp.cancel(ratio)

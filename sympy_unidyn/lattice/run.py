@@ -1,0 +1,100 @@
+"""The results of the Pauli engines, as exact numbers and as normal forms."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+import sympy as sp
+
+from ..algebra.writing import to_expr
+from ..kernel.form import Form
+from ..kernel.scalars import Coefficient
+from ..limits import check_size
+from ..operators.lattice_sum import LatticeSum
+from ..progress import tracked
+from .blocks import StorageError
+from .engine import History
+from .layer import Layer
+from .model import Polynomial, exponents
+from .notation import Notation
+
+Complex = tuple[Fraction, Fraction]
+Letters = tuple[int, int, int]
+
+
+@dataclass
+class Run:
+    """Orders 0 to ``order``. In the plain results, a tuple of exponents follows ``parameters``."""
+
+    history: History
+    notation: Notation
+    order: int
+
+    @property
+    def dimension(self) -> int:
+        return self.history.model.geometry.dimension
+
+    @property
+    def parameters(self) -> tuple[sp.Expr, ...]:
+        return self.notation.parameters
+
+    def string_count(self, n: int) -> int:
+        return self.history.sums(n).strings
+
+    def has_layer(self, n: int) -> bool:
+        return self.history.records[n].layer is not None
+
+    def _layer(self, n: int) -> Layer:
+        if (layer := self.history.records[n].layer) is None:
+            raise StorageError(
+                f"{self.history.folder.path} holds only the moments and quench coefficients of order {n}. "
+                "Call nested_commutators with this directory to add its strings."
+            )
+        return layer
+
+    def _complex(self, n: int, weights: Polynomial) -> dict[tuple[int, ...], Complex]:
+        scale, found = Fraction(*map(int, self.notation.scale(n).as_integer_ratio())), {}
+        for code, weight in weights.items():
+            turns, *powers = exponents(code, len(self.parameters) + 1)
+            parts = found.setdefault(tuple(powers), [Fraction(0), Fraction(0)])
+            parts[(n + turns) & 1] += -scale * weight if (n + turns) & 2 else scale * weight
+        return {powers: (real, imaginary) for powers, (real, imaginary) in found.items()}
+
+    def norm(self, n: int) -> dict[tuple[int, ...], Fraction]:
+        """The sum of the squared coefficients of L**n A, for real parameters."""
+        scale = Fraction(*map(int, (self.notation.scale(n) ** 2).as_integer_ratio()))
+        weights = self.history.sums(n, norm=True).norm or {}
+        return {
+            exponents(code, len(self.parameters) + 1)[1:]: scale * weight for code, weight in weights.items()
+        }
+
+    def expectation(self, n: int) -> dict[Letters, dict[tuple[int, ...], Complex]]:
+        """The value of L**n A in a product state, by powers of the three components of the polarization."""
+        values = self.history.sums(n, expectation=True).expectation or {}
+        return {letters: self._complex(n, weights) for letters, weights in values.items() if weights}
+
+    def terms(self, n: int) -> Iterator[tuple[tuple, dict[tuple[int, ...], Complex]]]:
+        """Each string of L**n A, as (cell, sublattice, letter) factors, with its coefficient."""
+        locate = self.history.model.geometry.locate
+        return (
+            (tuple((*locate(site), " XYZ"[letter]) for site, letter in string), self._complex(n, weights))
+            for string, weights in self.history.terms(self._layer(n))
+        )
+
+    def squared_norm(self, n: int) -> Coefficient:
+        weights = self.history.sums(n, norm=True).norm or {}
+        return self.notation.rounded(self.notation.scalar(weights, self.notation.scale(n) ** 2))
+
+    def quench_parts(self, n: int) -> dict[Letters, Coefficient]:
+        """The value of (iL)**n A, by powers of the polarization."""
+        factor = self.notation.rounded((-1) ** n * self.notation.scale(n))
+        values = self.history.sums(n, expectation=True).expectation or {}
+        return {letters: self.notation.scalar(weights, factor) for letters, weights in values.items()}
+
+    def expression(self, n: int) -> sp.Expr:
+        layer, count, model = self._layer(n), self.string_count(n), self.history.model
+        check_size(count, f"The expression of order {n}")
+        form: Form = self.notation.form(
+            model, n, tracked(self.history.terms(layer), "Reading strings", count)
+        )
+        return LatticeSum.from_form(form) if model.geometry.periodic else to_expr(form)
