@@ -2,7 +2,7 @@
 
 from contextlib import nullcontext
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 
@@ -10,11 +10,15 @@ from ..algebra.reading import to_forms
 from ..errors import InvalidInput, InvalidType, shown
 from ..limits import check_size
 from ..operators.arguments import as_expr
+from .engine import History, Options
+from .general import GeneralRun
+from .memory import cores, parse_limit
+from .notation import pauli_model
+from .results import NestedCommutators, polarization
+from .run import Run
+from .store import Store, as_directory
+from .symmetry import point_group, trivial_group
 
-if TYPE_CHECKING:
-    from .general import GeneralRun
-    from .results import NestedCommutators
-    from .run import Run
 
 
 def _whole_number(value: Any, name: str, least: int) -> int:
@@ -42,13 +46,6 @@ def compute(
     progress: bool | None = None,
 ) -> Any:
     """A ``Run``, or a ``GeneralRun`` for other than Pauli input. A directory always gets both kinds of sums."""
-    from .engine import History, Options
-    from .general import GeneralRun
-    from .memory import cores, parse_limit
-    from .notation import pauli_model
-    from .run import Run
-    from .store import Store, as_directory
-    from .symmetry import point_group, trivial_group
 
     order = _whole_number(order, "order", 0)
     check_size(order, "A list of so many orders")
@@ -78,23 +75,14 @@ def compute(
     return Run(history, notation, order)
 
 
-def open_run(directory: Any) -> "Run":
-    from .engine import History
-    from .run import Run
-    from .store import Store, as_directory
+def open_run(directory: Any) -> Run:
 
     store = Store(as_directory(directory))
     history = History(store.model, store.group, store)
     return Run(history, store.notation, len(history.records) - 1)
 
 
-def _results(run: "Run | GeneralRun") -> "NestedCommutators":
-    from .results import NestedCommutators
-
-    return NestedCommutators(run)
-
-
-def nested_commutators(H: Any, A: Any, order: int, **options: Any) -> "NestedCommutators":
+def nested_commutators(H: Any, A: Any, order: int, **options: Any) -> NestedCommutators:
     """The sequence ``r`` with ``r[n]`` = Lⁿ A for n from 0 to ``order``, where L = [H, ·].
 
     It also has ``r.moments()``, ``r.quench_coefficients(p=None)`` and ``r.string_counts()``. An entry becomes an
@@ -121,7 +109,7 @@ def nested_commutators(H: Any, A: Any, order: int, **options: Any) -> "NestedCom
     >>> r.string_counts()
     [1, 2, 4, 4]
     """
-    return _results(compute(H, A, order, True, False, False, **_checked(options)))
+    return NestedCommutators(compute(H, A, order, True, False, False, **_checked(options)))
 
 
 def moments(H: Any, A: Any, order: int, **options: Any) -> list[sp.Expr]:
@@ -136,7 +124,7 @@ def moments(H: Any, A: Any, order: int, **options: Any) -> list[sp.Expr]:
     >>> ud.moments(H, ud.LatticeSum(Z), 2)
     [1, 16, 256*h**2 + 640]
     """
-    return _results(compute(H, A, order, False, True, False, **_checked(options))).moments()
+    return NestedCommutators(compute(H, A, order, False, True, False, **_checked(options))).moments()
 
 
 def quench_coefficients(H: Any, A: Any, order: int, p: Any = None, **options: Any) -> list[sp.Expr]:
@@ -151,13 +139,12 @@ def quench_coefficients(H: Any, A: Any, order: int, p: Any = None, **options: An
     >>> ud.quench_coefficients(H, ud.LatticeSum(ud.PauliString("Z")), 4, p=(0, 0, 1))
     [1, 0, -8, 0, 128*h**2 + 128]
     """
-    from .results import polarization
 
     polarization(p)  # a bad one is refused before the work
-    return _results(compute(H, A, order, False, False, True, **_checked(options))).quench_coefficients(p)
+    return NestedCommutators(compute(H, A, order, False, False, True, **_checked(options))).quench_coefficients(p)
 
 
-def load_commutators(directory: Any) -> "NestedCommutators":
+def load_commutators(directory: Any) -> NestedCommutators:
     """Reopen a stored run, with every order that it has finished. The result is as from ``nested_commutators``.
 
     >>> import sympy_unidyn as ud
@@ -168,7 +155,7 @@ def load_commutators(directory: Any) -> "NestedCommutators":
     ...     ud.load_commutators(directory).moments()
     [1, 8, 256, 10240]
     """
-    return _results(open_run(directory))
+    return NestedCommutators(open_run(directory))
 
 
 def _checked(options: dict[str, Any]) -> dict[str, Any]:

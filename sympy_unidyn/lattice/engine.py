@@ -16,7 +16,6 @@ from .state import Record
 from .symmetry import Group
 
 if TYPE_CHECKING:
-    from .compiled import CompiledEngine
     from .store import Store
 
 # The products that plain Python forms in about the time that it takes to start the compiled engine:
@@ -79,7 +78,7 @@ class History:
             norm = expectation = True
         start = max(n for n in range(lacking[0]) if records[n].layer is not None)
         with closing(Meter(options.progress, last)) as meter:
-            compiled: CompiledEngine | None = None
+            compiled = None
             products_so_far = 0
             for order in range(start + 1, lacking[-1] + 1):
                 if order < len(records) and records[order].layer is not None:

@@ -33,7 +33,7 @@ class _Pairs:
             self.codes = np.arange(len(monomials), dtype=np.int64) << np.array([[31], [0]])
         else:
             units = [prod(self._radix[:place]) for place in range(model.variables)]
-            self.codes = np.array([left, right], np.int64) @ np.array(units, np.int64)
+            self.codes = np.array([left, right], np.int64).reshape(2, -1, len(units)) @ np.array(units)
 
     def product(self, code: int) -> tuple[int, int]:
         """The monomial and its sign."""

@@ -1,0 +1,25 @@
+import pytest
+
+from sympy_unidyn.lattice import engine
+
+
+@pytest.fixture
+def use_engine(monkeypatch):
+    """Force every step onto one Pauli engine, whatever its size."""
+
+    def use(name):
+        products = {"plain": float("inf"), "compiled": -1}[name]
+        monkeypatch.setattr(engine, "PRODUCTS_PER_STEP", products)
+        monkeypatch.setattr(engine, "PRODUCTS_PER_LOADING", products)
+
+    return use
+
+
+@pytest.fixture(params=["plain", "compiled"])
+def each_engine(request, use_engine):
+    use_engine(request.param)
+
+
+@pytest.fixture
+def compiled(use_engine):
+    use_engine("compiled")
