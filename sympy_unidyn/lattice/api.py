@@ -20,7 +20,6 @@ from .store import Store, as_directory
 from .symmetry import point_group, trivial_group
 
 
-
 def _whole_number(value: Any, name: str, least: int) -> int:
     advice = f"{name} must be an integer of at least {least}, not {shown(value)}"
     if not isinstance(value, Integral) or isinstance(value, bool):
@@ -141,7 +140,9 @@ def quench_coefficients(H: Any, A: Any, order: int, p: Any = None, **options: An
     """
 
     polarization(p)  # a bad one is refused before the work
-    return NestedCommutators(compute(H, A, order, False, False, True, **_checked(options))).quench_coefficients(p)
+    return NestedCommutators(
+        compute(H, A, order, False, False, True, **_checked(options))
+    ).quench_coefficients(p)
 
 
 def load_commutators(directory: Any) -> NestedCommutators:

@@ -93,7 +93,7 @@ class Block:
 
     @classmethod
     def holding(cls, rows: np.ndarray, folder: Folder, memory: Memory) -> "Block":
-        block = cls(folder, *rows.shape, array=rows)
+        block = cls(folder, len(rows), rows.shape[1], array=rows)
         memory.watch(block)
         return block
 

@@ -169,7 +169,8 @@ class Codec:
         return shard._asdict() | {"block": self._write_block(shard.block)}
 
     def _read_shard(self, data: dict) -> Shard:
-        shard = Shard(**data | {"shape": tuple(data["shape"]), "block": self._read_block(data["block"])})
+        block = self._read_block(data["block"])
+        shard = Shard(tuple(data["shape"]), data["words"], data["weight_bits"], data["longest"], block)
         if not 0 < shard.words < shard.block.width:
             raise ValueError(data)
         return shard

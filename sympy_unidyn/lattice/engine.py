@@ -79,6 +79,7 @@ class History:
         start = max(n for n in range(lacking[0]) if records[n].layer is not None)
         with closing(Meter(options.progress, last)) as meter:
             compiled = None
+            layer: Layer
             products_so_far = 0
             for order in range(start + 1, lacking[-1] + 1):
                 if order < len(records) and records[order].layer is not None:

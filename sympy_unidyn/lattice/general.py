@@ -50,7 +50,9 @@ class _OrthogonalBasis:
 
     def _product(self, left: Form, right: Form) -> Coefficient:
         terms = (left.adjoint() * right).terms.items()
-        return total(value * _trace(self._site.family, word[0][1]) if word else value for word, value in terms)
+        return total(
+            value * _trace(self._site.family, word[0][1]) if word else value for word, value in terms
+        )
 
     def components(self, local: Any) -> list[tuple[int, Coefficient]]:
         if local not in self._known:
@@ -127,5 +129,6 @@ class GeneralRun:
         parts: dict[Any, Coefficient] = {}
         for factors, value in pauli_terms(form):
             letters = [letter for _, letter in factors]
-            add_into(parts, [(tuple(map(letters.count, (1, 2, 3))), value)], raised(IMAGINARY, n))
+            counts = letters.count(1), letters.count(2), letters.count(3)
+            parts[counts] = parts.get(counts, 0) + value * raised(IMAGINARY, n)
         return parts

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from math import lcm
 from typing import Any, NamedTuple
@@ -71,7 +72,7 @@ class Label(NamedTuple):
     """A sublattice, or one spin of a finite system."""
 
     name: str
-    index: tuple[Any, ...]  # empty on a lattice
+    place: tuple[Any, ...]  # its index: empty on a lattice
     basis: str | None  # the basis that a spin 1/2 came in; None for Pauli operators
 
 
@@ -91,9 +92,9 @@ class Notation:
     def _monomials(self) -> dict[int, Coefficient]:
         return {}
 
-    def scale(self, order: int) -> Any:
+    def scale(self, order: int) -> Fraction:
         """L**order A is i**order times this times the layer."""
-        return mpq(2**order, self.hamiltonian_scale**order * self.observable_scale)
+        return Fraction(2**order, self.hamiltonian_scale**order * self.observable_scale)
 
     def scalar(self, weights: Polynomial, factor: Coefficient = 1) -> Coefficient:
         for code in weights.keys() - self._monomials.keys():
@@ -109,7 +110,7 @@ class Notation:
 
     def form(self, model: Model, order: int, terms: Iterable[tuple[String, Polynomial]]) -> Form:
         """Layer ``order`` as an operator, or as the density of one."""
-        factor = self.rounded(raised(IMAGINARY, order) * self.scale(order))
+        factor = self.rounded(raised(IMAGINARY, order) * mpq(self.scale(order)))
         sites: dict[int, Site] = {}
         words: dict[Word, Coefficient] = {}
         for string, weights in terms:
@@ -130,7 +131,7 @@ class Notation:
 def _density(form: Form) -> Form | None:
     """The density of a form that is a sum over a lattice and nothing else."""
     if all(len(word) == 1 and isinstance(word[0][0], Translates) for word in form.terms):
-        return Form({word[0][0].word: value for word, value in form.terms.items()})  # type: ignore[union-attr]
+        return Form({word[0][0].word: value for word, value in form.terms.items()})
     return None
 
 
@@ -180,7 +181,7 @@ def pauli_model(hamiltonian: Form, observable: Form) -> tuple[Model, Notation] |
             Label(site.name, site.index, site.family.basis) for site in sorted(sites, key=lambda s: s.key)
         ]
     geometry = Geometry(max(dimensions, default=0), max(1, len(labels)), on_lattice and summed is not None)
-    places = {(label.name, label.index, label.basis is None): place for place, label in enumerate(labels)}
+    places = {(label.name, label.place, label.basis is None): place for place, label in enumerate(labels)}
 
     def code(site: Site) -> int:
         cell, index = (site.index, ()) if on_lattice else ((), site.index)

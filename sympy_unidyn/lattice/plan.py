@@ -61,7 +61,7 @@ class Plan:
 
     def _settle(self, shape: Shape) -> Target:
         rules, sizing = self.rules, self.sizing
-        sources = (self._reach >= shape).all(2).any(1)
+        sources = np.any(np.all(self._reach >= shape, axis=2), axis=1)
         words = self.layout.words(prod(shape) * rules.model.geometry.sublattices)
         # Why nothing overflows. A new coefficient has one summand for each coupling of each term that
         # anticommutes with the new string, so it is at most (its letters) × strength × (the largest old

@@ -82,9 +82,9 @@ class Rules:
             for term, contact in contacts:
                 span = len(factors), len(factors) + len(term)
                 moves.append((*(end * expand.FACTOR_WORDS for end in span), *spans[term]))
-                for place, (site, own) in enumerate(term):
+                for place, (site, factor) in enumerate(term):
                     cell, sublattice = geometry.locate(site - term[contact][0] + met)
-                    factors.append((*padded(cell, 0), sublattice - met, sublattice, own, place < contact))
+                    factors.append((*padded(cell, 0), sublattice - met, sublattice, factor, place < contact))
             first_move.append(len(moves) * expand.MOVE_WORDS)
             values = [abs(value) for term, _ in contacts for value in terms[term].values()]
             self.most_per_site = max(self.most_per_site, len(values))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import sympy as sp
+from gmpy2 import mpq
 
 from ..algebra.writing import to_expr
 from ..kernel.form import Form
@@ -53,7 +54,8 @@ class Run:
         return layer
 
     def _complex(self, n: int, weights: Polynomial) -> dict[tuple[int, ...], Complex]:
-        scale, found = Fraction(*map(int, self.notation.scale(n).as_integer_ratio())), {}
+        scale = self.notation.scale(n)
+        found: dict[tuple[int, ...], list[Fraction]] = {}
         for code, weight in weights.items():
             turns, *powers = exponents(code, len(self.parameters) + 1)
             parts = found.setdefault(tuple(powers), [Fraction(0), Fraction(0)])
@@ -62,7 +64,7 @@ class Run:
 
     def norm(self, n: int) -> dict[tuple[int, ...], Fraction]:
         """The sum of the squared coefficients of L**n A, for real parameters."""
-        scale = Fraction(*map(int, (self.notation.scale(n) ** 2).as_integer_ratio()))
+        scale = self.notation.scale(n) ** 2
         weights = self.history.sums(n, norm=True).norm or {}
         return {
             exponents(code, len(self.parameters) + 1)[1:]: scale * weight for code, weight in weights.items()
@@ -83,11 +85,11 @@ class Run:
 
     def squared_norm(self, n: int) -> Coefficient:
         weights = self.history.sums(n, norm=True).norm or {}
-        return self.notation.rounded(self.notation.scalar(weights, self.notation.scale(n) ** 2))
+        return self.notation.rounded(self.notation.scalar(weights, mpq(self.notation.scale(n)) ** 2))
 
     def quench_parts(self, n: int) -> dict[Letters, Coefficient]:
         """The value of (iL)**n A, by powers of the polarization."""
-        factor = self.notation.rounded((-1) ** n * self.notation.scale(n))
+        factor = self.notation.rounded((-1) ** n * mpq(self.notation.scale(n)))
         values = self.history.sums(n, expectation=True).expectation or {}
         return {letters: self.notation.scalar(weights, factor) for letters, weights in values.items()}
 

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ..errors import InvalidType, shown
+from ..version import __version__
 from .blocks import ROWS_FILE, Block, Damaged, Folder, StorageError, writing
 from .codec import Codec
 from .layer import PackedLayer
@@ -252,7 +253,8 @@ class Store:
         self._remove_leftovers()
 
     def _step(self, source: PackedLayer, keeps_rows: bool) -> str:
-        return _digest([[shard.block.name for shard in source.shards], keeps_rows])
+        """Another release may choose other representatives of the orbits, so it does not share a step."""
+        return _digest([__version__, [shard.block.name for shard in source.shards], keeps_rows])
 
     def save_checkpoint(self, order: int, source: PackedLayer, keeps_rows: bool, state: Checkpoint) -> None:
         head = {"model": self._identity, "order": order, "step": self._step(source, keeps_rows)}

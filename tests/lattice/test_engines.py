@@ -22,7 +22,12 @@ from tests.lattice.models import J, h, ising, mixed_field_chain, results, steps,
 
 S, P = ud.LatticeSum, ud.PauliString
 theta = sp.Symbol("theta")
-MATRICES = {"I": np.eye(2), "X": np.array([[0, 1], [1, 0]]), "Y": np.array([[0, -1j], [1j, 0]]), "Z": np.diag([1, -1])}
+MATRICES = {
+    "I": np.eye(2),
+    "X": np.array([[0, 1], [1, 0]]),
+    "Y": np.array([[0, -1j], [1j, 0]]),
+    "Z": np.diag([1, -1]),
+}
 
 BONDS = [string(("X", 0, 0), ("X", *step)) for step in steps(2)]
 Z2 = string(("Z", 0, 0))
@@ -63,11 +68,26 @@ MODELS = {
     "staggered honeycomb": (S(HONEYCOMB + h * field("ab")), S(field("a") - field("b")), 6, 4),
     "Kitaev": (S(KITAEV + h * field("ab")), S(field("a")), 4, 1),
     "kagome": (S(KAGOME + h * field("abc")), S(field("abc")), 4, 2),
-    "rationals": (S(P("XX") / 3 + (h - sp.Rational(5, 7)) * P("Z") + P("X")), S(P("Z") / 2 + J * P("Y")), 4, 2),
-    "huge couplings": (S(-(10**45) * P("XX") + (2**63 - 1) * P("Z") - 2**63 * P("X")), S(3**50 * P("Z")), 6, 2),
+    "rationals": (
+        S(P("XX") / 3 + (h - sp.Rational(5, 7)) * P("Z") + P("X")),
+        S(P("Z") / 2 + J * P("Y")),
+        4,
+        2,
+    ),
+    "huge couplings": (
+        S(-(10**45) * P("XX") + (2**63 - 1) * P("Z") - 2**63 * P("X")),
+        S(3**50 * P("Z")),
+        6,
+        2,
+    ),
     "one-word couplings": (S((2**40 + 1) * P("XX") - 2**31 * P("Z") - 3 * P("X")), S(-P("Z")), 6, 2),
     "functions": (S(P("XX") / h + sp.cos(theta) * P("X") + sp.sin(theta) * P("Z")), S(P("Z")), 4, 2),
-    "complex": (S(P("XX") + sp.I * h * P("Z") + sp.exp(sp.I * theta) * P("X")), S(P("X") + sp.I * P("Y")), 4, 2),
+    "complex": (
+        S(P("XX") + sp.I * h * P("Z") + sp.exp(sp.I * theta) * P("X")),
+        S(P("X") + sp.I * P("Y")),
+        4,
+        2,
+    ),
     "finite": (sum(P({k: "X", k + 1: "X"}) + h * P({k: "Z"}) for k in range(40)), P({31: "Z"}), 7, 1),
     "conserved": (S(P("XX") + P("YY") + J * P("ZZ")), S(P("Z")), 3, 2),
     "no Hamiltonian": (0, S(P("Z")), 2, 2),
@@ -102,11 +122,15 @@ def test_the_plain_engine_equals_the_general_one(name, use_engine):
 
 def dense(terms, size):
     """The matrix of (number, {site: letter}) terms."""
-    return sum(c * reduce(np.kron, [MATRICES[letters.get(k, "I")] for k in range(size)]) for c, letters in terms)
+    return sum(
+        c * reduce(np.kron, [MATRICES[letters.get(k, "I")] for k in range(size)]) for c, letters in terms
+    )
 
 
 def matrix_results(H, A, order, size, p):
-    state = reduce(np.kron, [(np.eye(2) + sum(x * MATRICES[a] for x, a in zip(p, "XYZ", strict=True))) / 2] * size)
+    state = reduce(
+        np.kron, [(np.eye(2) + sum(x * MATRICES[a] for x, a in zip(p, "XYZ", strict=True))) / 2] * size
+    )
     layers = [A]
     for _ in range(order):
         layers.append(H @ layers[-1] - layers[-1] @ H)
@@ -116,7 +140,9 @@ def matrix_results(H, A, order, size, p):
 
 letter_maps = st.dictionaries(st.integers(0, 4), st.sampled_from("XYZ"), min_size=1, max_size=4)
 numbers = st.sampled_from([1, -2, 3, 1j, 0.5])
-finite_terms = st.lists(st.tuples(numbers, letter_maps), min_size=1, max_size=5, unique_by=lambda t: str(sorted(t[1].items())))
+finite_terms = st.lists(
+    st.tuples(numbers, letter_maps), min_size=1, max_size=5, unique_by=lambda t: str(sorted(t[1].items()))
+)
 
 
 @pytest.mark.parametrize("engine", ["plain", "compiled", "general"])
@@ -126,7 +152,9 @@ def test_finite_systems_equal_matrices(engine, use_engine):
     @given(finite_terms, finite_terms)
     @settings(max_examples=25)
     def check(hamiltonian, observable):
-        H, A = (sum(sp.nsimplify(c) * P(letters) for c, letters in terms) for terms in (hamiltonian, observable))
+        H, A = (
+            sum(sp.nsimplify(c) * P(letters) for c, letters in terms) for terms in (hamiltonian, observable)
+        )
         r = ud.nested_commutators(H, A, 4)
         if engine == "general":
             r = NestedCommutators(GeneralRun(*to_forms(H, A), 4, False))
@@ -143,7 +171,9 @@ def test_a_lattice_sum_equals_a_long_enough_ring(each_engine):
     density = [(1, "XX"), (2, "ZY"), (-3, "Z"), (0.5, "X")]
 
     def ring(terms):
-        shifted = [(c, {(k + j) % size: a for j, a in enumerate(text)}) for c, text in terms for k in range(size)]
+        shifted = [
+            (c, {(k + j) % size: a for j, a in enumerate(text)}) for c, text in terms for k in range(size)
+        ]
         return dense(shifted, size)
 
     moments, values = matrix_results(ring(density), ring([(1, "Y")]), 3, size, p)
@@ -159,16 +189,22 @@ def symmetric_models(draw):
     geometry = Geometry(dimension, sublattices, periodic)
     about_origin = Model(geometry, (), {}, {})
     axes, signs = st.permutations(range(dimension)), st.tuples(*[st.sampled_from([1, -1])] * dimension)
-    elements = st.builds(symmetry.Element, axes, signs, st.permutations(range(sublattices)), st.sampled_from([1, -1]))
+    elements = st.builds(
+        symmetry.Element, axes, signs, st.permutations(range(sublattices)), st.sampled_from([1, -1])
+    )
     generators = draw(st.lists(elements, min_size=1, max_size=2))
-    sites = st.builds(geometry.site, st.tuples(*[st.integers(0, 1)] * dimension), st.integers(0, sublattices - 1))
+    sites = st.builds(
+        geometry.site, st.tuples(*[st.integers(0, 1)] * dimension), st.integers(0, sublattices - 1)
+    )
     strings = st.dictionaries(sites, st.integers(1, 3), min_size=1, max_size=3)
     codes = st.builds(monomial, st.tuples(st.integers(0, 1), st.integers(0, 1), st.integers(0, 2)))
     weights = st.sampled_from([1, -1, 2, -7, 2**62, -(2**64)])
 
     def operator(count, anchored, signed):
         terms = {}
-        for letters, code, weight in draw(st.lists(st.tuples(strings, codes, weights), min_size=1, max_size=count)):
+        for letters, code, weight in draw(
+            st.lists(st.tuples(strings, codes, weights), min_size=1, max_size=count)
+        ):
             seed = tuple(sorted(letters.items()))
             orbit, waiting = {}, [(geometry.anchored(seed) if anchored else seed, weight)]
             while waiting:
@@ -182,7 +218,12 @@ def symmetric_models(draw):
                 add_into(terms.setdefault(member, {}), code, value)
         return {member: found for member, found in terms.items() if found}
 
-    return Model(geometry, draw(st.sampled_from([(0, 1), (1, 0)])), operator(3, True, False), operator(2, periodic, True))
+    return Model(
+        geometry,
+        draw(st.sampled_from([(0, 1), (1, 0)])),
+        operator(3, True, False),
+        operator(2, periodic, True),
+    )
 
 
 def test_random_symmetric_models(compiled):
