@@ -9,7 +9,6 @@ needs 4^n / n^2.
 
 A word is an integer with one bit a letter: A is 0, B is 1, and the first letter is the highest bit. Its
 current letters are Lyndon words, marked by a second integer that has a bit set where each of them starts.
-Coefficients are Python integers, so nothing can overflow.
 """
 
 from collections import defaultdict
@@ -23,6 +22,7 @@ from ..progress import tracked
 from .goldberg import Partition, partition_table
 from .hofstaetter import denominator_factor
 from .numbers import tanh_half_coefficients
+from .wide_integers import WideIntegers
 
 # One degree of the series: its Lyndon words in ascending order, their numerators, and the common denominator.
 _Degree = tuple[np.ndarray, np.ndarray, int]
@@ -50,15 +50,15 @@ def _odd_degrees(degree: int) -> Iterator[tuple[int, _Degree]]:
     partition_numbers = _partition_numbers(list(table), degree)
     for length in range(3, degree + 1, 2):
         denominator = factorial(length) * denominator_factor(length)
-        numerators = np.array([h.p * (denominator // h.q) for h in table.values()], dtype=object)
-        values = numerators[partition_numbers[length]]
+        numerators = [h.p * (denominator // h.q) if sum(parts) == length else 0 for parts, h in table.items()]
+        values = WideIntegers(numerators, partition_numbers[length])
         lyndon = _lyndon_words(length)
         # A shift draws only on smaller words with as many Bs, so none past the last Lyndon word matters.
         last = np.full(length, -1)
         np.maximum.at(last, np.bitwise_count(lyndon), lyndon)
-        words = np.arange(len(values), dtype=np.int32 if length < 31 else np.int64)
+        words = np.arange(1 << (length - 1), dtype=np.int32 if length < 31 else np.int64)
         _eliminate(values, words[words <= last[np.bitwise_count(words)]], length)
-        yield length, (lyndon, values[lyndon], denominator)
+        yield length, (lyndon, values.take(lyndon), denominator)
 
 
 def _even_degree(length: int, odd: dict[int, _Degree]) -> _Degree:
@@ -102,7 +102,7 @@ def _partition_numbers(partitions: list[Partition], degree: int) -> list[np.ndar
     return numbers
 
 
-def _eliminate(values: np.ndarray, words: np.ndarray, length: int) -> None:
+def _eliminate(values: WideIntegers, words: np.ndarray, length: int) -> None:
     """Replace the word coefficient of each Lyndon word among ``words`` by its Lie coefficient."""
     waiting = defaultdict(list, {length: [(words, np.full_like(words, (1 << length) - 1))]})
     for count in tracked(range(length, 1, -1), f"bch_lyndon, degree {length}"):
@@ -134,7 +134,7 @@ def _find_largest_letter(
     return words[needed], starts[needed], (starts - z_starts)[needed]
 
 
-def _shift(values: np.ndarray, words: np.ndarray, starts: np.ndarray, heads: np.ndarray) -> None:
+def _shift(values: WideIntegers, words: np.ndarray, starts: np.ndarray, heads: np.ndarray) -> None:
     """The Taylor shifts, one for each letter x other than z, from right to left.
 
     In each, the word that has z^a x z^b there draws on the one that has z^(a-1) x z^(b+1).
@@ -157,12 +157,12 @@ def _shift(values: np.ndarray, words: np.ndarray, starts: np.ndarray, heads: np.
         done, heads = through_x, heads & ~through_x
 
 
-def _add_in_waves(values: np.ndarray, targets: np.ndarray, sources: np.ndarray, b: np.ndarray) -> None:
+def _add_in_waves(values: WideIntegers, targets: np.ndarray, sources: np.ndarray, b: np.ndarray) -> None:
     """A Taylor shift in additions alone: for d going down to 0, each word with b >= d gains its source."""
     order = np.argsort(~b, kind="stable")
     targets, sources = targets[order].astype(np.intp), sources[order].astype(np.intp)
     for size in np.cumsum(np.bincount(b)[::-1]).tolist():
-        values[targets[:size]] += values[sources[:size]]
+        values.add(targets[:size], sources[:size])
 
 
 def _bit_length(bits: np.ndarray) -> np.ndarray:
