@@ -1,10 +1,6 @@
 """Lyndon words: their number and their standard bracketing."""
 
-from typing import TypeVar
-
 from sympy import divisors, mobius
-
-Letters = TypeVar("Letters", str, tuple[int, ...])
 
 
 def lyndon_count(letters: int, degree: int) -> int:
@@ -19,7 +15,11 @@ def lyndon_count(letters: int, degree: int) -> int:
     )
 
 
-def standard_factors(word: Letters) -> tuple[Letters, Letters]:
+def is_lyndon(word: str) -> bool:
+    return all(word < word[start:] for start in range(1, len(word)))
+
+
+def standard_factors(word: str) -> tuple[str, str]:
     """The u and v of a Lyndon word's bracket [u, v]: v is its smallest proper suffix."""
     right = min(word[start:] for start in range(1, len(word)))
     return word[: -len(right)], right

@@ -1,0 +1,119 @@
+"""The free Lie algebra in the Lyndon basis. A basis element is a Lyndon word, as text: A, B, C ... are the letters."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from heapq import heapify, heappop, heappush
+from itertools import combinations
+
+from sympy import Add, Expr
+from sympy.physics.quantum import Commutator
+
+from ..kernel.assembly import assemble, compare_key, keyed
+from ..kernel.scalar_io import term_factors, to_sympy
+from ..kernel.scalars import Coefficient
+from ..kernel.zeros import simplified
+from ..progress import tracked
+from .elements import Element, LieAlgebra, combination
+from .lyndon_words import is_lyndon, standard_factors
+from .sizes import check_lyndon_size
+
+
+def letter(number: int) -> str:
+    return chr(ord("A") + number)
+
+
+class FreeLieAlgebra(LieAlgebra):
+    """The brackets of ``operators``, which obey no relation."""
+
+    def __init__(self, operators: Sequence[Expr]) -> None:
+        self._letters = len(operators)
+        self._brackets: dict[tuple[str, str], dict[str, int]] = {}
+        self._expansions: dict[str, dict[str, int]] = {}
+        self._written = {letter(number): (operator, 1) for number, operator in enumerate(operators)}
+
+    def bracket(self, left: Element, right: Element) -> Element:
+        return combination(
+            (x * y, self._basis_bracket(u, v)) for u, x in left.items() for v, y in right.items() if u != v
+        )
+
+    def _basis_bracket(self, u: str, v: str) -> dict[str, int]:
+        result = self._brackets.get((u, v))
+        if result is None:
+            if u >= v:
+                result = {} if u == v else {word: -n for word, n in self._basis_bracket(v, u).items()}
+            elif len(u) == 1 or standard_factors(u)[1] >= v:
+                result = {u + v: 1}
+            else:  # [[a, b], v] = [a, [b, v]] - [b, [a, v]]
+                a, b = standard_factors(u)
+                sums: dict[str, int] = {}
+                for sign, outer, inner in ((1, a, b), (-1, b, a)):
+                    for middle, m in self._basis_bracket(inner, v).items():
+                        for word, n in self._basis_bracket(outer, middle).items():
+                            sums[word] = sums.get(word, 0) + sign * m * n
+                result = {word: n for word, n in sums.items() if n}
+            self._brackets[u, v] = result
+        return result
+
+    def needed_order(
+        self, generators: Sequence[Element], order: int, series: Callable[[int], list[Element]], call: str
+    ) -> int:
+        # Two elements of a free Lie algebra either commute or generate a free one.
+        brackets = (self.bracket(x, y) for x, y in combinations(generators, 2))
+        if not any(simplified(value) for bracket in brackets for value in bracket.values()):
+            return 1
+        check_lyndon_size(self._letters, order, f"{call} of {self._letters} free operators")
+        return order
+
+    def from_words(self, polynomial: dict[str, Coefficient]) -> Element | None:
+        """A sum of products of letters as a sum of brackets; None if it is not one.
+
+        A Lyndon bracket expands to its own word plus later ones, so the first word that remains names the
+        next."""
+        remaining, element = dict(polynomial), {}
+        queue = list(remaining)
+        heapify(queue)
+        while queue:
+            word = heappop(queue)
+            if value := simplified(remaining[word]):
+                if not is_lyndon(word):
+                    return None
+                element[word] = value
+                for other, count in self._expansion(word).items():
+                    if other not in remaining:
+                        heappush(queue, other)
+                    remaining[other] = remaining.get(other, 0) - value * count
+        return element
+
+    def _expansion(self, word: str) -> dict[str, int]:
+        if len(word) == 1:
+            return {word: 1}
+        if word not in self._expansions:
+            left, right = map(self._expansion, standard_factors(word))
+            counts: Counter[str] = Counter()
+            for u, m in left.items():
+                for v, n in right.items():
+                    counts[u + v] += m * n
+                    counts[v + u] -= m * n
+            self._expansions[word] = counts
+        return self._expansions[word]
+
+    def expression(self, element: Element) -> Expr:
+        linear, rows = [], []
+        for word, value in tracked(element.items(), "Writing commutators"):
+            if value := simplified(value):
+                operator, sign = self._commutator(word)
+                if len(word) == 1:
+                    linear += [scalar * operator for scalar in Add.make_args(to_sympy(value))]
+                else:
+                    factors = keyed((operator,))
+                    rows += [(number, scalars, factors) for number, scalars in term_factors(value * sign)]
+        return Add(*linear, assemble(rows))
+
+    def _commutator(self, word: str) -> tuple[Expr, int]:
+        """The bracket with its arguments in SymPy's order, and the sign of that reordering."""
+        if word not in self._written:
+            (left, m), (right, n) = map(self._commutator, standard_factors(word))
+            if compare_key(left) > compare_key(right):
+                left, right, m = right, left, -m
+            self._written[word] = Expr.__new__(Commutator, left, right), m * n
+        return self._written[word]
