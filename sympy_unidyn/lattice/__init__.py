@@ -1,5 +1,14 @@
 """Nested commutators: the compiled Pauli-string engine, its storage, and the recursion method."""
 
 from .api import load_commutators, moments, nested_commutators, quench_coefficients
+from .recursion import autocorrelation, autocorrelation_bounds, lanczos_coefficients
 
-__all__ = ["load_commutators", "moments", "nested_commutators", "quench_coefficients"]
+__all__ = [
+    "autocorrelation",
+    "autocorrelation_bounds",
+    "lanczos_coefficients",
+    "load_commutators",
+    "moments",
+    "nested_commutators",
+    "quench_coefficients",
+]
