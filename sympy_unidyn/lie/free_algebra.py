@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from heapq import heapify, heappop, heappush
 from itertools import combinations
 
-from sympy import Add, Expr
+from sympy import Expr, Mul
 from sympy.physics.quantum import Commutator
 
 from ..kernel.assembly import assemble, compare_key, keyed
-from ..kernel.scalar_io import term_factors, to_sympy
+from ..kernel.scalar_io import term_factors
 from ..kernel.scalars import Coefficient
 from ..kernel.zeros import simplified
 from ..progress import tracked
@@ -98,16 +98,13 @@ class FreeLieAlgebra(LieAlgebra):
         return self._expansions[word]
 
     def expression(self, element: Element) -> Expr:
-        linear, rows = [], []
+        rows = []
         for word, value in tracked(element.items(), "Writing commutators"):
             if value := simplified(value):
                 operator, sign = self._commutator(word)
-                if len(word) == 1:
-                    linear += [scalar * operator for scalar in Add.make_args(to_sympy(value))]
-                else:
-                    factors = keyed((operator,))
-                    rows += [(number, scalars, factors) for number, scalars in term_factors(value * sign)]
-        return Add(*linear, assemble(rows))
+                factors = keyed(Mul.make_args(operator))
+                rows += [(number, scalars, factors) for number, scalars in term_factors(value * sign)]
+        return assemble(rows)
 
     def _commutator(self, word: str) -> tuple[Expr, int]:
         """The bracket with its arguments in SymPy's order, and the sign of that reordering."""

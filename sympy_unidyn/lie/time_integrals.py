@@ -11,6 +11,7 @@ from typing import Any
 import sympy as sp
 from gmpy2 import mpq
 
+from ..kernel.form import Form
 from ..kernel.scalar_io import atom_symbols, rational, reciprocal, scalar_symbols, to_scalar, to_sympy
 from ..kernel.scalars import (
     IMAGINARY,
@@ -81,6 +82,8 @@ class TimeIntegrals:
         return total(parts)
 
     def integral(self, value: Coefficient) -> Coefficient:
+        if any(atom.kind is Kind.IDEMPOTENT for monomial in terms_of(value) for atom, _ in monomial):
+            value = Form.scalar(value).tidy().constant  # a delta may make two frequencies equal
         closed, left = [], []
         for moving, constant in self.by_time_dependence(value).items():
             if self._is_elementary(moving):

@@ -241,6 +241,18 @@ def test_magnus_of_the_driven_oscillator_ends():
     assert ud.magnus(0, t, 2) == [0, 0]
 
 
+def test_magnus_sees_the_resonance_under_a_delta():
+    k, q = sp.symbols("k q", integer=True)
+    omega = sp.IndexedBase("omega")
+    down, up = exp(-I * omega[k] * t), exp(I * omega[q] * t)
+    for H in (
+        down * ud.boson("b", k)[0] + up * ud.boson("b", q)[1],
+        down * sp.KroneckerDelta(k, q) * a + up * ad,
+    ):
+        second = ud.magnus(H, t, 2)[1].subs(q, k)
+        assert ud.NO(second - ud.magnus(H.subs(q, k), t, 2)[1]) == 0
+
+
 def test_magnus_keeps_real_functions_real():
     (first,) = ud.magnus(exp(-x * t) * cos(w * t) * Ix, t, 1)
     area = (x + exp(-x * t) * (w * sin(w * t) - x * cos(w * t))) / (w**2 + x**2)
