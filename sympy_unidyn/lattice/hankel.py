@@ -107,7 +107,7 @@ def _polynomial_squares(moments: list[sp.Expr]) -> list[sp.Expr]:
     def is_zero(polynomial: Any) -> bool:
         return not polynomial or (related and expression(polynomial) == 0)
 
-    squares = []
+    squares: list[sp.Expr] = []
     for a, b, c, d in _quadruples(_determinants(polynomials, divide, is_zero)):
         if not a:
             return [*squares, sp.S.Zero]
