@@ -1,0 +1,136 @@
+"""What each command does. Each takes the parsed arguments and returns the exit status."""
+
+import os
+import shlex
+import sys
+from argparse import Namespace
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ..compat.qcommute import read_model
+from ..compat.qcommute.listings import MOMENTS, QUENCH
+from ..compat.qcommute.polynomials import parameter_count
+from ..compat.qcommute.terms import read_terms, string_text, term_lines
+from ..errors import InvalidInput
+from ..lattice import api, store
+from ..lattice.memory import budget_within
+from .output import Results
+
+CONNECT_SECONDS = 10
+_SHOWN_DIFFERENCES = 5
+
+
+def tell(text: str) -> None:
+    print(f"unidyn: {text}", file=sys.stderr, flush=True)
+
+
+def _print(lines: Iterable[str]) -> None:
+    sys.stdout.writelines(f"{line}\n" for line in lines)
+
+
+@contextmanager
+def _client(address: str | None, quiet: bool) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InvalidInput("--scheduler needs Dask: pip install 'sympy_unidyn[cluster]'") from None
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS)
+    except (OSError, ValueError, RuntimeError, TypeError) as error:
+        raise InvalidInput(
+            f"cannot reach a Dask scheduler at {address} ({error}). "
+            "Give the address that `dask scheduler` prints, as tcp://HOST:PORT."
+        ) from None
+    with client:
+        if not quiet and not client.nthreads():
+            tell(f"no worker has joined {address} yet; the large steps will wait for one")
+        yield client
+
+
+def _check_directory(directory: str, reusable: bool) -> None:
+    path = store.as_directory(directory)
+    if path.exists() and not path.is_dir():
+        raise InvalidInput(f"--res-dir {directory} is a file. Name a directory.")
+    if reusable or not path.exists():
+        return
+    if store.holds_run(path):
+        raise InvalidInput(
+            f"{directory} is not empty: it holds a run. Continue that with --resume, replace it with --force, "
+            "or name another --res-dir."
+        )
+    if len(os.listdir(path)) > len(store.own_files(path)):
+        raise InvalidInput(
+            f"{directory} is not empty. Name another --res-dir, or add --force to store the run beside its files."
+        )
+
+
+def compute(arguments: Namespace) -> int:
+    # Whatever can be refused is refused before --force removes anything.
+    model, directory = read_model(arguments.file), arguments.res_dir
+    _check_directory(directory, arguments.force or arguments.resume)
+    budget_within(arguments.memory_limit)
+    with _client(arguments.scheduler, arguments.quiet) as client:
+        if arguments.force:
+            store.clear(directory)
+        run = api.compute(
+            *model,
+            keep_layers=not arguments.moments_only,
+            directory=directory,
+            workers=arguments.workers,
+            memory_limit=arguments.memory_limit,
+            client=client,
+            progress=not arguments.quiet,
+        )
+    if arguments.text_output:
+        _print(Results(run).terms(model.order, arguments.format))
+    if not arguments.quiet:
+        tell(f"order {model.order} is finished. For the moments: unidyn momentum {shlex.quote(directory)}")
+    return 0
+
+
+def _listing(name: str, arguments: Namespace) -> int:
+    run, layer = api.open_run(arguments.directory), arguments.layer
+    if layer is not None and layer > run.order:
+        raise InvalidInput(
+            f"{arguments.directory} holds the orders up to {run.order}, not {layer}. "
+            "Raise n in the model file if need be, and run it with --resume."
+        )
+    orders = range(1, run.order + 1) if layer is None else [layer]
+    _print(Results(run).listing(name, orders, arguments.format))
+    return 0
+
+
+def momentum(arguments: Namespace) -> int:
+    return _listing(MOMENTS, arguments)
+
+
+def quench(arguments: Namespace) -> int:
+    return _listing(QUENCH, arguments)
+
+
+def validate(arguments: Namespace) -> int:
+    first, second = read_terms(arguments.first), read_terms(arguments.second)
+    if first == second:
+        print("Files match")
+        return 0
+    print("Files do not match", flush=True)
+    differing = sorted(s for s in first.keys() | second.keys() if first.get(s) != second.get(s))
+    tell(f"the coefficients of {len(differing):,} string{'s' * (len(differing) > 1)} differ")
+    for string in differing[:_SHOWN_DIFFERENCES]:
+        for name, terms in ((arguments.first, first), (arguments.second, second)):
+            polynomial = terms.get(string, {})
+            written = " + ".join(term_lines([(string, polynomial)], parameter_count([polynomial])))
+            print(f"  {name}: {written or f'no {string_text(string) or 1}'}", file=sys.stderr)
+    return 1
+
+
+def verify(arguments: Namespace) -> int:
+    faults = store.damaged_files(arguments.directory)
+    _print(f"{path} is damaged: {reason}" for path, reason in faults)
+    if not faults:
+        print(f"{arguments.directory}: all checksums match")
+    return 1 if faults else 0

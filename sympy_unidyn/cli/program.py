@@ -1,0 +1,93 @@
+"""The process around a command: signals, error messages and the exit status."""
+
+import os
+import re
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from ..errors import UniDynError
+from . import commands
+from .arguments import parse
+
+FAILURE, TROUBLE, BROKEN_PIPE = 1, 2, 141
+
+# The engine words its advice for Python callers.
+_ADVICE = (
+    (r'memory_limit="(\d+)MB"', r"--memory-limit \1"),
+    (r"^memory_limit(?= is)|(?<=a lower )memory_limit", "--memory-limit"),
+    (r"a `directory`", "a --res-dir"),
+    (r"repeat the call", "repeat the command with --resume"),
+    (r"open this one with load_commutators", "replace that run with --force"),
+    (r"compute again in an empty directory", "compute again with --force"),
+)
+
+
+class Stopped(KeyboardInterrupt):
+    """Its argument is the number of the signal."""
+
+
+@contextmanager
+def _stopping_on_signals() -> Iterator[None]:
+    """Make SIGTERM unwind the run as Ctrl-C does. A second signal ends the process at once, which is safe too."""
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+
+    def stop(number: int, frame: Any) -> None:
+        for each in numbers:
+            signal.signal(each, signal.SIG_DFL)
+        raise Stopped(number)
+
+    previous = {number: signal.signal(number, stop) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+def _message(error: BaseException) -> str:
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}" if error.filename else str(error.strerror or error)
+    text = str(error) or "out of memory"
+    for python, shell in _ADVICE:
+        text = re.sub(python, shell, text)
+    return text
+
+
+def _discard_output() -> None:
+    """Python flushes stdout again as it exits, and would report the same failure with a traceback."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run ``unidyn`` with these arguments, by default those of the process, and return its exit status."""
+    try:
+        arguments = parse(sys.argv[1:] if argv is None else argv)
+    except SystemExit as ending:
+        return int(ending.code or 0)
+    try:
+        with _stopping_on_signals():
+            status = getattr(commands, arguments.command)(arguments)
+            sys.stdout.flush()
+        return status
+    except KeyboardInterrupt as stop:
+        advice = ""
+        if arguments.command == "compute":
+            advice = f" Continue the run in {arguments.res_dir} with --resume"
+            advice += " in place of --force." if arguments.force else "."
+        commands.tell(f"stopped.{advice}")
+        return 128 + (stop.args[0] if isinstance(stop, Stopped) else signal.SIGINT)
+    except BrokenPipeError:  # as from `unidyn ... | head`
+        _discard_output()
+        return BROKEN_PIPE
+    except (UniDynError, OSError, MemoryError) as error:
+        commands.tell(f"error: {_message(error)}")
+        try:
+            sys.stdout.flush()
+        except OSError:
+            _discard_output()
+        # From validate, 1 means that the files differ.
+        return TROUBLE if arguments.command == "validate" else FAILURE
