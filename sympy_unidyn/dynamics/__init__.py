@@ -1,1 +1,18 @@
-__all__: list[str] = []
+"""Closed dynamics: exp(-iHt) rho exp(+iHt) in closed form, from commutation relations alone."""
+
+from .equation import evolution_equation
+from .errors import NoClosedForm
+from .evolution import evolve, evolve_sequence, evolve_series
+from .frames import rotating_frame, time_average
+from .root_sums import ExpRootSum
+
+__all__ = [
+    "ExpRootSum",
+    "NoClosedForm",
+    "evolution_equation",
+    "evolve",
+    "evolve_sequence",
+    "evolve_series",
+    "rotating_frame",
+    "time_average",
+]

@@ -1,0 +1,256 @@
+"""Division, factors and square roots of exact coefficients, with their atoms as the variables."""
+
+from collections.abc import Iterable
+from functools import cache, lru_cache
+from math import lcm, prod
+from operator import add, sub
+from typing import Any
+
+import sympy as sp
+from gmpy2 import mpq
+from sympy.polys.rings import PolyRing
+
+from ..kernel.form import Form
+from ..kernel.scalar_io import reciprocal, to_scalar, to_sympy
+from ..kernel.scalars import (
+    HALF,
+    IMAGINARY_ATOM,
+    UNIT,
+    Atom,
+    Coefficient,
+    Kind,
+    atom_power,
+    from_terms,
+    raised,
+    terms_of,
+    total,
+)
+from .errors import spend
+
+# SymPy's factoring cannot be interrupted, so it is given only polynomials that it finishes quickly.
+_FACTOR_TERMS, _FACTOR_VARIABLES = 250, 8
+
+
+def size(value: Coefficient) -> int:
+    return len(terms_of(value))
+
+
+def atoms_of(*values: Coefficient) -> set[Atom]:
+    return {atom for value in values for monomial in terms_of(value) for atom, _ in monomial}
+
+
+@lru_cache(maxsize=1 << 12)
+def atom_key(atom: Atom) -> tuple:
+    """An order on atoms that is the same in every process."""
+    base = atom.base
+    return (base.name if base.is_Symbol else str(base), "" if atom.exponent == 1 else str(atom.exponent))
+
+
+def leading_number(value: Coefficient) -> Any:
+    """The number of a term that is chosen by its atoms alone."""
+    terms = terms_of(value)
+    if len(terms) == 1:
+        return mpq(next(iter(terms.values())))
+    return mpq(terms[min(terms, key=lambda m: (not m, sorted((atom_key(a), p) for a, p in m)))])
+
+
+def variable(name: str) -> tuple[Atom, Coefficient]:
+    """A new indeterminate, as an atom and as a coefficient."""
+    atom = Atom(Kind.PLAIN, sp.Dummy(name))
+    return atom, atom_power(atom)
+
+
+def times(left: Coefficient, right: Coefficient) -> Coefficient:
+    spend(size(left) * size(right))
+    return left * right
+
+
+def product(left: Form, right: Form) -> Form:
+    spend(left.size * right.size + 2 * len(left.terms) * len(right.terms))
+    return left * right
+
+
+def combined(weights: Iterable[Coefficient], forms: Iterable[Form]) -> Form:
+    """The linear combination of some forms."""
+    pairs = [(weight, form) for weight, form in zip(weights, forms, strict=False) if weight]
+    spend(sum(size(weight) * form.size for weight, form in pairs))
+    return Form.sum(form * weight for weight, form in pairs)
+
+
+def by_power(value: Coefficient, atom: Atom) -> dict[Any, Coefficient]:
+    """The coefficient of each power of an atom."""
+    groups: dict[Any, dict] = {}
+    for monomial, number in terms_of(value).items():
+        power = dict(monomial).get(atom, 0)
+        groups.setdefault(power, {})[monomial - {(atom, power)}] = number
+    return {power: from_terms(terms) for power, terms in groups.items()}
+
+
+def _exponents(value: Coefficient, atoms: list[Atom]) -> dict[tuple, Any]:
+    rows = {}
+    for monomial, number in terms_of(value).items():
+        powers = dict(monomial)
+        rows[tuple(powers.get(atom, 0) for atom in atoms)] = mpq(number)
+    return rows
+
+
+def _from_exponents(rows: Iterable[tuple[Iterable, Any]], atoms: list[Atom]) -> Coefficient:
+    terms = []
+    for exponents, number in rows:
+        pairs = [(a, int(p) if p == int(p) else p) for a, p in zip(atoms, exponents, strict=True) if p]
+        term = from_terms({frozenset(pair for pair in pairs if pair[0].kind is Kind.PLAIN): number})
+        terms.append(
+            prod((atom_power(*pair) for pair in pairs if pair[0].kind is not Kind.PLAIN), start=term)
+        )
+    return total(terms)
+
+
+def _rationalized(numerator: Coefficient, divisor: Coefficient) -> tuple[Coefficient, Coefficient]:
+    """The same fraction without i or the square root of a prime in its divisor."""
+    roots = sorted((atom for atom in atoms_of(divisor) if atom.kind is Kind.ROOT), key=atom_key)
+    for atom in roots[:5]:
+        parts = by_power(divisor, atom)
+        power = 1 if atom is IMAGINARY_ATOM else HALF
+        if power in parts and parts.keys() <= {0, power}:
+            root = atom_power(atom, power)
+            mirror = parts[0] - parts[power] * root if 0 in parts else root
+            numerator, divisor = times(numerator, mirror), times(divisor, mirror)
+    return numerator, divisor
+
+
+def quotient(numerator: Coefficient, divisor: Coefficient) -> Coefficient:
+    """``numerator / divisor`` if that needs no sum in a denominator, else None."""
+    if not numerator:
+        return 0
+    if size(divisor) > 1:
+        numerator, divisor = _rationalized(numerator, divisor)
+    if size(divisor) == 1:
+        return numerator * raised(divisor, -1)
+    atoms = list(atoms_of(numerator, divisor))
+    remainder, lower = _exponents(numerator, atoms), _exponents(divisor, atoms)
+    # Powers may be negative, so the division ends only because they cannot fall below these.
+    floors = [
+        min(x) - min(y) for x, y in zip(zip(*remainder, strict=True), zip(*lower, strict=True), strict=True)
+    ]
+    lead = max(lower)
+    lead_number = lower.pop(lead)
+    found = []
+    while remainder:
+        top = max(remainder)
+        step, number = tuple(map(sub, top, lead)), remainder.pop(top) / lead_number
+        if any(power < floor for power, floor in zip(step, floors, strict=True)):
+            return None
+        spend(len(lower) + len(remainder) / 30)
+        found.append((step, number))
+        for exponents, other in lower.items():
+            key = tuple(map(add, step, exponents))
+            remainder[key] = remainder.get(key, 0) - number * other
+            if not remainder[key]:
+                del remainder[key]
+    return _from_exponents(found, atoms)
+
+
+@cache
+def _ring(variables: int) -> PolyRing:
+    return PolyRing([f"x{j}" for j in range(variables)], sp.QQ)
+
+
+@lru_cache(maxsize=1 << 10)
+def factored(
+    value: Coefficient, squares_only: bool = False
+) -> tuple[Coefficient, list[tuple[Coefficient, int]]]:
+    """A single term, and sums with their multiplicities, whose product is ``value``. Large sums stay whole."""
+    if size(value) < 2:
+        return value, []
+    atoms = sorted(atoms_of(value), key=atom_key)
+    rows = _exponents(value, atoms)
+    columns = list(zip(*rows, strict=True))
+    floors = [min(column) for column in columns]
+    scales = [lcm(*(int(mpq(power).denominator) for power in column)) for column in columns]
+    ring = _ring(len(atoms))
+    polynomial = ring.from_dict(
+        {
+            tuple(int((p - floor) * scale) for p, floor, scale in zip(powers, floors, scales, strict=True)): (
+                sp.QQ(int(number.numerator), int(number.denominator))
+            )
+            for powers, number in rows.items()
+        }
+    )
+    if len(rows) > _FACTOR_TERMS or len(atoms) > _FACTOR_VARIABLES or _is_plainly_irreducible(polynomial):
+        content, primitive = polynomial.primitive()
+        factors = [(primitive, 1)]
+    else:
+        content, factors = polynomial.sqf_list() if squares_only else polynomial.factor_list()
+
+    def number(element: Any) -> Any:
+        return mpq(int(element.numerator), int(element.denominator))
+
+    def restored(factor: Any) -> Coefficient:
+        return _from_exponents(((map(mpq, powers, scales), number(x)) for powers, x in factor.items()), atoms)
+
+    return _from_exponents([(floors, number(content))], atoms), [(restored(f), n) for f, n in factors]
+
+
+def _is_plainly_irreducible(polynomial: Any) -> bool:
+    """Whether it is linear in a variable that stands in one term, or a sum of separate squares of one sign."""
+    columns = list(zip(*polynomial, strict=True))
+    if any(sum(column) == 1 for column in columns):
+        return True
+    separate = all(sum(column) == max(column) in (0, 2) for column in columns)
+    return separate and len({number > 0 for number in polynomial.values()}) == 1
+
+
+def fraction(numerator: Coefficient, divisor: Coefficient) -> Coefficient:
+    """``numerator / divisor``, with common factors cancelled."""
+    if not numerator:
+        return 0
+    unit, factors = factored(divisor)
+    below = raised(unit, -1)
+    for factor, count in factors:
+        while count and (reduced := quotient(numerator, factor)) is not None:
+            numerator, count = reduced, count - 1
+        if count:
+            below = below * raised(_reciprocal(factor), count)
+    return numerator * below
+
+
+_reciprocal = lru_cache(maxsize=1 << 10)(reciprocal)
+
+
+def divided(numerator: Coefficient, divisor: Coefficient) -> Coefficient:
+    """``numerator / divisor``, where the division is expected to leave no remainder."""
+    exact = quotient(numerator, divisor)
+    return fraction(numerator, divisor) if exact is None else exact
+
+
+@lru_cache(maxsize=1 << 10)
+def split_square(value: Coefficient) -> tuple[Coefficient, Coefficient]:
+    """(outside, inside) with ``value == outside**2 * inside``. The sign of ``outside`` is arbitrary."""
+    unit, factors = factored(value, squares_only=True)
+    if size(unit) != 1:
+        return 1, value
+    ((monomial, number),) = terms_of(unit).items()
+    root = sp.sqrt(abs(to_sympy(number))).as_coeff_Mul()[0]
+    outside, inside = to_scalar(root), number / mpq(to_scalar(root)) ** 2
+    for atom, power in monomial:
+        half = 0 if atom.kind is Kind.ROOT else int(mpq(power) / 2)
+        outside, inside = outside * atom_power(atom, half), inside * atom_power(atom, power - 2 * half)
+    for factor, count in factors:
+        outside, inside = outside * raised(factor, count // 2), inside * raised(factor, count % 2)
+    return outside, inside
+
+
+@lru_cache(maxsize=1 << 10)
+def square_root(value: Coefficient) -> Coefficient:
+    """One of the two square roots. It holds a factor i if ``value`` looks negative for real symbols."""
+    outside, inside = split_square(value)
+    radicand = to_sympy(inside)
+    if radicand.is_number:
+        negative = radicand.is_negative
+    else:
+        negative = all(number < 0 for number in terms_of(inside).values())
+    return outside * to_scalar(sp.I * sp.sqrt(-radicand) if negative else sp.sqrt(radicand))
+
+
+def is_rational(value: Coefficient) -> bool:
+    return terms_of(value).keys() <= {UNIT}

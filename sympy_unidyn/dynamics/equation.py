@@ -1,0 +1,129 @@
+"""The differential equation that an evolving operator obeys."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from ..kernel.scalars import HALF, IMAGINARY, raised
+from ..operators.arguments import as_expr
+from .arithmetic import split_square, square_root
+from .clock import Clock
+from .compact import compact
+from .conserved import Conserved
+from .derivation import Equation
+from .errors import TooLarge, Unsolved
+from .modes import Polynomial, centred, factors
+from .operator_flow import OperatorFlow
+from .presentation import operator_expr, presented
+from .problem import Problem
+from .root_sums import PolynomialRoot
+from .scalar_flow import ScalarFlow, first_success
+
+
+@dataclass(frozen=True)
+class EvolutionEquation:
+    """What ``evolution_equation`` returns."""
+
+    order: int
+    derivatives: list[sp.Expr]
+    coefficients: list[sp.Expr]
+    frequencies: list[sp.Expr]
+
+    def _right_side(self, derivative: Any) -> sp.Expr:
+        symbols = (sp.Symbol(derivative(k), commutative=False) for k in range(self.order))
+        return sp.Add(*(c * symbol for c, symbol in zip(self.coefficients, symbols, strict=True)))
+
+    def _latex(self, printer: Any) -> str:
+        def derivative(k: int) -> str:
+            return (r"\rho", r"\dot{\rho}", r"\ddot{\rho}")[k] if k < 3 else rf"{{\rho^{{({k})}}}}"
+
+        return f"{derivative(self.order)} = {printer._print(self._right_side(derivative))}"
+
+    def _repr_latex_(self) -> str:
+        return rf"$\displaystyle {sp.latex(self)}$"
+
+    def __repr__(self) -> str:
+        def derivative(k: int) -> str:
+            return "rho" + "'" * k
+
+        return f"{derivative(self.order)} = {self._right_side(derivative)}"
+
+
+def _roots(factor: Polynomial) -> list[sp.Expr]:
+    mean, polynomial = centred(factor)
+    if len(factor) == 2:
+        return [compact(mean)]
+    if len(factor) == 3:
+        radii = [compact(square_root(-polynomial[0]))]
+    elif len(factor) == 5 and not polynomial[1]:
+        c, b = polynomial[0], polynomial[2]
+        outside, inside = split_square(c)
+        if inside == 1:
+            first, second = (compact(square_root(sign * 2 * outside - b)) for sign in (1, -1))
+            radii = [(first + second) / 2, (first - second) / 2]
+        else:
+            gap = compact(square_root(b * b - 4 * c) * HALF)
+            radii = [sp.sqrt(compact(-b * HALF) + sign * gap) for sign in (1, -1)]
+    else:
+        return [PolynomialRoot(j, *map(compact, factor[:-1])) for j in range(len(factor) - 1)]
+    return [compact(mean) + sign * radius for radius in radii for sign in (1, -1)]
+
+
+def evolution_equation(H: Any, rho: Any) -> EvolutionEquation:
+    """The linear differential equation that exp(-iHt) rho exp(+iHt) obeys. It renders in LaTeX.
+
+    The result has these attributes:
+
+    - ``order``: the order n.
+    - ``derivatives``: rho and its first n time derivatives at t = 0.
+    - ``coefficients``: c_0 … c_(n-1), where derivative n is the sum of c_k times derivative k.
+    - ``frequencies``: the n values f, with repeats, for which exp(-ift) solves the equation.
+
+    The coefficients are scalars if that is possible. Otherwise they are conserved operators, which multiply from
+    the left. Raises ``NoClosedForm`` if there is no such equation.
+
+    >>> import sympy_unidyn as ud
+    >>> from sympy import Symbol
+    >>> Ix, Iy, Iz = ud.spin("I")
+    >>> equation = ud.evolution_equation(Symbol("w")*Iz, Ix)
+    >>> equation, equation.frequencies
+    (rho'' = -w**2*rho, [w, -w])
+    """
+    H, rho = as_expr(H, "The Hamiltonian"), as_expr(rho, "rho")
+    problem = Problem(rho, [H], [H])
+    hamiltonian, form = problem.read(H).tidy(), problem.read(rho).tidy()
+    clock = Clock(1, problem.notation)
+    scalar, flow = (kind(hamiltonian - hamiltonian.constant, clock) for kind in (ScalarFlow, OperatorFlow))
+
+    def described(equation: Equation, conserved: Conserved | None = None) -> EvolutionEquation:
+        def written(expr: sp.Expr) -> sp.Expr:
+            return problem.result(operator_expr(expr, conserved.operators if conserved else {}))
+
+        order = len(equation.polynomial) - 1
+        return EvolutionEquation(
+            order,
+            [
+                problem.result(presented(power * raised(-IMAGINARY, k)))
+                for k, power in enumerate(equation.powers)
+            ],
+            [
+                written(compact(-c * raised(-IMAGINARY, order - k)))
+                for k, c in enumerate(equation.polynomial[:-1])
+            ],
+            [written(root) for part, count in factors(equation.polynomial) for root in _roots(part) * count],
+        )
+
+    def with_operators(conserved: Conserved) -> EvolutionEquation:
+        return described(conserved.equation(flow.bracket, form, range(1, 5)), conserved)
+
+    try:
+        return first_success(  # type: ignore[return-value]
+            lambda: described(scalar.bracket.equation(form, scalar.order(form))),
+            lambda: with_operators(flow.conserved),
+            lambda: with_operators(flow.conserved_with_energy),
+        )
+    except Unsolved as cause:
+        raise problem.failure(
+            cause if isinstance(cause, TooLarge) and scalar.bounded else Unsolved(), H, rho
+        ) from None

@@ -1,0 +1,235 @@
+"""Sines, cosines and phases inside exact coefficients, and the identities that shorten them."""
+
+from collections.abc import Collection, Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from ..kernel.scalar_io import to_scalar
+from ..kernel.scalars import (
+    HALF,
+    IMAGINARY,
+    Atom,
+    Coefficient,
+    Kind,
+    Monomial,
+    atom_power,
+    from_terms,
+    raised,
+    terms_of,
+    total,
+)
+from ..kernel.zeros import simplified
+from .arithmetic import atom_key, atoms_of, leading_number, size
+from .compact import compact
+
+_PARTNERS = {sp.cos: sp.sin, sp.sin: sp.cos, sp.cosh: sp.sinh, sp.sinh: sp.cosh}
+
+
+class Wave(NamedTuple):
+    """An atom that is ``weight * cos(angle)`` or ``weight * sin(angle)``. Hyperbolic ones have imaginary angles."""
+
+    angle: Coefficient
+    even: bool
+    weight: Coefficient
+    partner: Atom
+
+
+@lru_cache(maxsize=1 << 14)
+def wave_of(atom: Atom) -> Wave | None:
+    function = atom.base.func
+    if atom.kind is not Kind.PLAIN or function not in _PARTNERS:
+        return None
+    argument = atom.base.args[0]
+    angle = to_scalar(argument) * (1 if function in (sp.cos, sp.sin) else IMAGINARY)
+    partner = Atom(Kind.PLAIN, _PARTNERS[function](argument, evaluate=False))
+    return Wave(angle, function in (sp.cos, sp.cosh), -IMAGINARY if function is sp.sinh else 1, partner)
+
+
+@lru_cache(maxsize=1 << 14)
+def cos_sin(angle: Coefficient) -> tuple[Coefficient, Coefficient]:
+    if any(atom.kind is Kind.COMPOUND for atom in atoms_of(angle)):
+        angle = simplified(angle)
+    if angle and leading_number(angle) < 0:
+        cos, sin = cos_sin(-angle)
+        return cos, -sin
+    argument = compact(angle)
+    return to_scalar(sp.cos(argument)), to_scalar(sp.sin(argument))
+
+
+@lru_cache(maxsize=1 << 12)
+def phase(angle: Coefficient) -> Coefficient:
+    """exp(i angle)."""
+    return to_scalar(sp.exp(compact(IMAGINARY * simplified(angle)), evaluate=False)) if angle else 1
+
+
+def _paired(waves: Mapping[Coefficient, Coefficient]) -> Coefficient:
+    terms = []
+    for angle, value in waves.items():
+        if angle and -angle in waves:
+            cos, sin = cos_sin(angle)
+            terms.append(value * (cos + IMAGINARY * sin))
+        else:
+            terms.append(value * phase(angle))
+    return total(terms)
+
+
+def superposed(waves: Mapping[Coefficient, Coefficient]) -> Coefficient:
+    """The sum of ``value * exp(i angle)``, with opposite angles paired into cos and sin."""
+    result = _paired(waves)
+    if len(waves) > 1 and not any(-angle in waves for angle in waves):
+        centre = total(waves) * raised(len(waves), -1)
+        centred = {angle - centre: value for angle, value in waves.items()}
+        if all(-angle in centred for angle in centred) and size(other := _paired(centred)) <= size(result):
+            return other * phase(centre)
+    return result
+
+
+def is_phase(atom: Atom) -> bool:
+    return atom.kind is Kind.EXPONENTIAL and atom.base is sp.E and atom.period is None
+
+
+def with_paired_phases(value: Coefficient) -> Coefficient:
+    """Write exp(ix) and exp(-ix) through cos and sin, unless that is longer."""
+    waves: dict[Coefficient, dict] = {}
+    for monomial, number in terms_of(value).items():
+        phases = {pair for pair in monomial if is_phase(pair[0])}
+        angle = -IMAGINARY * total(to_scalar(atom.exponent) * power for atom, power in phases)
+        waves.setdefault(angle, {})[monomial - phases] = number
+    if not any(angle and -angle in waves for angle in waves):
+        return value
+    paired = _paired({angle: from_terms(terms) for angle, terms in waves.items()})
+    return paired if size(paired) <= size(value) else value
+
+
+def _changed(monomial: Monomial, *changes: tuple[Atom, int]) -> Monomial:
+    powers = dict(monomial)
+    for atom, change in changes:
+        powers[atom] = powers.get(atom, 0) + change
+    return frozenset(pair for pair in powers.items() if pair[1])
+
+
+@lru_cache(maxsize=1 << 12)
+def _sum_rule(first: Atom, second: Atom, sign: int) -> Coefficient:
+    """``first * second + sign * (their partners)`` as one wave, or None."""
+    x, y = wave_of(first), wave_of(second)
+    assert x and y
+    hyperbolic = [atom.base.func in (sp.cosh, sp.sinh) for atom in (first, second)]
+    if not x.even or hyperbolic[0] != hyperbolic[1]:
+        return None
+    if y.even:
+        return cos_sin(x.angle + y.angle * (sign if hyperbolic[0] else -sign))[0]
+    return cos_sin(y.angle + x.angle * sign)[1] * y.weight
+
+
+def _find_sum(monomial: Monomial, terms: dict, fresh: Collection[Atom], common: Monomial) -> Any:
+    waves = [
+        (atom, power, wave) for atom, power in monomial - common if power >= 1 and (wave := wave_of(atom))
+    ]
+    for first, power, x in waves:
+        for second, _, y in waves if x.even else ():
+            if (first not in fresh and second not in fresh) or (first is second and power < 2):
+                continue
+            rest = _changed(monomial, (first, -1), (second, -1))
+            other = _changed(rest, (x.partner, 1), (y.partner, 1))
+            if other != monomial and abs(terms.get(other, 0)) == abs(terms[monomial]):
+                wave = _sum_rule(first, second, 1 if terms[other] == terms[monomial] else -1)
+                if wave is not None:
+                    return other, from_terms({rest: terms[monomial]}) * wave
+    return None
+
+
+def contracted(value: Coefficient, fresh: Collection[Atom]) -> Coefficient:
+    """Use the addition formulas backwards, on products that hold one of the ``fresh`` atoms."""
+    while size(value) > 1:
+        terms, merged = dict(value.terms), []
+        common = frozenset.intersection(*terms)
+        for monomial in value.terms:
+            if monomial in terms and (found := _find_sum(monomial, terms, fresh, common)):
+                del terms[monomial], terms[found[0]]
+                merged.append(found[1])
+        if not merged:
+            break
+        value = total([from_terms(terms), *merged])
+    for atom in fresh:
+        wave = wave_of(atom)
+        assert wave
+        pair = {(atom, 1), (wave.partner, 1)}
+        if not wave.even and any(pair <= monomial for monomial in terms_of(value)):
+            doubled = cos_sin(2 * wave.angle)[1] * wave.weight * HALF
+            value = total(
+                from_terms({m - pair: x}) * doubled if pair <= m else from_terms({m: x})
+                for m, x in value.terms.items()
+            )
+    return value
+
+
+def as_phases(powers: Collection[tuple[Atom, Any]]) -> dict[Coefficient, Coefficient]:
+    """A product of whole positive powers of waves, as {angle: weight of exp(i angle)}."""
+    spectrum: dict[Coefficient, Coefficient] = {0: 1}
+    for atom, power in powers:
+        wave = wave_of(atom)
+        assert wave
+        up = wave.weight * HALF * (1 if wave.even else -IMAGINARY)
+        for _ in range(int(power)):
+            spectrum, previous = {}, spectrum
+            for angle, value in previous.items():
+                for new, weight in ((angle + wave.angle, up), (angle - wave.angle, up if wave.even else -up)):
+                    spectrum[new] = spectrum.get(new, 0) + value * weight
+    return {angle: value for angle, value in spectrum.items() if value}
+
+
+@lru_cache(maxsize=1 << 12)
+def _linear(powers: Monomial) -> Coefficient:
+    return _paired(as_phases(powers))
+
+
+def _families(value: Coefficient) -> list[set[Atom]]:
+    """The waves of ``value``, grouped by angles in rational ratio."""
+    families: dict[Coefficient, set[Atom]] = {}
+    for atom in sorted(filter(wave_of, atoms_of(value)), key=atom_key):
+        if angle := wave_of(atom).angle:  # type: ignore[union-attr]
+            families.setdefault(angle * (1 / leading_number(angle)), set()).add(atom)
+    return list(families.values())
+
+
+def _linearized(value: Coefficient, family: set[Atom]) -> Coefficient:
+    """Turn products of one family's waves into sums."""
+    parts = {
+        m: frozenset((a, p) for a, p in m if a in family and 0 < p == int(p) < 50) for m in terms_of(value)
+    }
+    if all(sum(power for _, power in part) < 2 for part in parts.values()):
+        return value
+    return total(from_terms({m - part: value.terms[m]}) * _linear(part) for m, part in parts.items())
+
+
+def shortened(value: Coefficient) -> Coefficient:
+    """An equal coefficient with no more terms: cos² + sin² and common factors of fractions are cancelled."""
+    previous = None
+    while 1 < size(value) != previous:
+        previous = size(value)
+        for family in _families(value):
+            value = min(value, _linearized(value, family), key=size)
+    return simplified(value)
+
+
+def vanishes(value: Coefficient) -> bool:
+    """Whether a coefficient is provably zero."""
+    for family in _families(value):
+        value = _linearized(value, family)
+    return not simplified(value)
+
+
+def unit_roots_expanded(value: Coefficient) -> Coefficient:
+    """Write exp(i pi r) as cos + i sin, so that it can cancel against square roots."""
+    terms = []
+    for monomial, number in terms_of(value).items():
+        for atom, power in monomial:
+            if atom.kind is Kind.EXPONENTIAL and atom.period is not None:
+                cos, sin = cos_sin(to_scalar(sp.pi) * power)
+                number = number * (cos + IMAGINARY * sin)
+            else:
+                number = number * atom_power(atom, power)
+        terms.append(number)
+    return total(terms)
