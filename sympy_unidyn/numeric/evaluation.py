@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Protocol
 import sympy as sp
 from sympy.physics.quantum import AntiCommutator, Commutator
 
+from ..algebra.matrix_functions import NoValue
 from ..errors import InvalidInput, shown
 from ..kernel.bodies import Z, exponent_of
 from ..operators.functions import OperatorFunction
@@ -18,10 +19,6 @@ from ..operators.reading import SiteOperator, holds_operator
 from ..progress import tracked
 from .parameters import Values, index_range, outermost, substituted
 from .space import Band, Space, Support, bands
-
-
-class NoValue(Exception):
-    """A function is not defined on a matrix. The text says why; the evaluation adds the caller's input."""
 
 
 class Backend(Protocol):

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from ..algebra.matrix_functions import exact_function
 from ..kernel.scalar_io import conjugate, to_scalar, to_sympy
 from ..kernel.scalars import Coefficient, total
 from ..kernel.zeros import simplified
 from ..limits import check_size
 from ..progress import tracked
-from .exact_functions import exact_function
 from .parameters import Values, substituted
 from .space import Band, Space, Support
 

@@ -129,6 +129,11 @@ def substituted(expr: sp.Basic, values: Values, digits: int | None = None) -> sp
         done = expr.doit()
         return done.subs(values) if done.has(sp.Derivative, sp.Subs) else substituted(done, values, digits)
     args = [substituted(arg, values, digits) for arg in expr.args]
+    if expr.is_Mul and any(
+        new == 0 and isinstance(old, sp.Piecewise | sp.KroneckerDelta)
+        for new, old in zip(args, expr.args, strict=True)
+    ):
+        return sp.S.Zero  # the other factors need no value outside an indicator's range
     if expr.func in values:
         return substituted(values[expr.func](*args), values, digits)
     rebuilt = expr if all(new is old for new, old in zip(args, expr.args, strict=True)) else expr.func(*args)

@@ -6,9 +6,12 @@ from ..errors import shown
 from ..kernel.bodies import Z, derivative, exponent_of
 from ..kernel.scalar_io import NOT_FINITE, to_scalar, to_sympy
 from ..kernel.zeros import simplified
-from .evaluation import NoValue
 
 _ROOT = sp.Dummy("x")
+
+
+class NoValue(Exception):
+    """A function is not defined on a matrix. The text says why; whoever catches it adds the input."""
 
 
 def _tidy(expr: sp.Expr) -> sp.Expr:
@@ -20,7 +23,7 @@ def _is_regular(body: sp.Expr, point: sp.Expr) -> bool:
     return not any(poles) and not body.subs(Z, point).has(*NOT_FINITE)
 
 
-def _taylor(body: sp.Expr, point: sp.Expr, count: int) -> list[sp.Expr]:
+def taylor_coefficients(body: sp.Expr, point: sp.Expr, count: int) -> list[sp.Expr]:
     """The first Taylor coefficients of f, also at a removable singularity."""
     derivatives = [body]
     while _is_regular(derivatives[-1], point):
@@ -104,7 +107,7 @@ def _common_factor(block: sp.Matrix) -> sp.Expr:
 
 def exact_function(body: sp.Expr, block: sp.Matrix) -> sp.Matrix:
     if block.rows == 1:
-        return sp.Matrix(_taylor(body, block[0], 1))
+        return sp.Matrix(taylor_coefficients(body, block[0], 1))
     if floats := block.atoms(sp.Float):
         rationals = {number: sp.Rational(str(number)) for number in floats}
         return exact_function(body, block.xreplace(rationals)).evalf()
@@ -148,7 +151,7 @@ def _weights(body: sp.Expr, minimal: list[sp.Expr], root: sp.Expr, count: int) -
     for _ in range(count):
         cofactor = _divided(cofactor, root)[0]
     rest, expansion, taylor = cofactor, [], []  # type: list[sp.Expr], list[sp.Expr], list[sp.Expr]
-    for order, value in enumerate(_taylor(body, root, count)):
+    for order, value in enumerate(taylor_coefficients(body, root, count)):
         rest, remainder = _divided(rest, root) if rest else ([], sp.S.Zero)
         expansion.append(remainder)
         known = sp.Add(*(taylor[k] * expansion[order - k] for k in range(order)))

@@ -1,0 +1,268 @@
+"""Expectation values of words that hold functions of operators, on concrete sites.
+
+Each step rewrites one function in simpler ones or removes one subsystem from the word, until a polynomial is left.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import sympy as sp
+
+from ..errors import InvalidInput
+from ..kernel.bodies import EXP, Z
+from ..kernel.family import LADDER
+from ..kernel.form import Form
+from ..kernel.functions import Applied, applied
+from ..kernel.scalar_io import conjugate, to_scalar, to_sympy
+from ..kernel.scalars import HALF, Coefficient, raised, total
+from ..kernel.sites import Site, overlap
+from ..kernel.spins import spins
+from ..kernel.sums import Summed
+from ..kernel.words import Factor, Word, spread, word_sites
+from .boson_averages import CIRCULAR, NoAverage, boson_average, disentangled
+from .finite_functions import as_polynomial, projected
+from .local_states import Bloch, Level, State, amplitude, falling, moment
+from .matrix_functions import NoValue, taylor_coefficients
+
+__all__ = ["NoAverage", "function_average", "outer_ladders_replaced"]
+
+States = Mapping[tuple, State]  # by the key of the site
+Image = Callable[[Site, Any], Form | None]  # of one site's monomial; None keeps it
+
+
+def _monomials(factor: Factor) -> Iterator[Factor]:
+    """The monomials in a factor, however deeply a function holds them."""
+    head, local = factor
+    if local is not None:
+        yield factor
+    elif isinstance(head, Applied | Summed):
+        for word in (head.argument if isinstance(head, Applied) else head.body).terms:
+            for inner in word:
+                yield from _monomials(inner)
+    else:
+        raise NoAverage("it holds an operator that has no states.")
+
+
+def _mapped(factor: Factor, image: Image) -> Form:
+    """The factor with some monomials replaced. A function may be left at a removable singularity."""
+    head, local = factor
+    if local is not None:
+        return Form.on_site(head, ((local, 1),)) if (new := image(head, local)) is None else new
+    if not isinstance(head, Applied):
+        return Form(head.terms).mapped(lambda *monomial: _mapped(monomial, image))
+    parts = (
+        _product([_mapped(inner, image) for inner in word]) * x for word, x in head.argument.terms.items()
+    )
+    argument = Form.sum(parts).tidy()
+    if not argument.is_scalar:
+        return applied(head.body, argument)
+    try:
+        return Form.scalar(to_scalar(taylor_coefficients(head.body, to_sympy(argument.constant), 1)[0]))
+    except NoValue as error:
+        raise NoAverage(str(error)) from None
+
+
+def _product(forms: list[Form]) -> Form:
+    product = Form.scalar(1)
+    for form in forms:
+        product = product * form
+    return product
+
+
+def _forms(word: Word) -> list[Form]:
+    return [
+        _mapped(factor, lambda *_: None) if factor[1] is not None else Form({(factor,): 1}) for factor in word
+    ]
+
+
+def _replaced(word: Word, position: int, form: Form) -> Form:
+    return _product([*_forms(word[:position]), form, *_forms(word[position + 1 :])])
+
+
+def outer_ladders_replaced(word: Word, amplitude_of: Callable[[Site], Coefficient]) -> Form | None:
+    """Let annihilators that reach the ket, and creators that reach the bra, take their eigenvalues; None if none do."""
+    word, sign = spread(word)
+    forms, changed = _forms(word), False
+    for side in (0, 1):
+        blocked: set[Site] = set()
+        for position in range(len(word))[:: -1 if side else 1]:
+            held = [(site, local) for site, local in _monomials(word[position]) if site.family.ladder_ordered]
+            blocked.update(site for site, local in held if local[1 - side])
+            # Within a function a fermion's place matters, so only a bare one reaches the state.
+            reaching = {
+                (site.species, None if not site.plain else site.key)
+                for site, _ in held
+                if not site.fermionic or word[position][1] is not None
+            }
+            for site, _ in held:
+                if amplitude_of(site) is None or any(overlap(site, other) for other in blocked):
+                    reaching.discard((site.species, None if not site.plain else site.key))
+                    blocked.add(site)
+            if not reaching:
+                blocked.update(site for site, _ in held)
+                continue
+
+            def image(site: Site, local: Any, side: int = side, reaching: set = reaching) -> Form | None:
+                if (site.species, None if not site.plain else site.key) not in reaching:
+                    return None
+                value = amplitude_of(site)
+                return Form.scalar(raised(value if side else conjugate(value), local[side]))
+
+            forms[position] = _mapped(word[position], image)
+            if not forms[position].terms:
+                return Form({})
+            if word[position][1] is None:
+                return _product(forms) * sign
+            changed = True
+        if changed:
+            return _product(forms) * sign
+    return None
+
+
+def function_average(form: Form, states: States) -> Coefficient:
+    return total(value * _word_average(word, states) for word, value in form.terms.items())
+
+
+def _word_average(word: Word, states: States) -> Coefficient:
+    functions = [position for position, (_, local) in enumerate(word) if local is None]
+    if not functions:
+        product = 1
+        for site, local in word:
+            product = product * moment(states[site.key], site.family, local)
+        return product
+    simpler = outer_ladders_replaced(word, lambda site: amplitude(states[site.key]))
+    if simpler is not None:
+        return function_average(simpler, states)
+    inside = sorted(
+        {site for position in functions for site in word[position][0].sites}, key=lambda site: site.key
+    )
+    for site in inside:
+        if (simpler := _spin_resolved(word, site, states[site.key])) is not None:
+            return function_average(simpler, states)
+    for position in functions:
+        if (simpler := _rewritten(word[position][0])) is not None:
+            return function_average(_replaced(word, position, simpler), states)
+    for site in inside:
+        if site.family.kind == "boson" and (value := _boson_removed(word, site, states)) is not None:
+            return value
+    # Only an exponential of a†a can be moved past an exponential of a or a†.
+    for position in functions:
+        if (simpler := _as_exponentials(word[position][0])) is not None:
+            return function_average(_replaced(word, position, simpler), states)
+    if any(site.family.kind == "spin" and site.family.dimension is None for site in inside):
+        raise NoAverage("it depends on the size of the spin. Give a number: spin(name, s=...).")
+    raise NoAverage("no closed form is implemented for this function in this state. Use to_numpy.")
+
+
+def _spin_resolved(word: Word, site: Site, state: State) -> Form | None:
+    """Put a spin's level into functions of Iz; failing that, give the spin the size that its state implies."""
+    if site.family.kind != "spin":
+        return None
+    family: Any = site.family
+    inner = {m for factor in word if factor[1] is None for s, m in _monomials(factor) if s is site}
+    if isinstance(state, Level) and all([g for g, _ in family.powers(m)] == ["z"] for m in inner):
+        ladder = site.in_basis(LADDER)
+        if site is not ladder and any(head is site for head, _ in word):
+            return Form({word: 1}).rebased(lambda other: LADDER if other is site else None)
+        return _level_inserted(word, site, state)
+    size = HALF if isinstance(state, Bloch) else to_scalar(state.s) if getattr(state, "s", None) else None
+    if family.size is not None or size is None or not to_sympy(size).is_Rational:
+        return None
+    sized = Site(spins(family.basis, size), site.name, site.index)
+
+    def image(other: Site, local: Any) -> Form | None:
+        return Form.on_site(sized, sized.family.spelled(family.powers(local))) if other is site else None
+
+    return _product([_mapped(factor, image) for factor in word])
+
+
+def _level_inserted(word: Word, site: Site, state: Level) -> Form:
+    own = _product(_forms(tuple(factor for factor in word if factor[0] is site)))
+    weight = function_average(own, {site.key: state})
+    if not weight:
+        return Form({})
+    level, forms = to_scalar(state.label), []
+
+    def image(other: Site, local: Any) -> Form | None:
+        return Form.scalar(raised(level, sum(local))) if other is site else None
+
+    for head, local in reversed(word):
+        if head is site:
+            level = level + local[0] - local[2]
+        else:
+            forms.append(_mapped((head, local), image))
+    return _product(forms[::-1]) * weight
+
+
+def _rewritten(function: Applied) -> Form | None:
+    """An equal form whose functions are simpler."""
+    for inner in function.argument.composites:
+        if (simpler := _rewritten(inner)) is not None:  # type: ignore[arg-type]
+            parts = (
+                _product(
+                    [simpler if f[0] == inner else form for f, form in zip(word, _forms(word), strict=True)]
+                )
+                * x
+                for word, x in function.argument.terms.items()
+            )
+            return applied(function.body, Form.sum(parts))
+    try:
+        if (simpler := projected(function, _mapped)) is not None or (
+            simpler := as_polynomial(function)
+        ) is not None:
+            return simpler
+    except NoValue as error:
+        raise NoAverage(str(error)) from None
+    bosons = [(site, local) for site, local in _monomials((function, None)) if site.family.kind == "boson"]
+    if all(m == n for _, (m, n) in bosons) or any(
+        not any(local[side] for _, local in bosons) for side in (0, 1)
+    ):
+        return None
+    return disentangled(function.argument) if function.body == EXP else _as_exponentials(function)
+
+
+def _as_exponentials(function: Applied) -> Form | None:
+    if function.body == EXP:
+        return None
+    body = function.body.replace(
+        lambda part: part.is_Pow and part.exp.has(Z) and not part.base.has(Z),
+        lambda part: sp.exp(sp.expand(part.exp * sp.log(part.base))),
+    )
+    body = sp.expand(body.replace(lambda part: isinstance(part, CIRCULAR), lambda part: part.rewrite(sp.exp)))
+    try:
+        simpler = applied(body, function.argument)
+    except InvalidInput:
+        return None
+    return simpler if all(getattr(part, "body", EXP) == EXP for part in simpler.composites) else None
+
+
+def _boson_removed(word: Word, site: Site, states: States) -> Coefficient:
+    """The value of F(a†) D(a†a) G(a), where D may also hold other subsystems; None for another shape."""
+    variable = sp.Dummy()
+    outer, middle, stage = [sp.S.One, sp.S.One], [], 0
+    for factor in word:
+        held = [local for other, local in _monomials(factor) if other is site]
+        if not held:
+            middle.append(factor)
+            continue
+        shape = 1 if all(m == n for m, n in held) else 0 if not any(n for _, n in held) else 2
+        if shape < stage or (shape == 2 and any(m for m, _ in held)):
+            return None
+        stage = shape
+        if shape == 1:
+            middle.append(factor)
+        elif word_sites((factor,)) != {site}:
+            return None
+        else:
+            scalar = _mapped(factor, lambda _, local: Form.scalar(to_scalar(variable ** sum(local))))
+            outer[shape // 2] *= to_sympy(scalar.constant)
+
+    def diagonal(level: sp.Expr) -> sp.Expr:
+        def image(other: Site, local: Any) -> Form | None:
+            return Form.scalar(falling(to_scalar(level), local[0])) if other is site else None
+
+        return to_sympy(function_average(_product([_mapped(factor, image) for factor in middle]), states))
+
+    return to_scalar(
+        boson_average(states[site.key], *(sp.Lambda(variable, side) for side in outer), diagonal)
+    )
