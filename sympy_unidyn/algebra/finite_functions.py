@@ -50,7 +50,7 @@ def projected(function: Applied, mapped: Callable) -> Form | None:
             continue
 
         def image(numbers: dict, site: Site = site) -> Callable:
-            return lambda other, local: Form.scalar(numbers[local]) if other is site else None
+            return lambda other, monomial: Form.scalar(numbers[monomial]) if other is site else None
 
         return Form.sum(part * mapped((function, None), image(numbers)) for part, numbers in spaces)
     return None

@@ -14,14 +14,14 @@ from ..kernel.family import LADDER
 from ..kernel.form import Form
 from ..kernel.functions import Applied, applied
 from ..kernel.scalar_io import conjugate, to_scalar, to_sympy
-from ..kernel.scalars import HALF, Coefficient, raised, total
+from ..kernel.scalars import Coefficient, raised, total
 from ..kernel.sites import Site, overlap
 from ..kernel.spins import spins
 from ..kernel.sums import Summed
 from ..kernel.words import Factor, Word, spread, word_sites
 from .boson_averages import CIRCULAR, NoAverage, boson_average, disentangled
 from .finite_functions import as_polynomial, projected
-from .local_states import Bloch, Level, State, amplitude, falling, moment
+from .local_states import Level, State, amplitude, falling, moment
 from .matrix_functions import NoValue, taylor_coefficients
 
 __all__ = ["NoAverage", "function_average", "outer_ladders_replaced"]
@@ -165,10 +165,10 @@ def _spin_resolved(word: Word, site: Site, state: State) -> Form | None:
         if site is not ladder and any(head is site for head, _ in word):
             return Form({word: 1}).rebased(lambda other: LADDER if other is site else None)
         return _level_inserted(word, site, state)
-    size = HALF if isinstance(state, Bloch) else to_scalar(state.s) if getattr(state, "s", None) else None
-    if family.size is not None or size is None or not to_sympy(size).is_Rational:
+    size = state.s if isinstance(state, Level) else sp.S.Half
+    if family.size is not None or size is None or not size.is_Rational:
         return None
-    sized = Site(spins(family.basis, size), site.name, site.index)
+    sized = Site(spins(family.basis, to_scalar(size)), site.name, site.index)
 
     def image(other: Site, local: Any) -> Form | None:
         return Form.on_site(sized, sized.family.spelled(family.powers(local))) if other is site else None
@@ -263,6 +263,5 @@ def _boson_removed(word: Word, site: Site, states: States) -> Coefficient:
 
         return to_sympy(function_average(_product([_mapped(factor, image) for factor in middle]), states))
 
-    return to_scalar(
-        boson_average(states[site.key], *(sp.Lambda(variable, side) for side in outer), diagonal)
-    )
+    left, right = (sp.Lambda(variable, side) for side in outer)
+    return to_scalar(boson_average(states[site.key], left, right, diagonal))
