@@ -1,5 +1,8 @@
 """The errors that every layer shares."""
 
+from collections.abc import Sequence
+from typing import Any
+
 
 class UniDynError(Exception):
     """Base class of every error that this package raises.
@@ -31,6 +34,24 @@ class LimitExceeded(UniDynError):
     Traceback (most recent call last):
     sympy_unidyn.errors.LimitExceeded: ...
     """
+
+
+class NoClosedForm(UniDynError, ValueError):
+    """No closed form was found. From ``evolve``, ``derivatives`` holds rho and its first time derivatives at t = 0.
+
+    >>> import sympy_unidyn as ud
+    >>> from sympy import Symbol
+    >>> Q, P = ud.quadratures()
+    >>> try:
+    ...     ud.evolve(P**2/2 + Q**4/4, Symbol("t"), Q)
+    ... except ud.NoClosedForm as error:
+    ...     print(error.derivatives[:3])
+    [Qa, -Pa, -Qa**3]
+    """
+
+    def __init__(self, message: str, derivatives: Sequence[Any] = ()) -> None:
+        super().__init__(message)
+        self.derivatives = list(derivatives)
 
 
 def shown(piece: object, width: int = 200) -> str:

@@ -88,12 +88,7 @@ class Reader(PolynomialReader):
 
     def _function(self, expr: sp.Expr, body: sp.Expr, argument: sp.Expr) -> Form:
         form = self.read(argument)
-        if (
-            expr.is_Pow
-            and expr.exp.is_Integer
-            and argument.is_Atom
-            and form.composites == {Unknown(argument)}
-        ):
+        if expr.is_Pow and expr.exp.is_Integer and form.terms == Unknown(argument).terms:
             return Form(Unknown(1 / argument).terms) ** -expr.exp.p
         if body.is_Pow and body.exp.is_Float and body.exp % 1 == 0:
             body = body.base ** int(body.exp)

@@ -38,6 +38,10 @@ class Family:
     ladder_ordered = False  # monomials are (creators, annihilators), and a word is written with creators left
 
     def __init__(self) -> None:
+        self.forget()
+
+    def forget(self) -> None:
+        """Empty the tables of products."""
         self._products: dict[tuple[Local, Local], LocalTerms] = {}
 
     def multiply(self, left: Local, right: Local) -> LocalTerms:
@@ -71,7 +75,7 @@ class Family:
             if left is None or right is None:
                 return ((right if left is None else left, 1),)
             if len(self._products) > _CACHED_PRODUCTS:
-                self._products.clear()
+                self.forget()
             terms = self._products[left, right] = self.multiply(left, right)
         return terms
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property
-from math import exp, log, prod
 from typing import Any
 
 from ..errors import InvalidInput
@@ -14,6 +13,7 @@ from ..progress import tracked
 from .deltas import deltas_of, solved
 from .family import Generator, LocalTerms
 from .ordering import ordered, word_product
+from .powers import power
 from .scalar_io import conjugate, scalar_symbols, substitute, to_sympy
 from .scalars import Coefficient, Scalar, from_terms, terms_of, total
 from .sites import Site
@@ -31,7 +31,7 @@ from .words import (
 )
 from .zeros import simplified
 
-_FORECAST_FROM = 20_000  # terms of a power from which its final size is extrapolated
+_LARGE_PRODUCT = 100_000  # pairs of terms from which a product is worth checking first and tracking
 
 
 class Form:
@@ -54,8 +54,8 @@ class Form:
         return Form.of_products((() if local is None else ((site, local),), value) for local, value in terms)
 
     @staticmethod
-    def generator(site: Site, generator: Generator, power: int = 1) -> Form:
-        return Form.on_site(site, site.family.power(generator, power))
+    def generator(site: Site, generator: Generator, exponent: int = 1) -> Form:
+        return Form.on_site(site, site.family.power(generator, exponent))
 
     @staticmethod
     def of_products(products: Iterable[tuple[Word, Coefficient]]) -> Form:
@@ -145,7 +145,7 @@ class Form:
         limit = term_limit()
         terms: Terms = {}
         rows: Iterable = self.terms.items()
-        if len(self.terms) * len(other.terms) > _FORECAST_FROM:
+        if len(self.terms) * len(other.terms) > _LARGE_PRODUCT:
             self._check_disjoint_product(other)
             rows = tracked(rows, "Multiplying")
         for left, x in rows:
@@ -165,36 +165,7 @@ class Form:
             check_size(len(self.terms) * len(other.terms), "A product of operators")
 
     def __pow__(self, exponent: int) -> Form:
-        if exponent == 0:
-            return Form.scalar(1)
-        result, size, power = self, self.size, 1
-        for _ in tracked(range(exponent.bit_length() if exponent > 64 else 0), "Squaring"):
-            # Squaring pays only while powers stay as small as the base.
-            if 2 * power > exponent or len(result.terms) > 16 or (square := result * result).size > 16:
-                break
-            result, size, power = square, square.size, 2 * power
-        if power > 1 and 2 * power > exponent:
-            return result * self ** (exponent - power)
-        for step in tracked(range(power + 1, exponent + 1), "Raising to a power"):
-            result, previous = result * self, size
-            size = result.size
-            if size > _FORECAST_FROM and size > previous:
-                check_size(
-                    result._forecast(size, previous, step, exponent), f"The power {exponent} of this sum"
-                )
-        return result
-
-    def _forecast(self, size: int, previous: int, step: int, exponent: int) -> int:
-        """Extrapolate polynomial growth, which errs low, but not past what finite subsystems can hold."""
-        degree = log(size / previous) / log(step / (step - 1))
-        forecast = int(size * exp(min(degree * log(exponent / step), 600)))
-        if not self.plain or any(site.family.dimension is None for site in self.sites):
-            return forecast
-        seen: dict[Site, set] = {}
-        for word in self.terms:
-            for site, local in word:
-                seen.setdefault(site, set()).add(local)
-        return min(forecast, prod(len(held) + 1 for held in seen.values()) * size // len(self.terms))
+        return power(self, exponent)
 
     @cached_property
     def _by_site(self) -> dict[Site | None, list[Word]]:

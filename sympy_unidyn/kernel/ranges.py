@@ -72,8 +72,7 @@ def indicator(margin: sp.Expr, limits: Sequence[Limit] = ()) -> Coefficient:
         return 1
     if _extreme(margin, limits, lowest=False).is_extended_negative:
         return 0
-    negative = sp.Add(*(term for term in sp.Add.make_args(margin) if term.could_extract_minus_sign()))
-    return to_scalar(sp.Piecewise((1, margin - negative >= -negative), (0, True)))
+    return to_scalar(sp.Heaviside(margin, 1))
 
 
 def within(value: sp.Expr, limit: Limit, others: Sequence[Limit]) -> Coefficient:
@@ -108,17 +107,14 @@ def indicators_decided(value: Coefficient, limits: Sequence[Limit]) -> Coefficie
     """Settle each indicator that the ranges decide, and write the others in one way."""
 
     def image(atom: Atom, power: int) -> Coefficient:
-        if atom.kind is Kind.IDEMPOTENT and isinstance(atom.base, sp.Piecewise):
-            (result, truth), *others = atom.base.args
-            if result == 1 and len(others) == 1 and isinstance(truth, sp.GreaterThan | sp.LessThan):
-                return indicator(truth.gts - truth.lts, limits)
-        return None
+        step = atom.kind is Kind.IDEMPOTENT and isinstance(atom.base, sp.Heaviside) and atom.base.args[1] == 1
+        return indicator(atom.base.args[0], limits) if step else None
 
     return map_atoms(value, image)
 
 
 def bound_expr(body: sp.Expr, limits: Iterable[Limit]) -> sp.Expr:
-    """Nested ``Sum`` and ``Integral``. Their constructors are bypassed, as they fold indicators around operators."""
+    """Nested ``Sum`` and ``Integral``. Their constructors are bypassed, as they fold a Piecewise around operators."""
     for variable, lower, upper, integral in limits:
         kind = sp.Integral if integral else sp.Sum
         inner = body.args if type(body) is kind else (body,)

@@ -14,6 +14,7 @@ from .assembly import NO_FACTORS, Factors, assemble, compare_key, keyed
 from .scalars import (
     HALF,
     IMAGINARY,
+    IMAGINARY_ATOM,
     Atom,
     Coefficient,
     Kind,
@@ -66,6 +67,8 @@ def _read(expr: Expr) -> Coefficient:
 
 
 def _is_indicator(expr: Expr) -> bool:
+    if isinstance(expr, sp.Heaviside):
+        return expr.args[1] in (S.Zero, S.One)
     return isinstance(expr, sp.Piecewise) and {piece.expr for piece in expr.args} == {S.Zero, S.One}
 
 
@@ -89,6 +92,8 @@ def _read_power(base: Expr, exponent: Expr) -> Coefficient:
         unit = to_sympy(Scalar({monomial: 1}))
         if base is S.Exp1 and unit == S.ImaginaryUnit * S.Pi:
             atom = Atom(Kind.EXPONENTIAL, base, unit, period=HALF, value=IMAGINARY)
+        elif base is S.NegativeOne and unit.is_integer:
+            atom = Atom(Kind.ROOT, base, unit, period=2, value=1)
         else:
             atom = Atom(Kind.EXPONENTIAL, base, unit)
         product = product * atom_power(atom, number)
@@ -138,7 +143,7 @@ def _number_factors(number: Any) -> Factors:
 @lru_cache(maxsize=1 << 14)
 def _simple_power(atom: Atom, power: Any) -> Expr | None:
     """``atom ** power`` if SymPy would merge it with no other factor."""
-    if atom.base is S.ImaginaryUnit or atom.kind is Kind.IDEMPOTENT:
+    if atom is IMAGINARY_ATOM or atom.kind is Kind.IDEMPOTENT:
         return atom.base
     if atom.kind is not Kind.PLAIN or atom.base.is_Pow:
         return None

@@ -22,7 +22,7 @@ Coefficient = Any  # int | mpq | Scalar
 
 class Kind(Enum):
     PLAIN = "a symbol or a function value"
-    ROOT = "i or a prime: its exponent is reduced modulo a period"
+    ROOT = "i, (-1)**n or a prime: its exponent is reduced modulo a period"
     COMPOUND = "a sum or product under a negative or fractional power"
     EXPONENTIAL = "a base raised to a symbolic monomial"
     IDEMPOTENT = "a Kronecker delta or an indicator"
@@ -32,7 +32,7 @@ class Kind(Enum):
 class Atom:
     """``base ** (exponent * e)``, with the rational e kept in the monomial. Equal atoms are identical."""
 
-    __slots__ = ("__weakref__", "base", "exponent", "kind", "period", "probe", "value")
+    __slots__ = ("__weakref__", "base", "exponent", "kind", "period", "probes", "value")
     _alive: WeakValueDictionary[tuple, Atom] = WeakValueDictionary()
 
     base: Expr
@@ -40,7 +40,7 @@ class Atom:
     kind: Kind
     period: Any  # atom ** period is the coefficient `value`; None where no power of the atom collapses
     value: Coefficient
-    probe: complex | None
+    probes: dict[int, complex]
 
     def __new__(
         cls, kind: Kind, base: Expr, exponent: Expr = S.One, period: Any = None, value: Coefficient = None
@@ -49,7 +49,7 @@ class Atom:
         if atom is None:
             atom = object.__new__(cls)
             atom.kind, atom.base, atom.exponent = kind, base, exponent
-            atom.period, atom.value, atom.probe = period, value, None
+            atom.period, atom.value, atom.probes = period, value, {}
             atom = cls._alive.setdefault((kind, base, exponent), atom)
         return atom
 

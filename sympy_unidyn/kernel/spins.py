@@ -67,6 +67,9 @@ class SizedSpin(Spin):
         self.dimension = self._top + 1
         self._casimir = size * (size + 1)
         self._unsized = spins(basis, None)
+
+    def forget(self) -> None:
+        super().forget()
         self._reductions: dict[Local, LocalTerms] = {None: ONE}
 
     def multiply(self, left: Local, right: Local) -> LocalTerms:
@@ -76,10 +79,11 @@ class SizedSpin(Spin):
         return collected((m, x * y) for local, x in terms for m, y in self._reduction(local))
 
     def _reduction(self, local: Local) -> LocalTerms:
-        if local not in self._reductions:
+        terms = self._reductions.get(local)
+        if terms is None:
             rule = self._ladder_rule if self.basis == LADDER else self._cartesian_rule
-            self._reductions[local] = rule(*local)
-        return self._reductions[local]
+            terms = self._reductions[local] = rule(*local)
+        return terms
 
     def _ladder_rule(self, a: int, b: int, c: int) -> LocalTerms:
         if a and c:

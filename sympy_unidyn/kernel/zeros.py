@@ -4,6 +4,7 @@ A numerical probe only ever proves a coefficient non-zero. One is dropped only o
 """
 
 import cmath
+import math
 from functools import lru_cache
 from typing import Any
 from zlib import crc32
@@ -16,7 +17,7 @@ from .scalar_io import to_scalar, to_sympy
 from .scalars import Atom, Coefficient, Kind, Monomial, Scalar, atom_power, from_terms, raised, terms_of
 
 _UNKNOWNS = (sp.Symbol, sp.Indexed, sp.Idx, AppliedUndef, sp.KroneckerDelta, sp.DiracDelta)
-_UNEVALUATED = (sp.Sum, sp.Integral, sp.Product, sp.Derivative, sp.Subs, sp.Piecewise)
+_UNEVALUATED = (sp.Sum, sp.Integral, sp.Product, sp.Derivative, sp.Subs, sp.Piecewise, sp.RootOf, sp.RootSum)
 
 
 def simplified(value: Coefficient) -> Coefficient:
@@ -35,9 +36,8 @@ def _is_independent(atom: Atom) -> bool:
 @lru_cache(maxsize=1 << 12)
 def _simplified(value: Scalar) -> Coefficient:
     value = _cancel_denominators(_merge_inexact(value))
-    if len(terms_of(value)) > 1 and _may_vanish(value) and _proves_zero(to_sympy(value)):
-        return 0
-    return value
+    suspect = len(terms_of(value)) > 1 and _may_vanish(value, 0) and _may_vanish(value, 1)
+    return 0 if suspect and _proves_zero(to_sympy(value)) else value
 
 
 def _merge_inexact(value: Scalar) -> Coefficient:
@@ -105,38 +105,46 @@ def _exact_quotient(numerator: Coefficient, divisor: Scalar) -> Coefficient:
     return None
 
 
-def _sample(unknown: sp.Expr) -> sp.Expr:
+def _sample(unknown: sp.Expr, trial: int) -> sp.Expr:
     """A repeatable, generic value that agrees with the unknown's assumptions."""
-    seed = crc32(str(unknown).encode())
+    seed = crc32(f"{unknown}{trial}".encode())
     if unknown.is_Symbol and unknown.is_integer:
-        size = sp.Integer(2 * (3 + seed % 11) + (1 if unknown.is_odd else 0))
+        parity = trial if unknown.is_odd is None else int(unknown.is_odd)
+        size = sp.Integer(2 * (3 + seed % 11) + parity)
     else:
         size = sp.Rational(500 + seed % 997, 1009)
         if unknown.is_Symbol and not unknown.is_extended_real:
             size = size * sp.I if unknown.is_imaginary else size + sp.I * sp.Rational(1 + seed % 89, 401)
-    return -size if unknown.is_nonpositive else size
+    # The second trial is negative where it may be, so that sqrt(x**2) - x does not look like zero.
+    return -size if unknown.is_nonpositive or (trial and not unknown.is_nonnegative) else size
 
 
-def _logarithm(atom: Atom) -> complex:
-    if atom.probe is None:
+def _logarithm(atom: Atom, trial: int) -> complex:
+    if trial not in atom.probes:
         pair = sp.Tuple(atom.base, atom.exponent)
-        pair = pair.xreplace({unknown: _sample(unknown) for unknown in pair.atoms(*_UNKNOWNS, *_UNEVALUATED)})
+        samples = {unknown: _sample(unknown, trial) for unknown in pair.atoms(*_UNKNOWNS, *_UNEVALUATED)}
         try:
-            atom.probe = cmath.log(complex(pair[0])) * complex(pair[1])
+            base, exponent = pair.xreplace(samples)
+            atom.probes[trial] = cmath.log(complex(base)) * complex(exponent)
         except (TypeError, ValueError, OverflowError):
-            atom.probe = cmath.log(complex(_sample(atom.base)))
-    return atom.probe
+            atom.probes[trial] = cmath.log(complex(_sample(atom.base, trial)))
+    return atom.probes[trial]
 
 
-def _may_vanish(value: Scalar) -> bool:
-    try:
-        terms = [
-            float(number)
-            * cmath.exp(sum(_logarithm(a) * float(p) for a, p in monomial if a.kind is not Kind.INEXACT))
-            for monomial, number in value.terms.items()
-        ]
-    except OverflowError:
-        return True
+def _may_vanish(value: Scalar, trial: int) -> bool:
+    logarithms = [
+        (0 if number > 0 else cmath.pi * 1j)
+        + math.log(abs(int(number.numerator)))
+        - math.log(int(number.denominator))
+        + sum(
+            _logarithm(atom, trial) * float(power)
+            for atom, power in monomial
+            if atom.kind is not Kind.INEXACT
+        )
+        for monomial, number in value.terms.items()
+    ]
+    largest = max(logarithm.real for logarithm in logarithms)
+    terms = [cmath.exp(logarithm - largest) for logarithm in logarithms]
     return not abs(sum(terms)) > 1e-11 * sum(map(abs, terms))
 
 

@@ -60,3 +60,30 @@ class OperatorExpr(Operator):
 
     _lambdacode = _pythoncode = _numpycode = _mpmathcode = _jaxcode = _cupycode = _numexprcode = _refuse_code
     _tensorflowcode = _torchcode = _ccode = _cxxcode = _fcode = _refuse_code
+
+
+class OperatorPower(sp.Pow):
+    """An integer power of a generator: a ``Pow`` in every way but one.
+
+    ``cse`` replaces a repeated factor by a commuting symbol, and so reorders a product, unless it is an atom.
+    """
+
+    __slots__ = ()
+    is_Atom = True
+
+    def __new__(cls, base: sp.Expr, exponent: int) -> Any:
+        if exponent == 1:
+            return base
+        power = sp.Expr.__new__(cls, base, sp.Integer(exponent))
+        power.is_commutative = False
+        return power
+
+    @property
+    def func(self) -> type:
+        return sp.Pow
+
+    def __reduce_ex__(self, protocol: Any) -> tuple:
+        return sp.Pow, self.args
+
+    def _sympyrepr(self, printer: Any) -> str:
+        return f"Pow({printer._print(self.base)}, {printer._print(self.exp)})"

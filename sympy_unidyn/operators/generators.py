@@ -20,6 +20,7 @@ from ..kernel.sites import Site
 from ..kernel.spins import spins
 from ..kernel.transitions import transition_family
 from ..kernel.words import Factor, Word, spread
+from .base import OperatorPower
 from .functions import operator_function
 from .labels import argument_entry, checked_index, entry_latex, entry_source, plain_entry, text_latex
 from .reading import PolynomialReader, SiteOperator
@@ -100,7 +101,7 @@ class FamilyOperator(SiteOperator):
         if not exponent.is_commutative:
             return None
         if exponent.is_Integer and exponent > 0:
-            return sp.S.Zero if self.site.fermionic else None
+            return sp.S.Zero if self.site.fermionic else OperatorPower(self, exponent.p)
         # As a plain Pow, a negative power would cancel a positive one silently, and `expand` would split a**(n - 1).
         return operator_function(Z**exponent, self)
 
@@ -167,6 +168,12 @@ class _ModeOperator(FamilyOperator):
 
 
 class BosonOperator(_ModeOperator):
+    @property
+    def sub(self) -> sp.Basic:
+        """The index, under the name that pyBoLaNO scripts use."""
+        index = self.args[1]
+        return index[0] if len(index) == 1 else index if index else sp.Symbol("")
+
     def _family(self, *rules: Any) -> Family:
         return bosons(CARTESIAN if self.generator in "QP" else LADDER, bool(rules[0]))
 
@@ -250,8 +257,11 @@ class TransitionOperator(FamilyOperator):
         return f"transitions({', '.join(arguments)})({source(self._levels())})"
 
 
-class DeclaredOperator(FamilyOperator):
-    """Its rules are (hermitian,) if free, else (hermitian, relations); in a relation, () stands for 1."""
+class AbstractOperator(FamilyOperator):
+    """Its rules are (hermitian,) if free, else (hermitian, relations); in a relation, () stands for 1.
+
+    SymPy orders a ``Commutator``'s arguments by class name, and this one sorts first, which gives [A, [A, B]].
+    """
 
     @classmethod
     def rules_of(cls, family: Any) -> Rules:
@@ -284,7 +294,7 @@ class DeclaredOperator(FamilyOperator):
         return bool(self.generator[1])
 
     def _eval_power(self, exponent: sp.Expr) -> sp.Expr | None:
-        return None if exponent.is_Integer else super()._eval_power(exponent)
+        return OperatorPower(self, exponent.p) if exponent.is_Integer else super()._eval_power(exponent)
 
     def _latex_parts(self) -> tuple[str, str, list[str]]:
         stem = self._stem()
@@ -318,22 +328,30 @@ _CLASSES: dict[str, type[FamilyOperator]] = {
     "spin": SpinOperator,
     "pauli": PauliOperator,
     "transition": TransitionOperator,
-    "declared": DeclaredOperator,
+    "declared": AbstractOperator,
 }
+
+
+@lru_cache(maxsize=1 << 10)
+def _rules_and_label(family: Family, generator: Generator) -> tuple[Rules, Rules]:
+    label = Rules(Str(generator)) if isinstance(generator, str) else Rules(*map(int, generator))
+    return _CLASSES[family.kind].rules_of(family), label
 
 
 @lru_cache(maxsize=1 << 16)
 def generator_expr(site: Site, generator: Generator) -> FamilyOperator:
+    index = sp.Tuple(*map(argument_entry, site.index), sympify=False)
     kind = _CLASSES[site.family.kind]
-    label = Rules(Str(generator)) if isinstance(generator, str) else Rules(*map(int, generator))
-    return kind(Str(site.name), sp.Tuple(*map(argument_entry, site.index)), kind.rules_of(site.family), label)
+    return sp.Expr.__new__(kind, Str(site.name), index, *_rules_and_label(site.family, generator))
 
 
 @lru_cache(maxsize=1 << 16)
 def factor_exprs(factor: Factor) -> Factors:
     """One site's monomial as powers of operators."""
     site, local = factor
-    return keyed(tuple(generator_expr(site, g) ** power for g, power in site.family.powers(local)))
+    return keyed(
+        tuple(OperatorPower(generator_expr(site, g), power) for g, power in site.family.powers(local))
+    )
 
 
 def word_factors(word: Word) -> tuple[Factors, int]:

@@ -48,7 +48,7 @@ def plain_entry(entry: sp.Basic) -> Any:
 
 
 def argument_entry(entry: Any) -> sp.Basic:
-    return Str(entry) if isinstance(entry, str) else sp.S(entry)
+    return Str(entry) if isinstance(entry, str) else sp.Integer(entry) if type(entry) is int else entry
 
 
 def text_latex(text: str, upright: bool = False) -> str:

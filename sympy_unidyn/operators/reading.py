@@ -10,6 +10,7 @@ import sympy as sp
 from ..errors import InvalidInput, shown
 from ..kernel.family import CARTESIAN, LADDER
 from ..kernel.form import Form
+from ..kernel.powers import product
 from ..kernel.scalar_io import to_scalar
 from ..kernel.sites import Site, check_distinguishable
 from ..limits import check_size
@@ -129,7 +130,7 @@ class PolynomialReader:
 
     def _product(self, factors: tuple[sp.Expr, ...]) -> Form:
         """Runs of generators are multiplied site by site, and only then combined."""
-        product: Form | None = None
+        forms: list[Form] = []
         run: dict[Site, Any] = {}
         scale = 1
         for factor in factors:
@@ -139,24 +140,19 @@ class PolynomialReader:
             if isinstance(base, SiteOperator) and base.site.plain:
                 site = self.site(base)
                 if not site.fermionic or not any(other.fermionic and other is not site for other in run):
-                    family = site.family
-                    terms = (
-                        family.generator(base.generator)
-                        if power == 1
-                        else family.power(base.generator, power)
-                    )
+                    family, generator = site.family, base.generator
+                    terms = family.generator(generator) if power == 1 else family.power(generator, power)
                     run[site] = family.times(run[site], terms) if site in run else terms
                     continue
             form = self.read(factor)
             if form.is_scalar:
                 scale = scale * form.constant
-                continue
-            if run:
-                form, run = _combined(run) * form, {}
-            product = form if product is None else product * form
-        if product is None:
-            return _combined(run) * scale
-        return (product * _combined(run) if run else product) * scale
+            else:
+                forms += [_combined(run), form] if run else [form]
+                run = {}
+        if run or not forms:
+            forms.append(_combined(run))
+        return product(forms) * scale
 
 
 def _combined(run: dict[Site, Any]) -> Form:
