@@ -1,9 +1,27 @@
 """Timing and reporting shared by the benchmarks."""
 
 import gc
+import sys
 from collections.abc import Callable
 from time import perf_counter
 from typing import Any
+
+from sympy.core.cache import clear_cache
+
+from sympy_unidyn.kernel.family import Family
+
+
+def clear_caches() -> None:
+    """Forget everything that SymPy and this package have memoized, product tables included."""
+    clear_cache()
+    for name, module in list(sys.modules.items()):
+        for value in vars(module).values() if name.startswith("sympy_unidyn") else ():
+            # Unbounded caches intern objects that live expressions still refer to; they hold no results.
+            if hasattr(value, "cache_parameters") and value.cache_parameters()["maxsize"] is not None:
+                value.cache_clear()
+    for family in gc.get_objects():
+        if issubclass(type(family), Family):
+            family.forget()
 
 
 def timed(job: Callable[[], Any], repeats: int = 3, before: Callable[[], None] | None = None) -> float:
