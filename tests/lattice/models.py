@@ -1,9 +1,12 @@
 """Models that several test files use."""
 
+from pathlib import Path
+
 import sympy as sp
 
 import sympy_unidyn as ud
 
+ROOT = Path(__file__).parents[2]  # where a child process can import these
 h, hx, hz, J = sp.symbols("h hx hz J")
 
 

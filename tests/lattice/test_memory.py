@@ -1,0 +1,60 @@
+import gc
+import subprocess
+import sys
+import tempfile
+
+import pytest
+
+import sympy_unidyn as ud
+from sympy_unidyn.lattice import blocks, merge
+from sympy_unidyn.lattice import compiled as compiled_engine
+from tests.lattice.models import ROOT, ising, mixed_field_chain, results
+
+
+@pytest.mark.parametrize(("model", "order"), [(ising(3), 10), (mixed_field_chain(), 19)])
+@pytest.mark.parametrize("stored", [False, True])
+def test_spilling_changes_nothing(model, order, stored, monkeypatch, tmp_path):
+    expected = results(ud.nested_commutators(*model, order, workers=1))
+    written, write = [], blocks.Block._write
+    monkeypatch.setattr(blocks.Block, "_write", lambda *args: (written.append(args[2]), write(*args)))
+    monkeypatch.setattr(compiled_engine, "budget_within", lambda *args, **keywords: 600_000)
+    monkeypatch.setattr(compiled_engine, "LEAST_BUDGET", 200_000)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    r = ud.nested_commutators(*model, order, workers=3, directory=tmp_path / "run" if stored else None)
+    assert results(r) == expected
+    assert "spill" in written
+    del r
+    gc.collect()
+    assert [path.name for path in tmp_path.iterdir()] == ["run"] * stored
+    assert not list(tmp_path.glob("run/spill-*"))
+
+
+def test_a_bucket_too_large_for_memory_is_merged_in_shares(monkeypatch):
+    expected = ud.moments(*mixed_field_chain(), 18)
+    shares, select = [], merge.select
+    monkeypatch.setattr(merge, "select", lambda *args: (shares.append(args[4]), select(*args))[1])
+    monkeypatch.setattr(compiled_engine, "budget_within", lambda *args, **keywords: 300_000)
+    monkeypatch.setattr("sympy_unidyn.lattice.plan.MOST_PARTS", 1)
+    assert ud.moments(*mixed_field_chain(), 18) == expected
+    assert max(shares) > 2
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
+def test_the_process_stays_within_its_limit():
+    compiled_engine.load_kernels()  # so that the child finds them cached
+    script = """if True:
+        import sympy_unidyn as ud
+        from sympy_unidyn.lattice import compiled, memory
+        from tests.lattice.models import ising
+
+        def peak():
+            return 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+
+        compiled.load_kernels()
+        limit = memory.resident() + 45_000_000
+        found = ud.moments(*ising(2), 16, memory_limit=limit)
+        assert peak() <= limit, (peak(), limit)
+        assert ud.nested_commutators(*ising(2), 16).moments() == found
+        assert peak() > limit, "the job is too small to test the limit"
+    """
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=ROOT)
