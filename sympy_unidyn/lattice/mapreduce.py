@@ -158,7 +158,7 @@ class MapReduce:
         plan, rules, thread = self.plan, self.plan.rules, threading.get_ident()
         old, new, sublattices = plan.source_layout, plan.layout, rules.model.geometry.sublattices
         grid = rules.grid(shard.shape)
-        words = new.words(int((shard.shape + rules.extents).prod(1).max()) * sublattices)
+        words = new.words(grid.most_sites)
         limbs = limbs_for(shard.weight_bits + rules.coupling_bits)
         settings = [
             *grid.bounds,

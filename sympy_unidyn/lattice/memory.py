@@ -6,6 +6,7 @@ import re
 import threading
 import weakref
 from contextlib import suppress
+from functools import cache
 from math import prod
 from numbers import Real
 from pathlib import Path
@@ -20,8 +21,6 @@ MB = 1_000_000
 LEAST_BUDGET = 8 * MB
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _UNITS |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
-# Larger arrays are mapped directly, so that freeing one returns its pages to the system at once.
-_MAPPED_BYTES = 1 << 17
 _LARGE_PAGE = 1 << 21
 
 
@@ -46,9 +45,10 @@ def resident() -> int:
     return psutil.Process().memory_info().rss
 
 
-def _container_room() -> list[int]:
-    """What the control groups of this process still allow it: containers and batch queues limit it so."""
-    rooms = []
+@cache
+def _container_limits() -> list[int]:
+    """The limits of this process's control groups, which containers and batch queues set."""
+    limits = []
     with suppress(OSError, ValueError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():
             _, controllers, name = line.split(":", 2)
@@ -58,12 +58,12 @@ def _container_room() -> list[int]:
             for folder in (Path(name.lstrip("/")), *Path(name.lstrip("/")).parents):
                 with suppress(OSError, ValueError):  # absent, or "max"
                     limit = root / folder / ("memory.limit_in_bytes" if controllers else "memory.max")
-                    rooms.append(int(limit.read_text()) - resident())
-    return rooms
+                    limits.append(int(limit.read_text()))
+    return limits
 
 
 def available() -> int:
-    return min([psutil.virtual_memory().available, *_container_room()])
+    return min([psutil.virtual_memory().available, *(limit - resident() for limit in _container_limits())])
 
 
 def cores() -> int:
@@ -121,7 +121,9 @@ class Memory:
         try:
             if self.used > self.budget:
                 self._make_room()
-            flat = _mapped(size, count, dtype) if size >= _MAPPED_BYTES else np.zeros(count, dtype)
+            # Freeing a mapped array returns its pages at once. The heap is quicker, but may hold on to them.
+            mapped = size >= min(2 * _LARGE_PAGE, max(1 << 16, self.budget >> 11))
+            flat = _mapped(size, count, dtype) if mapped else np.zeros(count, dtype)
         except BaseException:
             self._count(-size)
             raise
@@ -139,7 +141,10 @@ class Memory:
 
 def _mapped(size: int, count: int, dtype: Any) -> np.ndarray:
     try:
-        pages = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
+        if size < 2 * _LARGE_PAGE and hasattr(mmap, "MAP_POPULATE"):  # one call instead of a fault a page
+            pages = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE | mmap.MAP_POPULATE)
+        else:
+            pages = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
     except OSError as error:
         raise MemoryError(f"no room for {size / MB:,.0f} MB more: pass a lower memory_limit") from error
     with suppress(AttributeError, OSError):  # hash tables are read at random: large pages spare the TLB

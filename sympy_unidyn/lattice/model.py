@@ -7,7 +7,7 @@ a translation and a product of monomials are both additions.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 String = tuple[tuple[int, int], ...]  # (site, letter), sorted
 Polynomial = dict[int, int]  # monomial -> integer
@@ -35,6 +35,16 @@ def monomial_product(left: int, right: int) -> tuple[int, int]:
     return (left + right - 2, -1) if left & right & 1 else (left + right, 1)
 
 
+@lru_cache(maxsize=1 << 14)
+def _locate(site: int, dimension: int, sublattices: int) -> tuple[Cell, int]:
+    code, sublattice = divmod(site, sublattices)
+    cell = []
+    for _ in range(dimension):
+        code, digit = divmod(code + _FIELD // 2, _FIELD)
+        cell.append(digit - _FIELD // 2)
+    return tuple(cell[::-1]), sublattice
+
+
 @dataclass(frozen=True)
 class Geometry:
     """The sites. A finite system has dimension 0 and one sublattice for each spin."""
@@ -50,12 +60,7 @@ class Geometry:
         return code * self.sublattices + sublattice
 
     def locate(self, site: int) -> tuple[Cell, int]:
-        code, sublattice = divmod(site, self.sublattices)
-        cell = []
-        for _ in range(self.dimension):
-            code, digit = divmod(code + _FIELD // 2, _FIELD)
-            cell.append(digit - _FIELD // 2)
-        return tuple(cell[::-1]), sublattice
+        return _locate(site, self.dimension, self.sublattices)
 
     def anchored(self, string: String) -> String:
         """The translate whose first site lies in cell 0."""

@@ -22,16 +22,17 @@ from ..kernel.scalars import (
     Atom,
     Coefficient,
     Kind,
+    Monomial,
     atom_power,
+    from_terms,
     raised,
     terms_of,
-    total,
 )
 from ..kernel.sites import Site
 from ..kernel.spins import spins
 from ..kernel.translates import Translates
 from ..kernel.words import Word
-from .model import Geometry, Model, Polynomial, String, Terms, add_into, exponents, monomial
+from .model import FIELD_BITS, Geometry, Model, Polynomial, String, Terms, add_into, monomial
 
 AXES = " xyz"  # by letter
 LARGEST_NUMBER = 1 << 40  # of a coordinate or an exponent; the fields of the model leave room for their sums
@@ -90,19 +91,30 @@ class Notation:
 
     @cached_property
     def _monomials(self) -> dict[int, Coefficient]:
-        return {}
+        return {0: 1}
 
     def scale(self, order: int) -> Fraction:
         """L**order A is i**order times this times the layer."""
         return Fraction(2**order, self.hamiltonian_scale**order * self.observable_scale)
 
     def scalar(self, weights: Polynomial, factor: Coefficient = 1) -> Coefficient:
-        for code in weights.keys() - self._monomials.keys():
-            value = 1
-            for variable, power in zip(self._variables, exponents(code, len(self._variables)), strict=True):
-                value = value * raised(variable, power) if power else value
-            self._monomials[code] = value
-        return total(self._monomials[code] * weight for code, weight in weights.items()) * factor
+        terms: dict[Monomial, Any] = {}
+        for code, weight in weights.items():
+            for factors, number in terms_of(self._monomial(code)).items():
+                terms[factors] = terms.get(factors, 0) + number * weight
+        return from_terms({factors: number for factors, number in terms.items() if number}) * factor
+
+    def _monomial(self, code: int) -> Coefficient:
+        if code not in self._monomials:
+            # Split off the last variable's power: the rest is likely to be known.
+            place = (code.bit_length() - 1) // FIELD_BITS
+            power, rest = divmod(code, 1 << (place * FIELD_BITS))
+            self._monomials[code] = (
+                self._monomial(rest) * self._monomial(code - rest)
+                if rest
+                else raised(self._variables[place], power)
+            )
+        return self._monomials[code]
 
     def rounded(self, value: Coefficient) -> Coefficient:
         """Marked as inexact if the input was."""

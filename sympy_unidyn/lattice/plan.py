@@ -4,6 +4,7 @@ Sources are swept from the largest box down. A product's box can shrink by any a
 of the Hamiltonian, so each target box is complete, and leaves memory, soon after the sweep has passed it.
 """
 
+from itertools import compress
 from math import prod
 from typing import NamedTuple
 
@@ -49,8 +50,7 @@ class Plan:
             rows += shard.block.count
             totals[shard.shape] = rows, max(bits, shard.weight_bits), max(longest, shard.longest), place
         shapes = np.array(list(totals), np.int64).reshape(-1, 3)
-        self._rows, self._bits, self._longest, self._last = np.array(list(totals.values())).reshape(-1, 4).T
-        self._perimeters = shapes.sum(1)
+        self._totals = [(sum(shape), *total) for shape, total in totals.items()]
         self._reach = (shapes[:, None] + rules.extents)[:, :, rules.axis_orders].reshape(len(shapes), -1, 3)
         self._targets: dict[Shape, Target] = {}
 
@@ -61,18 +61,22 @@ class Plan:
 
     def _settle(self, shape: Shape) -> Target:
         rules, sizing = self.rules, self.sizing
-        sources = np.any(np.all(self._reach >= shape, axis=2), axis=1)
+        reaching = np.any(np.all(self._reach >= shape, axis=2), axis=1).tolist()
+        perimeters, counts, bits, longest, places = zip(*compress(self._totals, reaching), strict=True)
         words = self.layout.words(prod(shape) * rules.model.geometry.sublattices)
         # Why nothing overflows. A new coefficient has one summand for each coupling of each term that
         # anticommutes with the new string, so it is at most (its letters) × strength × (the largest old
         # coefficient). An orbit's total is at most the group's size times that, which weight_bits includes.
-        letters = int(self._longest[sources].max()) + rules.longest_term - 1
-        limbs = limbs_for(int(self._bits[sources].max()) + (letters * rules.strength).bit_length())
-        rows = sizing.growth * int(self._rows[sources & (self._perimeters <= sum(shape))].max(initial=0))
+        letters = max(longest) + rules.longest_term - 1
+        limbs = limbs_for(max(bits) + (letters * rules.strength).bit_length())
+        size = sum(shape)
+        rows = sizing.growth * max(
+            (n for n, other in zip(counts, perimeters, strict=True) if other <= size), default=0
+        )
         parts = max(
             1, min(sizing.least_parts, rows / 16384), 24 * rows * (words + limbs) / sizing.table_bytes
         )
-        return Target(words, limbs, min(int(parts), MOST_PARTS), int(self._last[sources].max()))
+        return Target(words, limbs, min(int(parts), MOST_PARTS), max(places))
 
 
 def sweep_order(shape: Shape) -> tuple[int, ...]:

@@ -70,10 +70,10 @@ class NestedCommutators(Sequence):
         first = simplified(self._run.squared_norm(0))
         if not first:
             raise InvalidInput("Moments are divided by the norm of A, and A is zero")
-        norms = (simplified(self._run.squared_norm(n)) for n in range(1, len(self)))
+        norms = map(self._run.squared_norm, range(1, len(self)))
         if len(terms_of(first)) == 1:
             return [sp.S.One, *(to_sympy(simplified(norm * reciprocal(first))) for norm in norms)]
-        return [sp.S.One, *(_ratio(to_sympy(norm), to_sympy(first)) for norm in norms)]
+        return [sp.S.One, *(_ratio(to_sympy(simplified(norm)), to_sympy(first)) for norm in norms)]
 
     def quench_coefficients(self, p: Any = None) -> list[sp.Expr]:
         """qₙ = ⟨(iL)ⁿ A⟩ for each n, in the product state with polarization ``p``."""

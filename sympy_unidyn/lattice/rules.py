@@ -45,6 +45,7 @@ class Grid(NamedTuple):
     """A source box with a margin for the terms that stick out of it."""
 
     size: int
+    most_sites: int  # in the box of a product
     bounds: list[int]  # three quads: the box's lowest and highest corner, and the strides between cells
     cells: np.ndarray
     factors: np.ndarray
@@ -100,8 +101,17 @@ class Rules:
             columns.append(turn | (turn & earlier) << expand.EARLIER | (own == old) * (1 << expand.EMPTIED))
             columns.append(_quads(np.repeat(masses[own ^ old] - masses[old], 4)))
         self._factors = np.column_stack(columns)
+        self._grids: dict[Shape, Grid] = {}
 
     def grid(self, shape: Shape) -> Grid:
+        if (grid := self._grids.get(shape)) is None:
+            # A sweep asks for one shape many times in a row, and small steps ask for the same few again.
+            if sum(known.cells.size + known.factors.size for known in list(self._grids.values())) > 100_000:
+                self._grids = {}
+            grid = self._grids[shape] = self._new_grid(shape)
+        return grid
+
+    def _new_grid(self, shape: Shape) -> Grid:
         sublattices, margin = self.model.geometry.sublattices, self.extents.max(0)
         spans = (shape + 2 * margin).tolist()
         strides = np.array([spans[1] * spans[2], spans[2], 1])
@@ -113,5 +123,9 @@ class Rules:
         factors[:, expand.SPOT] += self._steps @ strides * sublattices
         bounds = _quads([(*margin, 1), (*(margin + shape - 1), 1), (*strides, 0)])
         return Grid(
-            prod(spans) * sublattices, bounds.ravel().tolist(), cells.astype(np.int64, order="C"), factors
+            prod(spans) * sublattices,
+            int((shape + self.extents).prod(1).max()) * sublattices,
+            bounds.ravel().tolist(),
+            cells.astype(np.int64, order="C"),
+            factors,
         )

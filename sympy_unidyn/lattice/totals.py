@@ -10,7 +10,7 @@ from . import merge
 from .blocks import WORD
 from .layer import Layout
 from .memory import Memory
-from .model import Model, add_into, exponents, monomial, monomial_product
+from .model import Model, add_into, monomial_product
 from .state import Totals, Wanted
 from .symmetry import Group
 
@@ -23,29 +23,32 @@ class _Pairs:
 
     def __init__(self, model: Model, monomials: list[int]) -> None:
         self._model, self._monomials = model, monomials
-        left = [exponents(code, model.variables) for code in monomials]
-        right = [
-            (3 * powers[0], *(powers[1 + place] for place in model.conjugates)) for powers in left
-        ]  # -i = i**3
-        self._radix = [2 * max(column) + 1 for column in zip(*left, *right, strict=True)]
+        data = b"".join(code.to_bytes(8 * model.variables, "little") for code in monomials)
+        left = np.frombuffer(data, WORD).reshape(-1, model.variables)
+        right = left[:, [0, *(1 + place for place in model.conjugates)]]
+        right[:, 0] *= 3  # the conjugate of i
+        self._radix = [
+            a + b + 1 for a, b in zip(*(x.max(0, initial=0).tolist() for x in (left, right)), strict=True)
+        ]
         self._by_number = prod(self._radix) >= 1 << 62
         if self._by_number:
             self.codes = np.arange(len(monomials), dtype=np.int64) << np.array([[31], [0]])
         else:
-            units = [prod(self._radix[:place]) for place in range(model.variables)]
-            self.codes = np.array([left, right], np.int64).reshape(2, -1, len(units)) @ np.array(units)
+            self._units = np.cumprod([1, *self._radix[:-1]])
+            self.codes = np.array([left, right]) @ self._units
 
-    def product(self, code: int) -> tuple[int, int]:
-        """The monomial and its sign."""
+    def products(self, codes: list[int]) -> Iterator[tuple[int, int]]:
+        """The monomial and the sign for each sum of codes."""
         if self._by_number:
-            right, flip = self._model.conjugate(self._monomials[code % (1 << 31)])
-            code, sign = monomial_product(self._monomials[code >> 31], right)
-            return code, sign * flip
-        powers = []
-        for base in self._radix:
-            code, power = divmod(code, base)
-            powers.append(power)
-        return monomial([powers[0] & 1, *powers[1:]]), -1 if powers[0] & 2 else 1
+            for code in codes:
+                right, flip = self._model.conjugate(self._monomials[code % (1 << 31)])
+                code, sign = monomial_product(self._monomials[code >> 31], right)
+                yield code, sign * flip
+            return
+        powers = np.array(codes, np.int64)[:, None] // self._units % self._radix
+        signs = (1 - (powers[:, 0] & 2)).tolist()
+        powers[:, 0] &= 1
+        yield from zip(_integers(powers), signs, strict=True)
 
 
 class Surveyor:
@@ -95,17 +98,16 @@ class Surveyor:
 
     def _drain(self) -> None:
         totals = self._totals
-        by_code: dict[tuple[int, int], int] = {}
+        # The sums of a row with itself, and those of two different rows, which were paired in one order only.
+        by_code: dict[int, list[int]] = {}
         for kind, code, value in _entries(self._norms):
-            by_code[code, kind & 2] = by_code.get((code, kind & 2), 0) + (kind >> 2) * (
-                -value if kind & 1 else value
-            )
-        for (code, two_rows), value in by_code.items():
-            code, sign = self._pairs.product(code)
-            add_into(totals.norm, code, sign * value)
-            if two_rows:  # they were paired in one order only
-                code, flip = self._model.conjugate(code)
-                add_into(totals.norm, code, sign * flip * value)
+            by_code.setdefault(code, [0, 0])[kind >> 1 & 1] += (kind >> 2) * (-value if kind & 1 else value)
+        for (code, sign), (same, different) in zip(
+            self._pairs.products(list(by_code)), by_code.values(), strict=True
+        ):
+            conjugate, flip = self._model.conjugate(code)
+            add_into(totals.norm, code, sign * (same + different))
+            add_into(totals.norm, conjugate, sign * flip * different)
         check_size(len(totals.norm), "a moment")
         bits, size = merge.COUNT_BITS, 1 << merge.COUNT_BITS
         for kind, counts, value in _entries(self._expectations):
@@ -123,11 +125,15 @@ class Surveyor:
         return totals
 
 
+def _integers(words: np.ndarray) -> list[int]:
+    """Each row as one unsigned integer."""
+    data, size = words.astype(WORD).tobytes(), 8 * words.shape[1]
+    return [int.from_bytes(data[at : at + size], "little") for at in range(0, len(data), size)]
+
+
 def _entries(table: np.ndarray) -> Iterator[tuple[int, int, int]]:
-    """Empty a table of sums, yielding each key's two words and its sum."""
+    """Empty a table of sums, giving each key's two words and its sum."""
     places = np.flatnonzero(table[:, 0])
-    keys, data = table[places, :2].tolist(), table[places, 2:].astype(WORD).tobytes()
+    entries = table[places]
     table[places] = 0
-    size = 8 * (table.shape[1] - 2)
-    for index, (first, second) in enumerate(keys):
-        yield first, second, int.from_bytes(data[index * size : (index + 1) * size], "little")
+    return zip(entries[:, 0].tolist(), entries[:, 1].tolist(), _integers(entries[:, 2:]), strict=True)
