@@ -176,11 +176,12 @@ def unpack(model: Model, group: Group, layer: Layer) -> Iterator[tuple[String, P
     if not isinstance(layer, PackedLayer):
         yield from layer.items()
         return
-    bits, periodic = layer.layout.monomial_bits, model.geometry.periodic
+    bits, geometry, periodic = layer.layout.monomial_bits, model.geometry, model.geometry.periodic
     for shard in layer.shards:
         for key, rows in groupby(_rows(shard), lambda row: row[0] >> bits):
             string = _string(model, layer.layout, shard.shape, key << bits)
-            orbit = {image(model, element, string, periodic): element.character for element in group}
+            orbit = {image(model, element, string, periodic): element.character for element in group[1:]}
+            orbit[geometry.anchored(string) if periodic else string] = 1
             weights = {layer.monomials[tag % (1 << bits) - 1] or 0: w // len(orbit) for tag, w in rows}
             for member, sign in orbit.items():
                 yield member, {code: sign * weight for code, weight in weights.items()}

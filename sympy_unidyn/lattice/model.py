@@ -8,6 +8,7 @@ a translation and a product of monomials are both additions.
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 String = tuple[tuple[int, int], ...]  # (site, letter), sorted
 Polynomial = dict[int, int]  # monomial -> integer
@@ -45,8 +46,7 @@ def _locate(site: int, dimension: int, sublattices: int) -> tuple[Cell, int]:
     return tuple(cell[::-1]), sublattice
 
 
-@dataclass(frozen=True)
-class Geometry:
+class Geometry(NamedTuple):
     """The sites. A finite system has dimension 0 and one sublattice for each spin."""
 
     dimension: int

@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
+from itertools import starmap
 from math import lcm
 from typing import Any, NamedTuple
 
@@ -31,7 +32,7 @@ from ..kernel.scalars import (
 from ..kernel.sites import Site
 from ..kernel.spins import spins
 from ..kernel.translates import Translates
-from ..kernel.words import Word
+from ..kernel.words import Factor, Word
 from .model import FIELD_BITS, Geometry, Model, Polynomial, String, Terms, add_into, monomial
 
 AXES = " xyz"  # by letter
@@ -123,20 +124,25 @@ class Notation:
     def form(self, model: Model, order: int, terms: Iterable[tuple[String, Polynomial]]) -> Form:
         """Layer ``order`` as an operator, or as the density of one."""
         factor = self.rounded(raised(IMAGINARY, order) * mpq(self.scale(order)))
-        sites: dict[int, Site] = {}
+
+        @cache
+        def letter_at(code: int, letter: int) -> Factor:
+            cell, sublattice = model.geometry.locate(code)
+            name, index, basis = self.labels[sublattice]
+            site = Site(spins(CARTESIAN, HALF) if basis else PAULI, name, index + cell)
+            return site, site.family.generator(AXES[letter])[0][0]
+
+        @lru_cache(maxsize=1024)  # the strings of an orbit come together, with one coefficient
+        def coefficient(weights: tuple[tuple[int, int], ...], halves: int) -> Coefficient:
+            return self.scalar(dict(weights), factor * 2**halves)
+
         words: dict[Word, Coefficient] = {}
         for string, weights in terms:
-            for code, _ in string:
-                if code not in sites:
-                    cell, sublattice = model.geometry.locate(code)
-                    name, index, basis = self.labels[sublattice]
-                    sites[code] = Site(spins(CARTESIAN, HALF) if basis else PAULI, name, index + cell)
-            factors = sorted(((sites[code], letter) for code, letter in string), key=lambda pair: pair[0].key)
-            word = tuple((site, site.family.generator(AXES[letter])[0][0]) for site, letter in factors)
-            words[word] = self.scalar(
-                weights, factor * 2 ** sum(site.family is not PAULI for site, _ in word)
-            )
+            word = tuple(sorted(starmap(letter_at, string), key=lambda pair: pair[0].key))
+            words[word] = coefficient(tuple(weights.items()), sum(site.family is not PAULI for site, _ in word))
         bases = {label[:2]: label.basis for label in self.labels if label.basis}
+        if not bases:
+            return Form(words)
         return Form(words).rebased(lambda site: site.family.basis and bases[site.name, site.index])
 
 

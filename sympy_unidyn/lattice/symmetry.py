@@ -3,10 +3,11 @@
 The search covers the maps that take boxes to boxes: axes are permuted and reflected, and sublattices permuted.
 """
 
+from functools import lru_cache
 from itertools import permutations, product
 from typing import NamedTuple
 
-from .model import Model, String, Terms
+from .model import Cell, Geometry, Model, String, Terms
 
 # Every permutation of the sublattices is tried, and each one that is a symmetry is tried on every product.
 MOST_PERMUTED_SUBLATTICES = 4
@@ -30,17 +31,20 @@ def trivial_group(model: Model) -> Group:
     return (Element(axes, (1,) * len(axes), tuple(range(geometry.sublattices)), 1),)
 
 
+@lru_cache(maxsize=1 << 16)
+def _moved(geometry: Geometry, element: Element, centre: Cell, site: int) -> int:
+    cell, sublattice = geometry.locate(site)
+    new = [
+        sign * cell[axis] + (centre[k] - sign * centre[axis]) // 2
+        for k, (axis, sign) in enumerate(zip(element.axes, element.signs, strict=True))
+    ]
+    return geometry.site(new, element.sublattices[sublattice])
+
+
 def image(model: Model, element: Element, string: String, periodic: bool) -> String:
     """The transformed string: up to a translation if ``periodic``, else about the observable's centre."""
-    geometry, centre = model.geometry, model.centre
-    moved = []
-    for site, letter in string:
-        cell, sublattice = geometry.locate(site)
-        new = [
-            sign * cell[axis] + (centre[k] - sign * centre[axis]) // 2
-            for k, (axis, sign) in enumerate(zip(element.axes, element.signs, strict=True))
-        ]
-        moved.append((geometry.site(new, element.sublattices[sublattice]), letter))
+    geometry = model.geometry
+    moved = [(_moved(geometry, element, model.centre, site), letter) for site, letter in string]
     result = tuple(sorted(moved))
     return geometry.anchored(result) if periodic else result
 
