@@ -109,7 +109,7 @@ class Cluster:
         return self._submit(_reduce, job, [(bucket.shape, bucket.runs) for bucket in buckets]), buckets
 
     def wait(self, futures: Collection[Any]) -> Collection[Any]:
-        with suppress(TimeoutError):
+        with suppress(TimeoutError), self._client.as_current():
             distributed.wait(list(futures), 0.2, "FIRST_COMPLETED")
         return [future for future in futures if future.status not in ("pending", "lost")]
 

@@ -139,7 +139,9 @@ class Notation:
         words: dict[Word, Coefficient] = {}
         for string, weights in terms:
             word = tuple(sorted(starmap(letter_at, string), key=lambda pair: pair[0].key))
-            words[word] = coefficient(tuple(weights.items()), sum(site.family is not PAULI for site, _ in word))
+            words[word] = coefficient(
+                tuple(weights.items()), sum(site.family is not PAULI for site, _ in word)
+            )
         bases = {label[:2]: label.basis for label in self.labels if label.basis}
         if not bases:
             return Form(words)

@@ -53,22 +53,21 @@ class Run:
             )
         return layer
 
-    def _complex(self, n: int, weights: Polynomial) -> dict[tuple[int, ...], Complex]:
-        scale = self.notation.scale(n)
+    def _complex(self, n: int, weights: Polynomial, squared: bool = False) -> dict[tuple[int, ...], Complex]:
+        scale, phase = (self.notation.scale(n) ** 2, 0) if squared else (self.notation.scale(n), n)
         found: dict[tuple[int, ...], list[Fraction]] = {}
         for code, weight in weights.items():
             turns, *powers = exponents(code, len(self.parameters) + 1)
             parts = found.setdefault(tuple(powers), [Fraction(0), Fraction(0)])
-            parts[(n + turns) & 1] += -scale * weight if (n + turns) & 2 else scale * weight
+            parts[(phase + turns) & 1] += -scale * weight if (phase + turns) & 2 else scale * weight
         return {powers: (real, imaginary) for powers, (real, imaginary) in found.items()}
 
+    def complex_norm(self, n: int) -> dict[tuple[int, ...], Complex]:
+        """The sum of the squared moduli of the coefficients of L**n A. Complex parameters give complex terms."""
+        return self._complex(n, self.history.sums(n, norm=True).norm or {}, squared=True)
+
     def norm(self, n: int) -> dict[tuple[int, ...], Fraction]:
-        """The sum of the squared coefficients of L**n A, for real parameters."""
-        scale = self.notation.scale(n) ** 2
-        weights = self.history.sums(n, norm=True).norm or {}
-        return {
-            exponents(code, len(self.parameters) + 1)[1:]: scale * weight for code, weight in weights.items()
-        }
+        return {powers: real for powers, (real, _) in self.complex_norm(n).items()}
 
     def expectation(self, n: int) -> dict[Letters, dict[tuple[int, ...], Complex]]:
         """The value of L**n A in a product state, by powers of the three components of the polarization."""

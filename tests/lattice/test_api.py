@@ -106,9 +106,17 @@ def test_an_impurity_in_a_lattice():
 def test_plain_results_for_the_command_line():
     run = api.compute(S(P("XX") / 2 + h * P("Z")), S(P("Z")), 2, True)
     assert run.parameters == (h,)
-    assert run.norm(1) == {(0,): 2}
+    assert run.complex_norm(1) == {(0,): (2, 0)}
     assert run.expectation(1) == {(1, 1, 0): {(0,): (0, -2)}}
     assert dict(run.terms(1))[((0,), 0, "X"), ((1,), 0, "Y")] == {(0,): (0, -1)}
+
+
+def test_a_norm_with_a_complex_parameter(each_engine):
+    g = sp.Symbol("g")
+    run = api.compute(g * (X + sp.I * Y) + sp.conjugate(g) * (X - sp.I * Y), X + 2 * Y + Z, 1, True)
+    assert run.parameters == (g, sp.conjugate(g))
+    # H = u X + v Y with u = g + g*, v = i (g - g*), and the norm is 4 (u² + v² + (2u - v)²).
+    assert run.complex_norm(1) == {(2, 0): (12, -16), (1, 1): (56, 0), (0, 2): (12, 16)}
 
 
 @pytest.mark.parametrize(
