@@ -11,6 +11,7 @@ from sympy.physics.quantum import AntiCommutator, Commutator
 
 import sympy_unidyn as ud
 
+SCALARS = (1, -1, 2, sp.I, sp.Rational(1, 3), sp.sqrt(2))
 PARITY = np.diag([1.0, -1.0])
 
 
@@ -136,7 +137,7 @@ class Model:
         assert np.abs(left - right).max() <= 1e-9 * (1 + np.abs(left).max()), (first, second, values)
 
 
-def polynomials(operators, scalars=(1, -1, 2, sp.I, sp.Rational(1, 3), sp.sqrt(2)), degree=4, terms=3):
+def polynomials(operators, scalars=SCALARS, degree=4, terms=3):
     words = st.lists(st.sampled_from(list(operators)), min_size=1, max_size=degree).map(
         lambda fs: sp.Mul(*fs)
     )

@@ -12,7 +12,6 @@ from ..kernel.form import Form
 from ..kernel.functions import NoInverse, applied
 from ..kernel.inert import Unknown, multiplied
 from ..kernel.ranges import Limit, condition
-from ..kernel.scalar_io import to_scalar
 from ..kernel.sums import summed
 from ..kernel.translates import all_translates
 from ..operators.arguments import as_expr
@@ -139,15 +138,7 @@ class Reader(PolynomialReader):
             for limit in limits:
                 form = multiplied(form, limit)
             return form
-        if not holds_operator(body) and not _may_be_split(body, limits):
-            return Form.scalar(to_scalar(expr))
         return summed(self.read(body), limits)
 
 
 _BINDERS = (sp.Sum, sp.Integral, sp.Product, sp.Derivative, sp.Subs)
-
-
-def _may_be_split(body: sp.Expr, limits: list[Limit]) -> bool:
-    """Whether a scalar sum can be taken term by term: the terms of a convergent one may diverge."""
-    finite = not any(limit.integral or limit.lower.is_infinite or limit.upper.is_infinite for limit in limits)
-    return finite or body.has(sp.KroneckerDelta, sp.DiracDelta, sp.Indexed) or not sp.expand_mul(body).is_Add

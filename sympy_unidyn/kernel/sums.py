@@ -13,13 +13,14 @@ from typing import Any
 
 import sympy as sp
 from gmpy2 import mpq
+from sympy.core.function import AppliedUndef
 
 from ..progress import tracked
 from .deltas import delta_argument, deltas_of, linear_solutions
 from .form import Form
 from .ranges import Limit, bound_expr, indicators_decided, standard_variables, within
 from .scalar_io import atom_symbols, to_scalar, to_sympy
-from .scalars import Atom, Kind, Monomial, atom_power, from_terms, terms_of
+from .scalars import Atom, Coefficient, Kind, Monomial, atom_power, from_terms, terms_of
 from .words import LAST, Composite, Rewrite, Terms, Word, word_key, word_sites
 
 WRITTEN_OUT = 10_000  # a sum of at most this many terms is written out
@@ -39,11 +40,30 @@ def summed(form: Form, limits: Sequence[Limit]) -> Form:
         short = not limit.integral and length.is_Integer and abs(length) <= WRITTEN_OUT
         if short and limit.symbols.isdisjoint(variables):
             return _written_out(form, limits, limit, int(length))
-    return Form.sum(
-        _summed_term(word, monomial, limits) * number
-        for word, value in form.tidy().terms.items()
-        for monomial, number in terms_of(indicators_decided(value, limits)).items()
-    )
+    parts = []
+    for word, value in form.tidy().terms.items():
+        value = indicators_decided(value, limits)
+        if _must_stay_whole(word, value, limits):
+            body, renamed = _renamed(Form.scalar(value), limits, _outside(Form.scalar(value), limits))
+            parts.append(Form({word: to_scalar(bound_expr(to_sympy(body.constant), renamed))}))
+        else:
+            parts += [_summed_term(word, monomial, limits) * x for monomial, x in terms_of(value).items()]
+    return Form.sum(parts)
+
+
+def _outside(body: Form, limits: Limits) -> frozenset:
+    """The symbols that stay free."""
+    return body.symbols.union(*(limit.symbols for limit in limits)) - {limit.variable for limit in limits}
+
+
+def _must_stay_whole(word: Word, value: Coefficient, limits: Limits) -> bool:
+    """An explicit series or integral of scalars may converge although its terms, taken one by one, do not."""
+    if len(terms_of(value)) < 2 or not any(
+        x.integral or x.lower.is_infinite or x.upper.is_infinite for x in limits
+    ):
+        return False
+    formal = (sp.KroneckerDelta, sp.DiracDelta, sp.Indexed, AppliedUndef)
+    return Form({word: 1}).symbols.isdisjoint(x.variable for x in limits) and not to_sympy(value).has(*formal)
 
 
 def _written_out(form: Form, limits: Limits, limit: Limit, length: int) -> Form:
@@ -200,7 +220,7 @@ def _named(term: Form, limits: Limits) -> Form:
     """Give the bound indices their standard names, in the order that sorts first."""
     variables = {limit.variable for limit in limits}
     ends = set().union(*(limit.symbols for limit in limits))
-    taken = (term.symbols | ends) - variables
+    taken = _outside(term, limits)
     free_order = ends.isdisjoint(variables) and len(limits) <= _PERMUTED
     namings: dict[tuple, list[Form]] = {}
     for order in permutations(limits) if free_order else [limits]:

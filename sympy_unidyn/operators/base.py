@@ -34,6 +34,14 @@ class OperatorExpr(Operator):
     def doit(self, **hints: Any) -> sp.Expr:
         return self
 
+    def _subs(self, old: sp.Basic, new: sp.Basic, **hints: Any) -> sp.Basic:
+        if isinstance(new, sp.MatrixBase) and old == self:
+            raise InvalidType(
+                f"subs would put a matrix in for {shown(self)} and treat the other operators as its entries. "
+                "Use sympy_unidyn.to_matrix(expr, space), or pass simultaneous=True."
+            )
+        return super()._subs(old, new, **hints)
+
     def _eval_simplify(self, **options: Any) -> sp.Expr:
         return self
 

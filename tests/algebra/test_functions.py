@@ -173,7 +173,7 @@ def test_exponential_of_a_linear_form_is_normal_ordered():
 
 def test_functions_with_symbolic_indices_and_sums():
     i, k, size = sp.symbols("i k size", integer=True)
-    (ai, adi), (ak, adk) = ud.boson("a", i), ud.boson("a", k)
+    (ai, adi), (ak, _) = ud.boson("a", i), ud.boson("a", k)
     assert NO(ak * f(adi * ai) - f(adi * ai + sp.KroneckerDelta(i, k)) * ak) == 0
     total = sp.Sum(adi * ai, (i, 1, size))
     assert NO(exp(x * total) * ak * exp(-x * total)) == exp(-x) * ak

@@ -186,6 +186,13 @@ def test_finite_sums_and_products_are_written_out():
     assert NO(Product(c(i), (i, 1, 3)) - c(1) * c(2) * c(3)) == 0
 
 
+def test_a_convergent_scalar_series_is_not_split_into_divergent_ones():
+    telescope = 1 / i - 1 / (i + 1)
+    assert (
+        NO(Sum(telescope * a(1), (i, 1, oo))).doit() == a(1) == NO(Sum(telescope, (i, 1, oo)) * a(1)).doit()
+    )
+
+
 def test_products_up_to_n():
     (_, _, Zi), (Xk, _, Zk) = ud.pauli(i), ud.pauli(k)
     string = Product(Zi, (i, 1, N))

@@ -136,6 +136,13 @@ def test_lambdify_refuses_operators(expr, modules):
             sp.lambdify(arguments, expr, modules)
 
 
+def test_substituting_matrices_is_right_or_refused():
+    matrices = {A: sp.Matrix([[0, 1], [1, 0]]), B: sp.Matrix([[1, 0], [0, -1]])}
+    assert (A * B - B * A).subs(matrices, simultaneous=True) == sp.Matrix([[0, -2], [2, 0]])
+    with pytest.raises(ud.UniDynError, match="to_matrix"):
+        (A * B - B * A).subs(matrices)
+
+
 def test_lambdify_takes_scalar_results():
     assert sp.lambdify([x, y], ud.commutator(x * a, cos(y) * ad))(2, 0) == 2
 
