@@ -123,3 +123,17 @@ def add_at(total: Any, place: int, limbs: int, value: int) -> None:
         total[place] = add(total[place], value)
         value = below(total[place], value)
         place += 1
+
+
+@inlined
+def scale(out: Any, limbs: int, weight: Any, own: int, magnitude: Any, digits: int, negative: int) -> None:
+    """``out`` = ±``weight`` × ``magnitude`` in two's complement, modulo the size of ``out``."""
+    fill = weight[own - 1] >> 63
+    for limb in range(limbs):
+        put(out, limb, 0)
+    for digit in range(min(digits, limbs)):
+        for limb in range(limbs - digit):
+            word = (weight[limb] if limb < own else fill) ^ -negative
+            add_at(out, limb + digit, limbs, times(word, magnitude[digit]))
+            add_at(out, limb + digit + 1, limbs, high_times(word, magnitude[digit]))
+        add_at(out, digit, limbs, magnitude[digit] & -negative)

@@ -48,7 +48,7 @@ class CompiledEngine:
         if self._cluster is None:
             memory.budget = budget_within(self._options.memory_limit, held=memory.used)
             count = max(1, min(self._options.workers, memory.budget // LEAST_BUDGET))
-            sizing = Sizing(8 * count, table_bytes(memory.budget, count), growth)
+            sizing = Sizing(8 + 4 * count, table_bytes(memory.budget, count), growth)
         else:
             count, sizing = 1, Sizing(2 * self._cluster.depth, table_bytes(self._cluster.budget, 1), growth)
             sources = [shard._replace(block=_on_disk(shard.block, history.folder)) for shard in sources]

@@ -16,7 +16,6 @@ from .bits import (
     EVEN_BITS,
     GOLDEN,
     add,
-    add_at,
     advance,
     below,
     high_times,
@@ -25,10 +24,12 @@ from .bits import (
     pointer,
     put,
     same_string,
+    scale,
     shift_down,
     times,
     trailing_zeros,
 )
+from .merge import ROUTE_BITS
 from .quads import (
     dot,
     greater,
@@ -62,7 +63,6 @@ LOW, HIGH, MOMENTS, SITE, MOVE, SUMMED, PENDING_WORDS = 0, 2, 4, 6, 7, 8, 9
 CORNERS, POSE = MOMENTS, MOMENTS + 1
 STRIDES, SIGNATURE, STAMP, TARGET, SHRUNK, KEY = 4, 6, 7, 8, 9, 10
 
-ROUTE_BITS = 16
 SPARE_WORDS = 3
 # Nearly equal masses: the support decides the orientation and the letters only break ties, so that the
 # products of one string mostly share their frames.
@@ -164,20 +164,6 @@ def _offsets(tag: int, bits: int, change: Any, element: Any, new_bits: int) -> i
         offset = (shift_down(tag, axis * bits) & ((1 << bits) - 1)) - (1 << (bits - 1)) + lane(change, axis)
         fields |= (element[SIGNS + k] * offset + (1 << (new_bits - 1))) << (k * new_bits)
     return fields
-
-
-@inlined
-def _scale(out: Any, limbs: int, weight: Any, own: int, magnitude: Any, digits: int, negative: int) -> None:
-    """``out`` = ±``weight`` × ``magnitude`` in two's complement, modulo the size of ``out``."""
-    fill = weight[own - 1] >> 63
-    for limb in range(limbs):
-        put(out, limb, 0)
-    for digit in range(min(digits, limbs)):
-        for limb in range(limbs - digit):
-            word = (weight[limb] if limb < own else fill) ^ -negative
-            add_at(out, limb + digit, limbs, times(word, magnitude[digit]))
-            add_at(out, limb + digit + 1, limbs, high_times(word, magnitude[digit]))
-        add_at(out, digit, limbs, magnitude[digit] & -negative)
 
 
 @kernel
@@ -395,7 +381,7 @@ def expand(
                         out[new_words + 1] = add(upper, times(value, signed >> 63))
                 else:
                     magnitude, digits = advance(coupling, MAGNITUDE), coupling_words - MAGNITUDE
-                    _scale(
+                    scale(
                         advance(out, new_words),
                         new_limbs,
                         advance(other, words),
@@ -422,24 +408,3 @@ def expand(
             break
         start = end
     return start, made
-
-
-@kernel
-def partition(routes_: Any, count: int, first_part_: Any, ends_: Any, order_: Any) -> None:
-    """Sort the products' numbers by destination. Box k is split into the parts from ``first_part_[k]`` on.
-
-    ``ends_`` comes in as zeros, and leaves with the end of each destination's stretch of ``order_``.
-    """
-    routes, first_part, ends, order = pointer(routes_), pointer(first_part_), pointer(ends_), pointer(order_)
-    for index in range(count):
-        target, mixed = routes[index] >> ROUTE_BITS, routes[index] & ((1 << ROUTE_BITS) - 1)
-        part = first_part[target] + (mixed * (first_part[target + 1] - first_part[target]) >> ROUTE_BITS)
-        routes[index] = part
-        ends[part] += 1
-    total = 0
-    for part in range(ends_.shape[0]):
-        total, ends[part] = total + ends[part], total
-    for index in range(count):
-        part = routes[index]
-        order[ends[part]] = index
-        ends[part] += 1

@@ -1,16 +1,13 @@
 """Nested commutators of any operators, on the general normal form."""
 
 from contextlib import closing
-from functools import cache
-from itertools import product
 from typing import Any
 
 import sympy as sp
-from gmpy2 import mpq
 
+from ..algebra.expectation import normalized_trace
 from ..algebra.writing import to_expr
 from ..errors import InvalidInput, shown
-from ..kernel.family import Family, Local
 from ..kernel.form import Form
 from ..kernel.scalar_io import atom_expr, map_atoms, reciprocal, to_scalar
 from ..kernel.scalars import IMAGINARY, Coefficient, raised, total
@@ -18,25 +15,6 @@ from ..kernel.sites import Site
 from ..kernel.words import add_into
 from .meter import Meter
 from .notation import Conjugation, is_two_level, pauli_terms
-
-
-@cache
-def _monomials(family: Family) -> list[Local]:
-    """A basis of the operators of one finite subsystem."""
-    pairs = product(range(family.dimension or 0), repeat=2)
-    generators: Any = {"transition": pairs, "fermion": "+-"}.get(family.kind, "xyz")
-    letters = [local for generator in generators for local, _ in family.generator(generator)]
-    found: list[Local] = [None]
-    for local in found:
-        found += {new for letter in letters for new, _ in family.product(local, letter)} - set(found)
-    return found
-
-
-@cache
-def _trace(family: Family, local: Local) -> Coefficient:
-    """tr(local)/tr(1). Multiplying matrices from the left has the same normalized trace as the matrix itself."""
-    basis = _monomials(family)
-    return total(dict(family.product(local, other)).get(other, 0) for other in basis) * mpq(1, len(basis))
 
 
 class _OrthogonalBasis:
@@ -49,10 +27,7 @@ class _OrthogonalBasis:
         self._known: dict[Any, list[tuple[int, Coefficient]]] = {}
 
     def _product(self, left: Form, right: Form) -> Coefficient:
-        terms = (left.adjoint() * right).terms.items()
-        return total(
-            value * _trace(self._site.family, word[0][1]) if word else value for word, value in terms
-        )
+        return to_scalar(normalized_trace(to_expr(left.adjoint() * right)))
 
     def components(self, local: Any) -> list[tuple[int, Coefficient]]:
         if local not in self._known:

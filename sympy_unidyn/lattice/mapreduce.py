@@ -20,7 +20,7 @@ from .state import Totals, Wanted
 from .totals import Surveyor
 
 MOST_LOAD = 0.72
-BUFFER_BYTES = 4 << 20
+LEAST_BUFFER_BYTES = 4 << 20
 _ALL = np.zeros(0, np.int32)
 
 
@@ -36,7 +36,7 @@ def load_kernels() -> None:
     expand.expand(
         rows, 0, flat, rows, flat, rows, rows, rows, rows, rows, flat, grid, rows, rows, rows, *[flat] * 4
     )
-    expand.partition(flat, 0, flat, flat, short)
+    merge.partition(flat, 0, flat, flat, short)
     merge.insert(rows, 1, 1, rows, 1, _ALL, 0, 0, flat)
     merge.compact(rows, 1)
     merge.select(rows, 1, 1, 0, 1, short)
@@ -144,9 +144,11 @@ class MapReduce:
                 self.buckets[shape] = [Bucket(self, shape, target) for _ in range(target.parts)]
             return self.buckets[shape]
 
-    def _buffer(self, least_rows: int, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _buffer(self, least_rows: int, width: int, parts: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """This thread's room for products, their routes and their order."""
-        size = max(min(BUFFER_BYTES, self.table_bytes // 2) // 8, (least_rows + 2) * (width + 2))
+        # Each bucket costs a call that holds the interpreter lock, so more of them need a longer buffer.
+        preferred = min(max(LEAST_BUFFER_BYTES, parts << 17), self.table_bytes // 2)
+        size = max(preferred // 8, (least_rows + 2) * (width + 2))
         thread = threading.get_ident()
         if thread not in self._buffers or len(self._buffers[thread]) < size:
             self._buffers[thread] = self.memory.zeros(size)
@@ -167,7 +169,7 @@ class MapReduce:
             *(sublattices, rules.most_per_site, limbs <= 2 and rules.coupling_bits < 64),
         ]
         most = shard.longest * rules.most_per_site
-        products, routes, order = self._buffer(most, words + limbs)
+        products, routes, order = self._buffer(most, words + limbs, plan.target(shard.shape).parts)
         frames = 1024 if words <= 32 and shard.block.count > 64 else 32
         shapes = np.empty(1 + 6 * grid.size // sublattices, np.int64)
         arguments = (
@@ -212,7 +214,7 @@ class MapReduce:
             buckets += self.buckets_of((code >> 40, code >> 20 & 0xFFFFF, code & 0xFFFFF))
             first_part.append(len(buckets))
         ends = np.zeros(len(buckets), np.int64)
-        expand.partition(routes, count, np.array(first_part, np.int64), ends, order)
+        merge.partition(routes, count, np.array(first_part, np.int64), ends, order)
         stops = ends.tolist()
         waiting = [share for share in zip(buckets, [0, *stops], stops, strict=False) if share[1] < share[2]]
         self.clock[0] += 1

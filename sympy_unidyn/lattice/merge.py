@@ -1,4 +1,4 @@
-"""The compiled reduce: add rows into a hash table, gather each string's rows, and sum over a shard.
+"""The compiled reduce: add products into hash tables, gather each string's rows, and sum over a shard.
 
 A table is an array of rows with linear probing. The first word of a key is never zero, so zero marks a free slot.
 """
@@ -25,6 +25,7 @@ from .bits import (
     times,
 )
 
+ROUTE_BITS = 16  # of a hash, which picks one of the parts of a box
 LOOKAHEAD = 16  # rows whose slots are on their way from memory; a power of two
 COUNT_BITS = 20  # for each of the numbers of X, Y and Z in a string
 STRINGS, WEIGHT_BITS, LONGEST, NORM_ENTRIES, EXPECTATION_ENTRIES, TALLY_WORDS = 0, 1, 2, 3, 4, 5
@@ -36,6 +37,27 @@ def _string_hash(row: Any, words: int, monomial_mask: int) -> int:
     for word in range(1, words):
         mixed = times(mixed, GOLDEN) ^ high_times(mixed, GOLDEN) ^ row[word]
     return times(times(mixed, GOLDEN) ^ high_times(mixed, GOLDEN), GOLDEN)
+
+
+@kernel
+def partition(routes_: Any, count: int, first_part_: Any, ends_: Any, order_: Any) -> None:
+    """Sort the products' numbers by destination. Box k is split into the parts from ``first_part_[k]`` on.
+
+    ``ends_`` comes in as zeros, and leaves with the end of each destination's stretch of ``order_``.
+    """
+    routes, first_part, ends, order = pointer(routes_), pointer(first_part_), pointer(ends_), pointer(order_)
+    for index in range(count):
+        target, mixed = routes[index] >> ROUTE_BITS, routes[index] & ((1 << ROUTE_BITS) - 1)
+        part = first_part[target] + (mixed * (first_part[target + 1] - first_part[target]) >> ROUTE_BITS)
+        routes[index] = part
+        ends[part] += 1
+    total = 0
+    for part in range(ends_.shape[0]):
+        total, ends[part] = total + ends[part], total
+    for index in range(count):
+        part = routes[index]
+        order[ends[part]] = index
+        ends[part] += 1
 
 
 @kernel

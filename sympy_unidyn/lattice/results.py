@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
+from typing import Any, NoReturn
 
 import sympy as sp
 
@@ -60,6 +60,12 @@ class NestedCommutators(Sequence):
 
     def __repr__(self) -> str:
         return f"<nested commutators to order {self._run.order}; the last has {self.string_counts()[-1]:,} terms>"
+
+    def __reduce__(self) -> NoReturn:
+        raise InvalidType(
+            "Nested commutators cannot be pickled. Pickle list(r) or r.moments(), or compute with `directory` "
+            "and reopen the run with load_commutators."
+        )
 
     def string_counts(self) -> list[int]:
         """The number of Pauli strings, or other operator words, of each order. Translates count as one."""

@@ -1,3 +1,4 @@
+import pickle
 import subprocess
 import sys
 
@@ -127,6 +128,7 @@ def test_a_norm_with_a_complex_parameter(each_engine):
         (lambda: ud.moments(X, Z, -1), "order must be .* not -1"),
         (lambda: ud.moments(X, Z, 2.5), "order must be .* not 2.5"),
         (lambda: ud.moments(X, Z, 10**9), "size_limit"),
+        (lambda: pickle.dumps(ud.nested_commutators(X, Z, 2)), "cannot be pickled"),
         (lambda: ud.moments(X, 0, 2), "A is zero"),
         (lambda: ud.moments(ising(2)[0], ising(1)[1], 2), "mix lattice dimensions"),
         (lambda: ud.moments(ising(2)[0], P("Z"), 2), "mix lattice dimensions"),

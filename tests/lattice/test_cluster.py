@@ -24,7 +24,8 @@ def client():
         yield client
 
 
-def test_a_cluster_gives_the_same_results(client, tmp_path):
+def test_a_cluster_gives_the_same_results(client, tmp_path, monkeypatch):
+    monkeypatch.setattr("sympy_unidyn.lattice.sweep.CHECKPOINT_SECONDS", 0.2)
     expected = ud.nested_commutators(*ising(2), 11)
     r = ud.nested_commutators(*ising(2), 10, client=client, directory=tmp_path, memory_limit="1GB")
     assert r[8] == expected[8]

@@ -72,7 +72,7 @@ def test_cubic_lattice_string_counts():
 
 
 def test_weights_of_two_words_in_the_chain():
-    """The value is from F. Uskov's grid-commutators, where the weights are past 2**64."""
+    """The value is from F. Uskov's grid-commutators. At this order some rows need a second word."""
     assert ud.moments(*mixed_field_chain(), 26)[26].subs({hx: 2, hz: 3}) == (
         2153556604180220796880227695183347547677570280841548182636324480119472128
     )
