@@ -188,9 +188,16 @@ def symmetric_models(draw):
     dimension, sublattices, periodic = draw(st.integers(1, 3)), draw(st.integers(1, 2)), draw(st.booleans())
     geometry = Geometry(dimension, sublattices, periodic)
     about_origin = Model(geometry, (), {}, {})
-    axes, signs = st.permutations(range(dimension)).map(tuple), st.tuples(*[st.sampled_from([1, -1])] * dimension)
+    axes, signs = (
+        st.permutations(range(dimension)).map(tuple),
+        st.tuples(*[st.sampled_from([1, -1])] * dimension),
+    )
     elements = st.builds(
-        symmetry.Element, axes, signs, st.permutations(range(sublattices)).map(tuple), st.sampled_from([1, -1])
+        symmetry.Element,
+        axes,
+        signs,
+        st.permutations(range(sublattices)).map(tuple),
+        st.sampled_from([1, -1]),
     )
     generators = draw(st.lists(elements, min_size=1, max_size=2))
     sites = st.builds(
