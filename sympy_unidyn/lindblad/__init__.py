@@ -2,5 +2,6 @@
 
 from .expectation import expval
 from .master_equation import LME_expval_evo
+from .moments import moment_equations
 
-__all__ = ["LME_expval_evo", "expval"]
+__all__ = ["LME_expval_evo", "expval", "moment_equations"]

@@ -1,6 +1,7 @@
 """The list ``D`` of a master equation, checked and reduced to channels."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -27,6 +28,14 @@ class Channel(NamedTuple):
     def replaced(self, mapping: dict) -> "Channel":
         rate, O, P, *ranges = (replace_symbols(part, mapping) for part in (*self[:3], *self.ranges))
         return Channel(rate, O, P, tuple(ranges))
+
+
+_checked = lru_cache(maxsize=1 << 10, typed=True)(as_expr)
+
+
+def checked(value: Any, role: str) -> sp.Expr:
+    """``as_expr``, which walks a model that serves many calls only once."""
+    return _checked(value, role) if isinstance(value, sp.Expr) else as_expr(value, role)
 
 
 def read_channels(D: Any) -> tuple[Channel, ...]:
@@ -57,7 +66,7 @@ def _entry_channels(entry: Any) -> Iterator[Channel]:
         )
     parts, ranges = list(entry), []  # type: list, list[sp.Tuple]
     while parts and _is_range(parts[-1]):
-        ranges.insert(0, sp.Tuple(*(as_expr(end, "The end of a range") for end in parts.pop())))
+        ranges.insert(0, sp.Tuple(*(checked(end, "The end of a range") for end in parts.pop())))
     if len(parts) == 3 and parts[2] is None:
         parts.pop()
     if len(parts) not in (2, 3):
@@ -65,7 +74,7 @@ def _entry_channels(entry: Any) -> Iterator[Channel]:
     rates, left, right = parts[0], parts[1], parts[-1]
     for rate, O, P in _matrix_entries(rates, left, right) if _is_array(rates) else [(rates, left, right)]:
         try:
-            rate, O, P = as_expr(rate, "A rate"), as_expr(O, "A jump operator"), as_expr(P, "A jump operator")
+            rate, O, P = checked(rate, "A rate"), checked(O, "A jump operator"), checked(P, "A jump operator")
         except InvalidType as error:
             raise InvalidType(
                 f"The dissipator {shown(entry)} is malformed; write {_FORMS}. {error}"

@@ -70,13 +70,30 @@ class Expectation:
 class ConcreteExpectation(Expectation, AppliedUndef):
     """⟨word⟩(t). Each word has a subclass, made by ``expectation_function``."""
 
+    nargs = 1
+
+    def __init_subclass__(cls) -> None:
+        """A word's class inherits these assumptions; SymPy's own hook would deduce them again for each."""
+
     def __reduce_ex__(self, protocol: Any) -> tuple:
-        # These two import paths and their arguments are the stored format: see doc/open-systems.rst.
+        # The import path and its arguments are the stored format: see doc/open-systems.rst.
         return expval_at, (self.operator, self.args[0])
 
 
 class _WordFunction(UndefinedFunction):
-    """The class of one word's expectation value. SymPy would compute its hash anew at every use."""
+    """What ``Function(name, operator=word)`` makes, at a tenth of the cost: a model has thousands of them."""
+
+    def __new__(mcl, name: str, operator: sp.Expr) -> Any:
+        namespace = {
+            "name": name,
+            "operator": operator,
+            "_kwargs": {"operator": operator},
+            "__module__": None,
+        }
+        return type.__new__(mcl, name, (ConcreteExpectation,), namespace)
+
+    def __init__(cls, *args: Any) -> None:
+        pass
 
     def __hash__(cls) -> int:
         return hash(cls.__name__)
@@ -90,7 +107,7 @@ def _factor_text(factor: sp.Expr) -> str:
 @lru_cache(maxsize=1 << 16)
 def expectation_function(operator: sp.Expr) -> Any:
     name = f"<{'*'.join(map(_factor_text, sp.Mul.make_args(operator)))}>"
-    return _WordFunction(name, (ConcreteExpectation,), {"nargs": (1,)}, operator=operator)
+    return _WordFunction(name, operator)
 
 
 copyreg.pickle(_WordFunction, lambda function: (expectation_function, (function.operator,)))
@@ -108,7 +125,7 @@ class IndexedExpectation(Expectation, sp.Function):
         return expval_at(operator, time)
 
     @property
-    def operator(self) -> sp.Expr:  # type: ignore[override]
+    def operator(self) -> sp.Expr:
         return self.args[0]
 
     def __reduce_ex__(self, protocol: Any) -> tuple:

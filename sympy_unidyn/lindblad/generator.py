@@ -1,10 +1,11 @@
 """The adjoint Lindblad generator, which takes an observable to its rate of change, on normal forms."""
 
-from collections.abc import Iterable
-from functools import lru_cache
+from collections.abc import Callable, Iterable
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.physics.quantum.constants import hbar as QUANTUM_HBAR
 
 from ..algebra.reading import Reader
@@ -12,7 +13,7 @@ from ..errors import InvalidInput, shown
 from ..kernel.family import CARTESIAN, LADDER
 from ..kernel.form import Form
 from ..kernel.ranges import Limit
-from ..kernel.scalar_io import conjugate, to_scalar
+from ..kernel.scalar_io import atom_expr, conjugate, map_atoms, to_scalar
 from ..kernel.scalars import HALF, IMAGINARY, Coefficient
 from ..kernel.sites import Site
 from ..kernel.sums import summed
@@ -20,6 +21,23 @@ from ..kernel.words import Word, is_odd
 from ..operators.reading import SiteOperator, bases_in, site_operators
 from .dissipators import Channel
 from .expectation import symbol_named
+from .parameters import atom_exprs
+
+
+def _subsystem(site: Site, symbolic: frozenset) -> tuple:
+    return site.species if site.species in symbolic else (site.species, site.key)
+
+
+@lru_cache(maxsize=16)
+def _told_bases(
+    operators: frozenset[SiteOperator], symbolic: frozenset, basis: str | None
+) -> dict[tuple, str]:
+    basis_of, told = bases_in(operators), {}  # type: Any, dict[tuple, str]
+    for operator in operators:
+        subsystem = _subsystem(operator.site, symbolic)
+        if (found := basis or basis_of(operator.site)) and told.get(subsystem) != LADDER:
+            told[subsystem] = found
+    return told
 
 
 class Bases(NamedTuple):
@@ -29,27 +47,19 @@ class Bases(NamedTuple):
     ladder: frozenset
 
     @staticmethod
-    def preferring(groups: list[set[SiteOperator]], basis: str | None = None) -> "Bases":
+    def preferring(groups: list[frozenset[SiteOperator]], basis: str | None = None) -> "Bases":
         """Each subsystem in the basis of the first group of operators that tells."""
         symbolic = frozenset(op.site.species for group in groups for op in group if not op.site.plain)
-        bases, chosen = Bases(symbolic, frozenset()), {}  # type: Bases, dict
-        for group in groups:
-            basis_of, told = bases_in(group), {}  # type: Any, dict
-            for operator in group:
-                subsystem = bases._subsystem(operator.site)
-                if (found := basis or basis_of(operator.site)) and told.get(subsystem) != LADDER:
-                    told[subsystem] = found
-            chosen = told | chosen
+        chosen: dict[tuple, str] = {}
+        for group in reversed(groups):
+            chosen |= _told_bases(group, symbolic, basis)
         return Bases(symbolic, frozenset(key for key, found in chosen.items() if found == LADDER))
 
-    def _subsystem(self, site: Site) -> tuple:
-        return site.species if site.species in self.symbolic else (site.species, site.key)
-
-    def __call__(self, site: Site) -> str:
-        return LADDER if self._subsystem(site) in self.ladder else CARTESIAN
+    def of(self, site: Site) -> str:
+        return LADDER if _subsystem(site, self.symbolic) in self.ladder else CARTESIAN
 
     def read(self, expr: sp.Expr) -> Form:
-        return Reader(expr).read(expr).rebased(self)
+        return Reader(expr).read(expr).rebased(self.of)
 
 
 class _Jump(NamedTuple):
@@ -102,20 +112,43 @@ class Generator:
         changes = [self.jumps[number].applied(observable) for number in numbers]
         return Form.sum([self._turning.commutator(observable), *changes]).tidy()
 
+    def _forms(self) -> list[Form]:
+        return [self.hamiltonian, *(form for jump in self.jumps for form in (jump.O, jump.P))]
+
+    def words(self) -> set[Word]:
+        return {word for form in self._forms() for word in form.terms}
+
     def keeps_hermiticity(self) -> bool:
-        """Whether a Hermitian ρ provably stays Hermitian."""
-        skew = self.hamiltonian - self.hamiltonian.adjoint()
-        if not Form({word: value for word, value in skew.terms.items() if word}).is_zero():
+        """Whether a Hermitian ρ provably stays Hermitian, if parameters that nothing marks as complex are real."""
+        rates = [jump.rate for jump in self.jumps]
+        real = _real_view([*rates, *(value for form in self._forms() for value in form.terms.values())])
+        H = Form({word: real(value) for word, value in self.hamiltonian.terms.items() if word})
+        if not (H - H.adjoint()).tidy().is_scalar:
             return False
         # The dissipator is Σ K[u, v] u ρ v† + …, and K must be a Hermitian matrix.
-        skew_rates: dict[tuple, Coefficient] = {}
+        skew: dict[tuple, Coefficient] = {}
         for jump in self.jumps:
             for u, x in jump.O.terms.items():
                 for v, y in jump.P.terms.items():
-                    weight = jump.rate * x * conjugate(y)
-                    skew_rates[u, v] = skew_rates.get((u, v), 0) + weight
-                    skew_rates[v, u] = skew_rates.get((v, u), 0) - conjugate(weight)
-        return all(Form.scalar(value).is_zero() for value in skew_rates.values())
+                    weight = real(jump.rate * x) * conjugate(real(y))
+                    skew[u, v] = skew.get((u, v), 0) + weight
+                    skew[v, u] = skew.get((v, u), 0) - conjugate(weight)
+        return all(Form.scalar(value).is_zero() for value in skew.values())
+
+
+def _real_view(values: list[Coefficient]) -> Callable[[Coefficient], Coefficient]:
+    """Replaces each parameter that is neither declared complex nor conjugated by a real one."""
+    exprs, kinds = atom_exprs(values), (sp.Symbol, sp.Indexed, AppliedUndef)
+    conjugated = {part.args[0] for part in exprs.atoms(sp.conjugate, sp.re, sp.im)}
+    under_roots = sp.Tuple(*(power.base for power in exprs.atoms(sp.Pow) if not power.exp.is_integer))
+    stand_ins = {
+        unknown: sp.Dummy(positive=True) if under_roots.has(unknown) else sp.Dummy(real=True)
+        for unknown in exprs.atoms(*kinds)
+        if unknown not in conjugated
+        and (unknown.is_complex is None or (unknown.is_real and unknown.is_negative is None))
+    }
+    image = cache(lambda atom, power: to_scalar(atom_expr(atom, power).xreplace(stand_ins)))
+    return lambda value: map_atoms(value, image)
 
 
 def _places(words: Iterable[Word]) -> set[Site | None]:
@@ -134,6 +167,11 @@ def channel_exprs(channels: Iterable[Channel]) -> list[sp.Expr]:
 _generator = lru_cache(maxsize=8)(Generator)
 
 
+@lru_cache(maxsize=8)
+def _model_operators(H: sp.Expr, channels: tuple[Channel, ...]) -> tuple[frozenset, frozenset]:
+    return frozenset(site_operators([H])), frozenset(site_operators(channel_exprs(channels)))
+
+
 def generator_for(
     H: sp.Expr,
     channels: tuple[Channel, ...],
@@ -146,14 +184,13 @@ def generator_for(
     """The generator, in the observables' basis unless ``model_decides``. Calls that share a model read it once."""
     if hbar_is_one not in (True, False):
         raise InvalidInput(f"hbar_is_one must be True or False, not {shown(hbar_is_one)}")
-    jumps = channel_exprs(channels)
-    observed, coherent, dissipative = map(site_operators, (observables, [H], jumps))
+    observed, (coherent, dissipative) = frozenset(site_operators(observables)), _model_operators(H, channels)
     operators = observed | coherent | dissipative
     Reader(*operators, basis=basis)  # refuses a bad basis, and operators that print alike
     groups = [coherent | dissipative, observed] if model_decides else [observed, coherent, dissipative]
     hbar = sp.S.One
     if not hbar_is_one:
         # Declared relations, such as [x, p] = iħ, hold their symbols among the operator's rules.
-        exprs = [H, *jumps, *observables, *(operator.args[2].content for operator in operators)]
+        exprs = [H, *channel_exprs(channels), *observables, *{op.args[2].content for op in operators}]
         hbar = QUANTUM_HBAR if any(e.has(QUANTUM_HBAR) for e in exprs) else symbol_named("hbar", exprs)
     return _generator(H, channels, hbar, time, Bases.preferring(groups, basis))

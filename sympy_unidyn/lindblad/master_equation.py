@@ -5,8 +5,7 @@ from typing import Any
 import sympy as sp
 
 from ..kernel.form import Form
-from ..operators.arguments import as_expr
-from .dissipators import read_channels
+from .dissipators import checked, read_channels
 from .expectation import Expectation, expectation_expr, free_symbols, time_symbol
 from .generator import channel_exprs, generator_for
 
@@ -39,7 +38,7 @@ def LME_expval_evo(
     >>> ud.LME_expval_evo(omega*ad*a, [[kappa, a]], a)
     Eq(Derivative(<a>, t), -kappa*<a>/2 - I*omega*<a>)
     """
-    H, A, channels = as_expr(H, "The Hamiltonian H"), as_expr(A, "The observable A"), read_channels(D)
+    H, A, channels = checked(H, "The Hamiltonian H"), checked(A, "The observable A"), read_channels(D)
     time = time_symbol(t, [H, A, *channel_exprs(channels)])
     generator = generator_for(H, channels, [A], time, hbar_is_one, basis)
     observable = generator.bases.read(A)
