@@ -1,8 +1,10 @@
 """The grammar of the command line, and its help."""
 
 import argparse
+import os
 import re
 from collections.abc import Callable, Sequence
+from difflib import get_close_matches
 
 from ..errors import UniDynError, shown
 from ..lattice.memory import parse_limit
@@ -126,6 +128,9 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
             words[1:], argparse.Namespace(command=words[0])
         )
     parser = _compute_parser()
+    if words and not os.path.exists(words[0]) and not os.path.splitext(words[0])[1]:
+        for command in get_close_matches(words[0].lower(), _SUMMARIES, 1, 0.75):
+            parser.error(f"{shown(words[0])} is neither a file nor a command. Did you mean {command}?")
     arguments = parser.parse_args(words, argparse.Namespace(command="compute"))
     if arguments.format and not arguments.text_output:
         parser.error("--format needs --text-output, or the command momentum or quench")

@@ -12,21 +12,19 @@ from ..compat.qcommute import read_model
 from ..compat.qcommute.listings import MOMENTS, QUENCH
 from ..compat.qcommute.polynomials import parameter_count
 from ..compat.qcommute.terms import read_terms, string_text, term_lines
+from ..compat.qcommute.text import lines
 from ..errors import InvalidInput
 from ..lattice import api, store
 from ..lattice.memory import budget_within
+from .messages import counted, tell
 from .output import Results
 
 CONNECT_SECONDS = 10
 _SHOWN_DIFFERENCES = 5
 
 
-def tell(text: str) -> None:
-    print(f"unidyn: {text}", file=sys.stderr, flush=True)
-
-
-def _print(lines: Iterable[str]) -> None:
-    sys.stdout.writelines(f"{line}\n" for line in lines)
+def _print(output: Iterable[str]) -> None:
+    sys.stdout.writelines(f"{line}\n" for line in output)
 
 
 @contextmanager
@@ -86,7 +84,9 @@ def compute(arguments: Namespace) -> int:
             progress=not arguments.quiet,
         )
     if arguments.text_output:
-        _print(Results(run).terms(model.order, arguments.format))
+        output = Results(run).terms(model.order, arguments.format)
+        total = f"lines printed, for {run.string_count(model.order):,} strings"
+        _print(output if arguments.quiet else counted(output, total))
     if not arguments.quiet:
         tell(f"order {model.order} is finished. For the moments: unidyn momentum {shlex.quote(directory)}")
     return 0
@@ -113,7 +113,11 @@ def quench(arguments: Namespace) -> int:
 
 
 def validate(arguments: Namespace) -> int:
-    first, second = read_terms(arguments.first), read_terms(arguments.second)
+    names = arguments.first, arguments.second
+    first, second = sums = [read_terms(counted(lines(name), f"terms of {name} read")) for name in names]
+    for name, terms in zip(names, sums, strict=True):
+        if not terms:  # right for a conserved observable, but also what a failed run leaves behind
+            tell(f"{name} is empty, or its terms cancel: its sum is zero")
     if first == second:
         print("Files match")
         return 0
@@ -121,7 +125,7 @@ def validate(arguments: Namespace) -> int:
     differing = sorted(s for s in first.keys() | second.keys() if first.get(s) != second.get(s))
     tell(f"the coefficients of {len(differing):,} string{'s' * (len(differing) > 1)} differ")
     for string in differing[:_SHOWN_DIFFERENCES]:
-        for name, terms in ((arguments.first, first), (arguments.second, second)):
+        for name, terms in zip(names, sums, strict=True):
             polynomial = terms.get(string, {})
             written = " + ".join(term_lines([(string, polynomial)], parameter_count([polynomial])))
             print(f"  {name}: {written or f'no {string_text(string) or 1}'}", file=sys.stderr)

@@ -12,9 +12,9 @@ from ..compat.qcommute.polynomials import Polynomial, parameter_number, trimmed
 from ..compat.qcommute.terms import String, anchored, term_lines
 from ..compat.qcommute.text import number_text
 from ..lattice.run import Run
-from ..progress import tracked
 
 _LATEX_WIDTH = 60  # printed characters on a line, roughly
+_SORTED_STRINGS = 20_000  # a larger layer is printed in the order in which it is stored
 
 
 def _json_lines(head: dict[str, Any], key: str, items: Iterable[Any]) -> Iterator[str]:
@@ -90,7 +90,7 @@ class Results:
 
     def _entry(self, name: str, order: int, drop_i: bool) -> Entry:
         if name == MOMENTS:
-            return {NO_LETTERS: self._polynomial({k: (x, 0) for k, x in self._run.norm(order).items()})}
+            return {NO_LETTERS: self._polynomial(self._run.complex_norm(order))}
         return {
             letters: self._polynomial({k: (im, -re) for k, (re, im) in values.items()} if drop_i else values)
             for letters, values in self._run.expectation(order).items()
@@ -143,17 +143,17 @@ class Results:
             yield from listing_lines(name, entries)
 
     def _terms(self, order: int) -> Iterator[tuple[String, Polynomial]]:
-        for string, values in tracked(
-            self._run.terms(order), "Printing terms", self._run.string_count(order)
-        ):
+        for string, values in self._run.terms(order):
             yield anchored([(letter.lower(), cell) for cell, _, letter in string]), self._polynomial(values)
 
     def terms(self, order: int, style: str | None) -> Iterator[str]:
         """The run must be that of a model file: one site a cell, and an observable summed over the lattice."""
+        small = self._run.string_count(order) <= _SORTED_STRINGS
+        terms = sorted(self._terms(order)) if small else self._terms(order)
         if style == "latex":
             products = (
                 product
-                for string, polynomial in self._terms(order)
+                for string, polynomial in terms
                 for product in self._latex_products(
                     polynomial,
                     [rf"\sigma^{letter}_{{{','.join(map(str, site))}}}" for letter, site in string],
@@ -163,7 +163,7 @@ class Results:
         if style == "json":
             items = (
                 {"string": string, "coefficient": self._json_monomials(polynomial)}
-                for string, polynomial in self._terms(order)
+                for string, polynomial in terms
             )
             return _json_lines(self._json_head("commutator") | {"order": order}, "terms", items)
-        return term_lines(self._terms(order), len(self._parameters))
+        return term_lines(terms, len(self._parameters))

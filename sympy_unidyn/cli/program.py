@@ -12,6 +12,7 @@ from typing import Any
 from ..errors import UniDynError
 from . import commands
 from .arguments import parse
+from .messages import tell
 
 FAILURE, TROUBLE, BROKEN_PIPE = 1, 2, 141
 
@@ -40,10 +41,18 @@ def _stopping_on_signals() -> Iterator[None]:
             signal.signal(each, signal.SIG_DFL)
         raise Stopped(number)
 
+    def unraisable(report: Any) -> None:
+        # Python drops an exception raised in a finalizer or a callback of the compiler, and would run on.
+        if isinstance(report.exc_value, Stopped):
+            signal.raise_signal(report.exc_value.args[0])
+        previous_hook(report)
+
+    previous_hook, sys.unraisablehook = sys.unraisablehook, unraisable
     previous = {number: signal.signal(number, stop) for number in numbers}
     try:
         yield
     finally:
+        sys.unraisablehook = previous_hook
         for number, handler in previous.items():
             signal.signal(number, handler)
 
@@ -78,13 +87,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         if arguments.command == "compute":
             advice = f" Continue the run in {arguments.res_dir} with --resume"
             advice += " in place of --force." if arguments.force else "."
-        commands.tell(f"stopped.{advice}")
+        tell(f"stopped.{advice}")
         return 128 + (stop.args[0] if isinstance(stop, Stopped) else signal.SIGINT)
     except BrokenPipeError:  # as from `unidyn ... | head`
         _discard_output()
         return BROKEN_PIPE
     except (UniDynError, OSError, MemoryError) as error:
-        commands.tell(f"error: {_message(error)}")
+        tell(f"error: {_message(error)}")
         try:
             sys.stdout.flush()
         except OSError:

@@ -124,6 +124,26 @@ def test_a_run_made_in_python_gets_a_legend(unidyn):
     )
 
 
+def test_a_run_with_a_complex_parameter(unidyn):
+    # H = a X + b Y with a = g + g*, b = i(g - g*). For A = X + Y, L A = 2i(a - b) Z.
+    (X, Y, _), g = ud.pauli(0), sp.Symbol("g")
+    H = ud.LatticeSum(g * (X + sp.I * Y) + sp.conjugate(g) * (X - sp.I * Y))
+    ud.moments(H, ud.LatticeSum(X + Y), 1, directory="run")
+    assert unidyn("momentum", "run").out.splitlines()[::2] == [
+        "(* h0 = g, h1 = conjugate(g) *)",
+        "8 I h1^2 + 16 h0 h1 + -8 I h0^2",
+    ]
+
+
+def test_long_printing_and_reading_report_in_plain_lines(unidyn, model, monkeypatch):
+    monkeypatch.setattr("sympy_unidyn.cli.messages.COUNT_SECONDS", 0)
+    _, out, err = unidyn(model("chain", 1), "--text-output")
+    assert "unidyn: 2 lines printed, for 3 strings\n" in err
+    assert unidyn("model.txt", "--text-output", "--resume", "--quiet") == (0, out, "")
+    Path("a").write_text(out)
+    assert unidyn("validate", "a", "a").err.endswith("unidyn: 3 terms of a read\n")
+
+
 def test_json(unidyn, model):
     listed = json.loads(unidyn(model("chain", 1), "--text-output", "--format", "json").out)
     assert (listed["quantity"], listed["order"], len(listed["terms"])) == ("commutator", 1, 3)
@@ -153,7 +173,7 @@ def test_json(unidyn, model):
 
 def test_latex(unidyn, model):
     out = unidyn(model("chain", 1), "--text-output", "--format", "latex").out
-    assert r"a^{(1)} &= - 2 i" in out and r"- 2 i h_{0} \sigma^y_{1}" in out
+    assert r"a^{(1)} &= - 2 i \sigma^x_{1} \sigma^y_{2} " in out and r"- 2 i h_{0} \sigma^y_{1}" in out
     assert unidyn("quench", "tmp", "--format", "latex").out.splitlines() == [
         r"\begin{align*}",
         r"\langle \mathcal{L}^{1} A \rangle &= - 2 i h_{0} p_y - 4 i p_x p_y",
@@ -237,6 +257,8 @@ def test_validate_shows_a_difference_and_tells_it_from_a_bad_file(unidyn, model)
         "  a: [1]*Sy(1)",
         "  b: no Sy(1)",
     ]
+    Path("empty").touch()
+    assert "empty is empty" in unidyn("validate", "empty", "empty").err
     assert unidyn("validate", "a", "c") == (2, "", "unidyn: error: c: No such file or directory\n")
     status, out, err = unidyn("validate", "a", model("chain", 1))
     assert (status, out) == (2, "") and "model.txt, line 1" in err
@@ -271,6 +293,10 @@ def test_a_mistake_in_the_model(unidyn, model):
 def test_usage_mistakes(unidyn, words):
     status, out, err = unidyn(*words.split())
     assert (status, out) == (2, "") and "usage: unidyn" in err
+
+
+def test_a_misspelt_command(unidyn):
+    assert unidyn("moments", "tmp").err.endswith("Did you mean momentum?\n")
 
 
 def test_help_and_version(unidyn):

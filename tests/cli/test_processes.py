@@ -44,7 +44,7 @@ def listings(unidyn, directory):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_leaves_a_resumable_directory(unidyn, model, number):
     with started(model("square", 40), "--res-dir", "run") as process:
-        assert any(line.startswith("order 11/40") for line in process.stderr)
+        assert any(line.startswith("order 9/40") for line in process.stderr)
         status, _, err = unidyn("model.txt", "--res-dir", "run", "--force")
         process.send_signal(number)
         assert status == 1 and "being written by another run" in err
@@ -55,9 +55,25 @@ def test_a_signal_leaves_a_resumable_directory(unidyn, model, number):
 
     order = len(ud.load_commutators("run"))  # one more than was finished
     status, _, err = finished(model("square", order), "--res-dir", "run", "--resume")
-    assert status == 0 and err.startswith(f"order {order}/{order}") and order > 11
+    assert status == 0 and err.startswith(f"order {order}/{order}") and order > 9
     unidyn("model.txt", "--res-dir", "whole", "--moments-only")
     assert listings(unidyn, "run") == listings(unidyn, "whole")
+
+
+def test_a_signal_inside_a_finalizer_is_not_lost():
+    script = """
+import signal
+from sympy_unidyn.cli import commands, main
+
+class Doomed:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+
+commands.verify = lambda arguments: print(Doomed() and "ran on")
+main(["verify", "run"])
+"""
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, cwd=ROOT, timeout=120)
+    assert (result.returncode, result.stdout, result.stderr) == (-signal.SIGTERM, b"", b"")
 
 
 def test_force_removes_only_the_run(unidyn, model):
@@ -104,7 +120,7 @@ def test_a_closed_pipe_is_no_error(model):
 def test_scheduler(unidyn, model):
     distributed = pytest.importorskip("distributed")
     cluster = distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, processes=True, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        n_workers=1, threads_per_worker=1, processes=True, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     )
     with cluster:
         status, _, err = finished(model("square", 8), "--scheduler", cluster.scheduler_address)

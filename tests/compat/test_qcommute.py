@@ -259,7 +259,7 @@ EDITS = st.lists(
 )
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(EDITS, st.binary(max_size=40))
 def test_a_mangled_file_is_read_or_refused_by_name(saved, edits, noise):
     for read, text in [

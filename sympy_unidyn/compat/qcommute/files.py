@@ -18,6 +18,7 @@ from ...kernel.translates import Translates
 from ...limits import check_size
 from ...operators.arguments import as_expr
 from ...operators.lattice_sum import LatticeSum
+from ...progress import tracked
 from . import terms, text
 from .listings import MOMENTS, QUENCH, Entry, listing_lines, read_entries
 from .polynomials import Parameters, parameter_count
@@ -140,7 +141,7 @@ def read_terms(path: Path, parameters: Scalars = None) -> sp.Expr:
     ...     qcommute.read_terms(f"{folder}/terms.txt")
     LatticeSum(32*I*h1*Y[0]*Z[1]*X[2])
     """
-    names, plain = Parameters(parameters), terms.read_terms(path)
+    names, plain = Parameters(parameters), terms.read_terms(tracked(text.lines(path), "Reading terms"))
     check_size(len(plain), f"The expression in {text.file_name(path)}")
     return lattice_sum(plain, names)
 

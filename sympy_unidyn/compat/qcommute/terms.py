@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from operator import sub
 from typing import Any, NamedTuple
 
 from ...errors import InvalidInput, LimitExceeded, shown
 from ...limits import check_size
-from ...progress import tracked
 from .polynomials import LARGEST_EXPONENT, MOST_PARAMETERS, Polynomial, add_into, trimmed
 from .text import Line, file_name, integer, lines, number_text
 
@@ -31,11 +31,15 @@ class PlainModel(NamedTuple):
     order: int
 
 
+@lru_cache(maxsize=1 << 16)
+def _moved(factor: Factor, corner: tuple[int, ...]) -> Factor:
+    """The cache also lets the millions of strings of a listing share their few factors."""
+    return factor[0], tuple(map(sub, factor[1], corner))
+
+
 def anchored(factors: list[Factor]) -> String:
-    corner = [min(axis) - 1 for axis in zip(*[site for _, site in factors], strict=True)]
-    if any(corner):
-        factors = [(letter, tuple(map(sub, site, corner))) for letter, site in factors]
-    return tuple(sorted(factors))
+    corner = tuple([min(axis) - 1 for axis in zip(*[site for _, site in factors], strict=True)])
+    return tuple(sorted([_moved(factor, corner) for factor in factors]))
 
 
 def _integer(text: str, line: Line, role: str, largest: int | None = None, advice: str = "") -> int:
@@ -74,7 +78,6 @@ class TermReader:
     def __init__(self) -> None:
         self._dimension: tuple[int, int] | None = None  # and the line that set it
         self._sites: dict[str, tuple[int, ...]] = {}
-        self._factors: dict[Factor, Factor] = {}  # one copy of each, for listings of millions of terms
 
     def _site(self, text: str, line: Line) -> tuple[int, ...]:
         if text not in self._sites:
@@ -118,8 +121,7 @@ class TermReader:
             position = match.end()
         if coefficient is None:
             raise line.error("the term has no coefficient. Start it with [1]*.")
-        factors = anchored([(letter, site) for site, letter in letters.items()])
-        string = tuple([self._factors.setdefault(factor, factor) for factor in factors])
+        string = anchored([(letter, site) for site, letter in letters.items()])
         total = terms.setdefault(string, {})
         for key, number in _polynomial(coefficient, imaginary, line).items():
             add_into(total, key, number)
@@ -127,9 +129,9 @@ class TermReader:
             del terms[string]
 
 
-def read_terms(path: Any) -> Terms:
+def read_terms(source: Iterable[Line]) -> Terms:
     reader, terms = TermReader(), Terms()
-    for line in tracked(lines(path), "Reading terms"):
+    for line in source:
         if _HEADING.match(line.text):
             raise line.error(f"a list of terms has no headings, as a model file does. {_EXAMPLE}")
         reader.add(terms, line)
@@ -140,7 +142,7 @@ def read_model(path: Any) -> PlainModel:
     reader, section, order = TermReader(), None, None
     headings: dict[str, Line] = {}
     operators: dict[str, Terms] = {"h": {}, "o": {}}
-    for line in tracked(lines(path), "Reading terms"):
+    for line in lines(path):
         if match := _HEADING.match(line.text):
             section = match[1].lower()
             if section not in _SECTIONS:
@@ -176,8 +178,13 @@ def read_model(path: Any) -> PlainModel:
     return PlainModel(operators["h"], operators["o"], order)
 
 
+@lru_cache(maxsize=1 << 16)
+def _factor_text(factor: Factor) -> str:
+    return f"S{factor[0]}({','.join(map(str, factor[1]))})"
+
+
 def string_text(string: String) -> str:
-    return "*".join([f"S{letter}({','.join(map(str, site))})" for letter, site in string])
+    return "*".join(map(_factor_text, string))
 
 
 def term_lines(terms: Iterable[tuple[String, Polynomial]], parameters: int) -> Iterator[str]:
