@@ -54,6 +54,10 @@ class NoClosedForm(UniDynError, ValueError):
         self.derivatives = list(derivatives)
 
 
+class MissingExtra(UniDynError, ImportError):
+    """The call needs an optional dependency. The message names the extra to install."""
+
+
 def shown(piece: object, width: int = 200) -> str:
     """The caller's input as an error message quotes it: cut to a readable length."""
     text = repr(piece)

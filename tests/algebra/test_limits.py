@@ -48,4 +48,7 @@ def test_progress_appears_only_for_slow_loops(monkeypatch, capsys):
     assert capsys.readouterr().err == ""
     monkeypatch.setattr(progress, "QUIET_SECONDS", -1)
     assert list(progress.tracked(range(3), "Counting")) == [0, 1, 2]
-    assert "Counting" in capsys.readouterr().err
+    assert capsys.readouterr().err == "Counting: 1 of 3\n"
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    assert list(progress.tracked(range(3), "Counting")) == [0, 1, 2]
+    assert "\rCounting" in capsys.readouterr().err

@@ -1,0 +1,8 @@
+"""Run every quick benchmark, each in a fresh process: ``python -m benchmarks``."""
+
+import subprocess
+import sys
+
+for name in ("ordering", "vev", "evolve", "lindblad", "bch", "lattice"):
+    print(f"\n== {name}", flush=True)
+    subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
