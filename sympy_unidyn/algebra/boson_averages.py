@@ -1,6 +1,7 @@
 """The value of F(a†) D(a†a) G(a) in a Fock, coherent or thermal state, from the scalar functions F, D and G."""
 
 from collections.abc import Callable
+from math import comb, factorial
 
 import sympy as sp
 
@@ -47,6 +48,11 @@ def _exponentials(expr: sp.Expr, x: sp.Symbol) -> Exponentials | None:
 
 def _generating_function(state: State) -> sp.Expr:
     """The value of exp(u a†) exp(w a†a) exp(v a)."""
+    if isinstance(state, Fock) and state.n.is_Integer:
+        n = int(state.n)
+        check_size(n * 100, "A function's value in so high a Fock state")
+        weights = (sp.Rational(comb(n, j), factorial(j)) for j in range(n + 1))
+        return sp.Add(*(weight * (_U * _V) ** j * sp.exp((n - j) * _W) for j, weight in enumerate(weights)))
     if isinstance(state, Fock):
         return sp.exp(state.n * _W) * sp.laguerre(state.n, -_U * _V * sp.exp(-_W))
     if isinstance(state, Coherent):
@@ -67,7 +73,10 @@ def _closed_form(state: State, left: Exponentials, middle: Exponentials, right: 
             for x, p, u in left
             for z, q, v in right
         ]
-    return sp.Add(*terms)
+    # SymPy refuses the negative degree that a derivative of a Laguerre polynomial has at small n.
+    return sp.Add(*terms).replace(
+        sp.assoc_laguerre, lambda m, k, x: sp.binomial(m + k, k) * sp.hyper([-m], [k + 1], x)
+    )
 
 
 def _power(function: sp.Lambda) -> tuple[sp.Expr, sp.Expr] | None:
@@ -126,13 +135,35 @@ def boson_average(state: State, left: sp.Lambda, right: sp.Lambda, diagonal: Dia
     raise NoAverage(f"no closed form is implemented for this function in {state}. Use to_numpy.")
 
 
+def _squeezing(up: sp.Expr, down: sp.Expr) -> sp.Expr | None:
+    """sqrt(-up * down), if it is known to be real."""
+    if sp.expand(up + sp.conjugate(down)) == 0:
+        return abs(up)
+    return sp.sqrt(-up * down) if sp.expand_complex(up * down).is_nonpositive else None
+
+
+def _two_mode_squeeze(exponent: Form) -> Form | None:
+    sites = sorted(exponent.sites, key=lambda site: site.key)
+    up, down = (tuple((site, local) for site in sites) for local in ((1, 0), (0, 1)))
+    if len(sites) != 2 or exponent.terms.keys() != {up, down}:
+        return None
+    if (angle := _squeezing(to_sympy(exponent.terms[up]), to_sympy(exponent.terms[down]))) is None:
+        return None
+    gain = to_scalar(sp.tanh(angle) / angle)
+    left, right = (applied(EXP, Form({word: exponent.terms[word] * gain})) for word in (up, down))
+    first, second = (applied(sp.cosh(angle) ** -Z, Form({((site, (1, 1)),): 1})) for site in sites)
+    return left * first * second * right * to_scalar(1 / sp.cosh(angle))
+
+
 def disentangled(exponent: Form) -> Form | None:
-    """exp(exponent) in normal order, for one mode: a driven oscillator, a squeeze, or the square of a quadrature.
+    """exp(exponent) in normal order: a driven oscillator, a squeeze, or the square of a quadrature.
 
     Other quadratic exponents are left alone, since the branch of their square root depends on the parameters.
     """
-    if not exponent.plain or len(exponent.sites) != 1:
+    if not exponent.plain or any(site.family.kind != "boson" for site in exponent.sites):
         return None
+    if len(exponent.sites) > 1:
+        return _two_mode_squeeze(exponent)
     (site,) = exponent.sites
     values = {word[0][1]: to_sympy(value) for word, value in exponent.terms.items()}
     A, B, C, u, v = (values.pop(local, sp.S.Zero) for local in ((2, 0), (1, 1), (0, 2), (1, 0), (0, 1)))
@@ -150,8 +181,7 @@ def disentangled(exponent: Form) -> Form | None:
         return None
     if not simplified(to_scalar(B**2 - 4 * A * C)):
         norm, gain = 1 - B, 1 / (1 - B)
-    elif B == 0 and (sp.expand_complex(A * C).is_nonpositive or sp.expand(A + sp.conjugate(C)) == 0):
-        angle = 2 * (abs(A) if sp.expand(A + sp.conjugate(C)) == 0 else sp.sqrt(-A * C))
+    elif B == 0 and (angle := _squeezing(2 * A, 2 * C)) is not None:
         norm, gain = sp.cosh(angle), sp.tanh(angle) / angle
     else:
         return None

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cache
-from math import inf
+from math import comb, factorial, inf, prod
 
 from ..kernel.form import Form
 from ..kernel.scalars import Coefficient, Scalar, terms_of, total
@@ -12,6 +12,8 @@ from ..kernel.sums import Summed
 from ..kernel.words import Word, is_odd
 from ..limits import check_size
 from ..progress import tracked
+
+_PRODUCTS_PER_TERM = 4  # products of two words that count as one term against the size limit
 
 IsEmpty = Callable[[Site], bool]  # whether a site is a ladder mode in its vacuum
 
@@ -29,12 +31,64 @@ def _degrees(word: Word, is_empty: IsEmpty) -> tuple[int, int] | None:
     return sum(local[0] for local in held), sum(local[1] for local in held)
 
 
+def _half(factors: Sequence[Form], side: int, is_empty: IsEmpty) -> dict[tuple, dict[Word, Coefficient]]:
+    """Plain factors applied to the ket (side 1) or the bra (side 0), with the terms grouped by their quanta."""
+    state, previous = Form.scalar(1), 1
+    for step, form in enumerate(tracked(factors[::-1] if side else factors, "Contracting"), 1):
+        work = len(form.terms) * len(state.terms)
+        forecast = work * len(state.terms) // previous if step < len(factors) else work
+        check_size(max(work, forecast) // _PRODUCTS_PER_TERM, "This vacuum value")
+        previous, terms = len(state.terms) or 1, (form * state if side else state * form).terms.items()
+        state = Form({word: x for word, x in terms if not any(is_empty(s) and m[side] for s, m in word)})
+    groups: dict[tuple, dict[Word, Coefficient]] = {}
+    for word, value in state.terms.items():
+        groups.setdefault(tuple((s, m[1 - side]) for s, m in word if is_empty(s)), {})[word] = value
+    return groups
+
+
+def _from_both_ends(factors: Sequence[Form], is_empty: IsEmpty) -> Form:
+    middle = len(factors) // 2
+    bras, kets = _half(factors[:middle], 0, is_empty), _half(factors[middle:], 1, is_empty)
+    parts = []
+    for quanta in tracked([quanta for quanta in bras if quanta in kets], "Contracting"):
+        # Both sides are reduced to their other subsystems, which commute with the bosons that are taken out.
+        bosons = {site: count for site, count in quanta if not site.fermionic}
+        fermions = {site for site, _ in quanta if site.fermionic}
+        bra, ket = (
+            Form({tuple(f for f in word if f[0] not in bosons): x for word, x in side[quanta].items()})
+            for side in (bras, kets)
+        )
+        product = _fermions_contracted(bra, ket, fermions) if fermions else bra * ket
+        parts.append(product * prod(map(factorial, bosons.values())))
+    return Form.sum(parts)
+
+
+def _fermions_contracted(bra: Form, ket: Form, modes: set[Site]) -> Form:
+    """bra * ket, where each word of the bra annihilates all of ``modes`` and each of the ket creates them."""
+
+    def without_modes(form: Form, side: int) -> Form:
+        terms = {}
+        for word, value in form.terms.items():
+            # The modes move to the right end of a bra's word, and to the left end of a ket's.
+            crossings = sum(
+                is_odd(tuple(f for f in (word[:place] if side else word[place:]) if f[0] not in modes))
+                for place, (site, _) in enumerate(word)
+                if site in modes
+            )
+            terms[tuple(f for f in word if f[0] not in modes)] = value * (-1) ** crossings
+        return Form(terms)
+
+    return without_modes(bra, 0) * without_modes(ket, 1) * (-1) ** comb(len(modes), 2)
+
+
 def on_vacuum(factors: Sequence[Form], is_empty: IsEmpty) -> Form:
     """A form with the same expectation value as the product.
 
     Factors are applied from the right. A term is dropped once it annihilates the ket, or holds more quanta than the
     factors that remain can remove.
     """
+    if all(form.plain for form in factors):
+        return _from_both_ends(factors, is_empty)
     degrees = cache(lambda word: _degrees(word, is_empty))
     reach = cache(lambda form: max(((degrees(word) or (0, inf))[1] for word in form.terms), default=0))
     # A symbolic mode that is not certainly empty may still be an empty one.

@@ -24,8 +24,6 @@ from .finite_functions import as_polynomial, projected
 from .local_states import Level, State, amplitude, falling, moment
 from .matrix_functions import NoValue, taylor_coefficients
 
-__all__ = ["NoAverage", "function_average", "outer_ladders_replaced"]
-
 States = Mapping[tuple, State]  # by the key of the site
 Image = Callable[[Site, Any], Form | None]  # of one site's monomial; None keeps it
 
@@ -75,7 +73,7 @@ def _forms(word: Word) -> list[Form]:
     ]
 
 
-def _replaced(word: Word, position: int, form: Form) -> Form:
+def replaced(word: Word, position: int, form: Form) -> Form:
     return _product([*_forms(word[:position]), form, *_forms(word[position + 1 :])])
 
 
@@ -133,6 +131,10 @@ def _word_average(word: Word, states: States) -> Coefficient:
     simpler = outer_ladders_replaced(word, lambda site: amplitude(states[site.key]))
     if simpler is not None:
         return function_average(simpler, states)
+    for position, side in ((len(word) - 1, 1), (0, 0)):
+        if position in functions and _keeps_vacuum(word[position][0].argument, side, states):
+            value = _mapped(word[position], lambda *_: Form({}))
+            return function_average(replaced(word, position, value), states)
     inside = sorted(
         {site for position in functions for site in word[position][0].sites}, key=lambda site: site.key
     )
@@ -141,17 +143,26 @@ def _word_average(word: Word, states: States) -> Coefficient:
             return function_average(simpler, states)
     for position in functions:
         if (simpler := _rewritten(word[position][0])) is not None:
-            return function_average(_replaced(word, position, simpler), states)
+            return function_average(replaced(word, position, simpler), states)
     for site in inside:
         if site.family.kind == "boson" and (value := _boson_removed(word, site, states)) is not None:
             return value
     # Only an exponential of a†a can be moved past an exponential of a or a†.
     for position in functions:
-        if (simpler := _as_exponentials(word[position][0])) is not None:
-            return function_average(_replaced(word, position, simpler), states)
+        if (simpler := as_exponentials(word[position][0])) is not None:
+            return function_average(replaced(word, position, simpler), states)
     if any(site.family.kind == "spin" and site.family.dimension is None for site in inside):
         raise NoAverage("it depends on the size of the spin. Give a number: spin(name, s=...).")
     raise NoAverage("no closed form is implemented for this function in this state. Use to_numpy.")
+
+
+def _keeps_vacuum(argument: Form, side: int, states: States) -> bool:
+    """Whether each operator term destroys the ket (side 1) or the bra (side 0), as hopping does the vacuum."""
+    return argument.plain and all(
+        any(s.family.ladder_ordered and local[side] and amplitude(states[s.key]) == 0 for s, local in word)
+        for word in argument.terms
+        if word
+    )
 
 
 def _spin_resolved(word: Word, site: Site, state: State) -> Form | None:
@@ -218,10 +229,10 @@ def _rewritten(function: Applied) -> Form | None:
         not any(local[side] for _, local in bosons) for side in (0, 1)
     ):
         return None
-    return disentangled(function.argument) if function.body == EXP else _as_exponentials(function)
+    return disentangled(function.argument) if function.body == EXP else as_exponentials(function)
 
 
-def _as_exponentials(function: Applied) -> Form | None:
+def as_exponentials(function: Applied) -> Form | None:
     if function.body == EXP:
         return None
     body = function.body.replace(

@@ -22,7 +22,8 @@ from ..operators.arguments import as_expr
 from ..operators.generators import generator_expr
 from ..operators.reading import site_operators
 from ..progress import tracked
-from .function_averages import NoAverage, function_average, outer_ladders_replaced
+from .boson_averages import NoAverage
+from .function_averages import as_exponentials, function_average, outer_ladders_replaced, replaced
 from .local_states import UNKNOWN_SIZE, VACUUM, Coherent, Mixed, State, amplitude, choices, moment
 from .writing import word_expr
 
@@ -166,6 +167,11 @@ class ProductState:
                 raise NoAverage("it is not a polynomial or a function of finitely many subsystems.")
             if (simpler := outer_ladders_replaced(word, self.amplitude)) is not None:
                 return self._total(simpler)
+            for position, (part, local) in enumerate(word):
+                if local is None and _holds_other_composite(part):
+                    if (simpler := as_exponentials(part)) is None:
+                        raise NoAverage("no closed form is implemented for this function of a sum.")
+                    return self._total(replaced(word, position, simpler))
             return self._by_cases(word)
         except NoAverage as error:
             raise InvalidInput(f"No value is known for {shown(word_expr(word)[0])}: {error}") from None
@@ -192,8 +198,6 @@ class ProductState:
 
     def _by_cases(self, word: Word) -> Coefficient:
         """Add up every way in which the sites may coincide, each weighted by its deltas."""
-        if any(_holds_other_composite(head) for head, local in word if local is None):
-            raise NoAverage("a function holds a sum over subsystems, or an operator without states.")
         sites = sorted(word_sites(word), key=lambda site: (not site.plain, site.key))
         parts = []
         for weight, assignment in tracked(self._assignments(sites, 1, {}), "Averaging"):

@@ -1,6 +1,5 @@
 """To and from the boson, fermion and Pauli operators of ``sympy.physics.quantum``."""
 
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -8,41 +7,21 @@ import sympy as sp
 from sympy.physics.quantum import HermitianOperator, Operator, StateBase
 from sympy.physics.quantum.boson import BosonOp
 from sympy.physics.quantum.fermion import FermionOp
-from sympy.physics.quantum.pauli import SigmaMinus, SigmaOpBase, SigmaPlus, SigmaX, SigmaY, SigmaZ
+from sympy.physics.quantum.pauli import SigmaOpBase, SigmaX, SigmaY, SigmaZ
 
 from ..errors import InvalidInput, shown
 from ..kernel.bodies import Z
 from ..kernel.declared import Free
 from ..kernel.paulis import DEFAULT_NAME
 from ..kernel.sites import Site, check_distinguishable
-from ..operators import LatticeSum, OperatorFunction, boson, fermion, pauli
-from ..operators.arguments import as_expr
+from ..operators import LatticeSum, OperatorFunction
+from ..operators.arguments import as_expr, native_operator
 from ..operators.base import OperatorExpr
 from ..operators.functions import operator_function
 from ..operators.generators import generator_expr
 from ..operators.reading import SiteOperator, holds_operator, site_operators
 
-_INDEXED = re.compile(r"([^\[\]]+)\[([^\[\]]*)\]")
 _SIGMAS = {"x": SigmaX, "y": SigmaY, "z": SigmaZ}
-
-
-def _parsed(name: sp.Basic) -> tuple[str, list[str]] | None:
-    """The name and index in a text such as "a[1, 2]". SymPy's operators keep nothing but text."""
-    match = _INDEXED.fullmatch(str(name))
-    return match and (match[1], match[2].split(", ") if match[2] else [])
-
-
-def _ours(operator: Operator) -> sp.Expr:
-    """In SymPy different names are different subsystems, so a name is a label and never a symbolic index."""
-    parsed = _parsed(operator.name)
-    if isinstance(operator, BosonOp | FermionOp):
-        name, index = parsed or (str(operator.name), [])
-        pair = (boson if isinstance(operator, BosonOp) else fermion)(name, *index)
-        return pair[0 if operator.is_annihilation else 1]
-    name, index = parsed or (DEFAULT_NAME, [] if operator.name is sp.false else [str(operator.name)])
-    x, y, z = pauli(*index, name=name)
-    ladders = {SigmaPlus: (x + sp.I * y) / 2, SigmaMinus: (x - sp.I * y) / 2}
-    return ({SigmaX: x, SigmaY: y, SigmaZ: z} | ladders)[type(operator)]
 
 
 def _mapped(value: Any, convert: Callable[[Any], sp.Expr]) -> Any:
@@ -55,7 +34,7 @@ def _mapped(value: Any, convert: Callable[[Any], sp.Expr]) -> Any:
 
 def _imported(expr: sp.Basic) -> sp.Basic:
     if isinstance(expr, BosonOp | FermionOp | SigmaOpBase):
-        return _ours(expr)
+        return native_operator(expr)
     if isinstance(expr, StateBase):
         raise InvalidInput(
             f"{shown(expr)} is a state, not an operator. Use expect(expr, state) for a value in it."
@@ -128,7 +107,7 @@ def _theirs(operator: SiteOperator) -> sp.Expr:
         theirs = _SIGMAS[generator](_name(site))
     else:
         theirs = (FermionOp if site.fermionic else BosonOp)(_name(site), generator == "-")
-    if _ours(theirs) != operator:
+    if native_operator(theirs) != operator:
         raise InvalidInput(
             f"{shown(operator)} would become another subsystem in SymPy. Use a plainer name or index."
         )

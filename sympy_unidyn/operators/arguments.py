@@ -1,5 +1,6 @@
 """Turning a caller's argument into an expression in our operators."""
 
+import re
 from numbers import Number
 from typing import Any
 
@@ -10,18 +11,30 @@ from sympy.physics.quantum.fermion import FermionOp
 from sympy.physics.quantum.pauli import SigmaMinus, SigmaOpBase, SigmaPlus, SigmaX, SigmaY, SigmaZ
 
 from ..errors import InvalidType, shown
+from ..kernel.paulis import DEFAULT_NAME
 from .base import OperatorExpr
 from .factories import boson, fermion, pauli
 
+_INDEXED = re.compile(r"([^\[\]]+)\[([^\[\]]*)\]")
 
-def _native(operator: Operator) -> sp.Expr:
+
+def _parsed(name: sp.Basic) -> tuple[str, list[str]] | None:
+    """The name and index in a text such as "a[1, 2]". SymPy's operators keep nothing but text."""
+    match = _INDEXED.fullmatch(str(name))
+    return match and (match[1], match[2].split(", ") if match[2] else [])
+
+
+def native_operator(operator: Operator) -> sp.Expr:
+    """In SymPy different names are different subsystems, so a name is a label and never a symbolic index."""
+    parsed = _parsed(operator.name)
     if isinstance(operator, BosonOp | FermionOp):
-        pair = (boson if isinstance(operator, BosonOp) else fermion)(str(operator.name))
+        name, index = parsed or (str(operator.name), [])
+        pair = (boson if isinstance(operator, BosonOp) else fermion)(name, *index)
         return pair[0 if operator.is_annihilation else 1]
-    x, y, z = pauli(*([operator.name] if operator.use_name else []))
-    return {SigmaX: x, SigmaY: y, SigmaZ: z, SigmaPlus: (x + sp.I * y) / 2, SigmaMinus: (x - sp.I * y) / 2}[
-        type(operator)
-    ]
+    name, index = parsed or (DEFAULT_NAME, [] if operator.name is sp.false else [str(operator.name)])
+    x, y, z = pauli(*index, name=name)
+    ladders = {SigmaPlus: (x + sp.I * y) / 2, SigmaMinus: (x - sp.I * y) / 2}
+    return ({SigmaX: x, SigmaY: y, SigmaZ: z} | ladders)[type(operator)]
 
 
 def with_native_operators(expr: sp.Basic) -> sp.Basic:
@@ -36,7 +49,7 @@ def with_native_operators(expr: sp.Basic) -> sp.Basic:
             foreign.add(part)
         elif not getattr(part, "is_commutative", False):
             stack += part.args
-    return expr.xreplace({operator: _native(operator) for operator in foreign}) if foreign else expr
+    return expr.xreplace({operator: native_operator(operator) for operator in foreign}) if foreign else expr
 
 
 def as_expr(value: Any, role: str = "The argument") -> sp.Expr:

@@ -116,6 +116,40 @@ def test_two_bosons(expr):
     check(expr, (a, Coherent(alpha), qt.coherent_dm(14, 0.4 - 0.3j)), (b, Fock(1), qt.fock_dm(14, 1)))
 
 
+@pytest.mark.parametrize(
+    "expr", [sp.exp(x * (a * b - ad * bd)), ad * a * sp.exp(sp.I * x * (a * b + ad * bd))], ids=str
+)
+def test_two_mode_squeezing(expr):
+    check(expr, (a, Coherent(alpha), qt.coherent_dm(18, 0.4 - 0.3j)), (b, None, qt.fock_dm(18, 0)))
+
+
+def test_a_symbolic_fock_state_holds_for_few_quanta():
+    general = ud.expect(DISPLACE * N**2, {a: Fock(n)})
+    for quanta in range(4):
+        assert number(general.subs(n, quanta)) == pytest.approx(
+            number(ud.expect(DISPLACE * N**2, {a: Fock(quanta)}))
+        )
+
+
+@given(st.lists(st.lists(st.integers(0, 9), min_size=1, max_size=5), min_size=2, max_size=7))
+def test_empty_modes_among_occupied_ones(factors):
+    (e, ed), (b1, b1d) = ud.fermion("e"), ud.fermion("b1")
+    letters = [c, cd, d, dd, e, ed, b1, b1d, Q, X]
+    empty = qt.fock_dm(2, 0)
+    modes = [
+        (c, None, empty),
+        (d, Thermal(nbar), qt.qdiags([0.8, 0.2], 0)),
+        (e, None, empty),
+        (b1, Fock(1), qt.fock_dm(2, 1)),
+    ]
+    check(
+        sp.Mul(*(sp.Add(*(letters[i] for i in terms)) for terms in factors)),
+        *modes,
+        (a, None, qt.fock_dm(4, 0)),
+        QUBIT,
+    )
+
+
 FINITE = [
     QUBIT,
     (c, Thermal(nbar), qt.qdiags([0.8, 0.2], 0)),

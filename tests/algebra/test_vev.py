@@ -116,6 +116,7 @@ def test_wave_packets():
     assert overlap.dummy_eq(sp.Integral(f(k) * g(k), line))
     assert ud.vev(down**8 * up**8) == factorial(8) * overlap**8
     assert ud.vev(sp.exp(down + up)) == sp.exp(overlap / 2)
+    assert ud.vev(sp.cos(down + up)) == sp.exp(-overlap / 2)
 
 
 def test_long_products_and_high_powers():
@@ -136,11 +137,15 @@ def test_too_many_pairings_are_refused():
     A, B, _ = letters(ud.boson, False)
     with pytest.raises(ud.LimitExceeded):
         ud.vev(sp.Mul(*map(A, sp.symbols("p:12")), *map(B, sp.symbols("q:12"))))
+    with pytest.raises(ud.LimitExceeded):
+        ud.vev((sum(A(site) + B(site) for site in range(40)) + ad * a) ** 200)
 
 
 def test_functions_and_brackets():
     n = sp.Symbol("n", integer=True, positive=True)
     assert ud.vev(sp.cos(a + ad)) == sp.exp(-sp.S.Half)
+    b, bd = ud.boson("b")
+    assert ud.vev(f(ad * b + bd * a + x) * a * ad) == f(x)
     assert ud.vev(a**2 * sp.exp(x * ad)) == x**2
     assert ud.vev(a**3 * ad**n).subs(n, 3) == 6
     assert ud.vev(Commutator(a**2, ad**2) + AntiCommutator(a, ad)) == 3

@@ -41,6 +41,11 @@ def test_both_ways(ours, theirs):
     assert from_sympy(theirs) == ours
 
 
+def test_every_call_reads_names_as_from_sympy_does():
+    assert ud.commutator(SigmaX("a"), SigmaY("b")) == ud.commutator(SigmaX(0), SigmaY()) == 0
+    assert ud.commutator(BosonOp("a[1]"), ud.boson("a", 1)[1]) == 1
+
+
 def test_one_way():
     Q, P = ud.quadratures()
     assert ud.NO(from_sympy(to_sympy(Commutator(Q, P) + Q * P)) - Q * P) == sp.I

@@ -128,7 +128,7 @@ def test_symbolic_matrices():
     assert ud.to_matrix(sp.exp(x * ad), {a: 3})[2, 0] == x**2 / sp.sqrt(2)
     for expr, space in [
         (sp.exp(-sp.I * t * (x * Ix + Iz)), {Iz: 3}),
-        (sp.cos(t * (a + ad)), {a: 4}),
+        (sp.cos(t * (a + ad)), {a: 6}),
         (1 / (x + a + t * ad), {a: 3}),
         (sp.exp(0.3 * X + 0.1 * Z), {X: None}),
     ]:
