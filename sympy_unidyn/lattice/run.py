@@ -66,9 +66,6 @@ class Run:
         """The sum of the squared moduli of the coefficients of L**n A. Complex parameters give complex terms."""
         return self._complex(n, self.history.sums(n, norm=True).norm or {}, squared=True)
 
-    def norm(self, n: int) -> dict[tuple[int, ...], Fraction]:
-        return {powers: real for powers, (real, _) in self.complex_norm(n).items()}
-
     def expectation(self, n: int) -> dict[Letters, dict[tuple[int, ...], Complex]]:
         """The value of L**n A in a product state, by powers of the three components of the polarization."""
         values = self.history.sums(n, expectation=True).expectation or {}
