@@ -1,14 +1,13 @@
 """Division, factors and square roots of exact coefficients, with their atoms as the variables."""
 
 from collections.abc import Iterable
-from functools import cache, lru_cache
-from math import lcm, prod
+from functools import lru_cache
+from math import gcd, lcm, prod
 from operator import add, sub
 from typing import Any
 
 import sympy as sp
 from gmpy2 import mpq
-from sympy.polys.rings import PolyRing
 
 from ..kernel.form import Form
 from ..kernel.scalar_io import reciprocal, to_scalar, to_sympy
@@ -26,9 +25,7 @@ from ..kernel.scalars import (
     total,
 )
 from .errors import spend
-
-# SymPy's factoring cannot be interrupted, so it is given only polynomials that it finishes quickly.
-_FACTOR_TERMS, _FACTOR_VARIABLES = 250, 8
+from .factoring import polynomial_factors, ring_of
 
 
 def size(value: Coefficient) -> int:
@@ -54,6 +51,12 @@ def leading_number(value: Coefficient) -> Any:
     return mpq(terms[min(terms, key=lambda m: (not m, sorted((atom_key(a), p) for a, p in m)))])
 
 
+def content(numbers: Iterable) -> Any:
+    """The largest rational that leaves all these numbers whole."""
+    fractions = [mpq(number) for number in numbers]
+    return mpq(gcd(*(x.numerator for x in fractions)), lcm(*(x.denominator for x in fractions)))
+
+
 def variable(name: str) -> tuple[Atom, Coefficient]:
     """A new indeterminate, as an atom and as a coefficient."""
     atom = Atom(Kind.PLAIN, sp.Dummy(name))
@@ -66,7 +69,7 @@ def times(left: Coefficient, right: Coefficient) -> Coefficient:
 
 
 def product(left: Form, right: Form) -> Form:
-    spend(left.size * right.size + 2 * len(left.terms) * len(right.terms))
+    spend(left.size * right.size + 4 * len(left.terms) * len(right.terms))
     return left * right
 
 
@@ -150,16 +153,9 @@ def quotient(numerator: Coefficient, divisor: Coefficient) -> Coefficient:
     return _from_exponents(found, atoms)
 
 
-@cache
-def _ring(variables: int) -> PolyRing:
-    return PolyRing([f"x{j}" for j in range(variables)], sp.QQ)
-
-
 @lru_cache(maxsize=1 << 10)
-def factored(
-    value: Coefficient, squares_only: bool = False
-) -> tuple[Coefficient, list[tuple[Coefficient, int]]]:
-    """A single term, and sums with their multiplicities, whose product is ``value``. Large sums stay whole."""
+def factored(value: Coefficient) -> tuple[Coefficient, list[tuple[Coefficient, int]]]:
+    """A single term, and sums with their multiplicities, whose product is ``value``."""
     if size(value) < 2:
         return value, []
     atoms = sorted(atoms_of(value), key=atom_key)
@@ -167,20 +163,9 @@ def factored(
     columns = list(zip(*rows, strict=True))
     floors = [min(column) for column in columns]
     scales = [lcm(*(int(mpq(power).denominator) for power in column)) for column in columns]
-    ring = _ring(len(atoms))
-    polynomial = ring.from_dict(
-        {
-            tuple(int((p - floor) * scale) for p, floor, scale in zip(powers, floors, scales, strict=True)): (
-                sp.QQ(int(number.numerator), int(number.denominator))
-            )
-            for powers, number in rows.items()
-        }
-    )
-    if len(rows) > _FACTOR_TERMS or len(atoms) > _FACTOR_VARIABLES or _is_plainly_irreducible(polynomial):
-        content, primitive = polynomial.primitive()
-        factors = [(primitive, 1)]
-    else:
-        content, factors = polynomial.sqf_list() if squares_only else polynomial.factor_list()
+
+    def whole(powers: tuple) -> tuple:
+        return tuple(int((p - floor) * scale) for p, floor, scale in zip(powers, floors, scales, strict=True))
 
     def number(element: Any) -> Any:
         return mpq(int(element.numerator), int(element.denominator))
@@ -188,16 +173,12 @@ def factored(
     def restored(factor: Any) -> Coefficient:
         return _from_exponents(((map(mpq, powers, scales), number(x)) for powers, x in factor.items()), atoms)
 
-    return _from_exponents([(floors, number(content))], atoms), [(restored(f), n) for f, n in factors]
-
-
-def _is_plainly_irreducible(polynomial: Any) -> bool:
-    """Whether it is linear in a variable that stands in one term, or a sum of separate squares of one sign."""
-    columns = list(zip(*polynomial, strict=True))
-    if any(sum(column) == 1 for column in columns):
-        return True
-    separate = all(sum(column) == max(column) in (0, 2) for column in columns)
-    return separate and len({number > 0 for number in polynomial.values()}) == 1
+    polynomial = ring_of(len(atoms)).from_dict(
+        {whole(powers): sp.QQ(int(x.numerator), int(x.denominator)) for powers, x in rows.items()}
+    )
+    factors = [(factor.monic().primitive()[1], n) for factor, n in polynomial_factors(polynomial)]
+    unit = number(polynomial.LC) / prod(number(factor.LC) ** n for factor, n in factors)
+    return _from_exponents([(floors, unit)], atoms), [(restored(f), n) for f, n in factors]
 
 
 def fraction(numerator: Coefficient, divisor: Coefficient) -> Coefficient:
@@ -205,13 +186,17 @@ def fraction(numerator: Coefficient, divisor: Coefficient) -> Coefficient:
     if not numerator:
         return 0
     unit, factors = factored(divisor)
-    below = raised(unit, -1)
+    remaining: dict[int, list[Coefficient]] = {}
     for factor, count in factors:
         while count and (reduced := quotient(numerator, factor)) is not None:
             numerator, count = reduced, count - 1
-        if count:
-            below = below * raised(_reciprocal(factor), count)
-    return numerator * below
+        remaining.setdefault(count, []).append(factor)
+    for count, group in remaining.items():
+        # x² - y² is shorter than (x - y)(x + y), and can cancel against its own square root.
+        merged = count and sum(map(size, group)) < 9 and size(prod(group)) <= max(map(size, group))
+        for factor in [prod(group)] if merged else group:
+            numerator = numerator * raised(_reciprocal(factor), count) if count else numerator
+    return numerator * raised(unit, -1)
 
 
 _reciprocal = lru_cache(maxsize=1 << 10)(reciprocal)
@@ -226,7 +211,7 @@ def divided(numerator: Coefficient, divisor: Coefficient) -> Coefficient:
 @lru_cache(maxsize=1 << 10)
 def split_square(value: Coefficient) -> tuple[Coefficient, Coefficient]:
     """(outside, inside) with ``value == outside**2 * inside``. The sign of ``outside`` is arbitrary."""
-    unit, factors = factored(value, squares_only=True)
+    unit, factors = factored(value)
     if size(unit) != 1:
         return 1, value
     ((monomial, number),) = terms_of(unit).items()
@@ -244,11 +229,8 @@ def split_square(value: Coefficient) -> tuple[Coefficient, Coefficient]:
 def square_root(value: Coefficient) -> Coefficient:
     """One of the two square roots. It holds a factor i if ``value`` looks negative for real symbols."""
     outside, inside = split_square(value)
-    radicand = to_sympy(inside)
-    if radicand.is_number:
-        negative = radicand.is_negative
-    else:
-        negative = all(number < 0 for number in terms_of(inside).values())
+    radicand, numbers = to_sympy(inside), terms_of(inside).values()
+    negative = radicand.is_negative if radicand.is_number else all(number < 0 for number in numbers)
     return outside * to_scalar(sp.I * sp.sqrt(-radicand) if negative else sp.sqrt(radicand))
 
 

@@ -76,7 +76,11 @@ class Clock:
             roots = self._numerical(denominator, self.notation.digits)
             if roots:
                 return roots
-        if order == 4 and not denominator[1] and (weights := self._beats(denominator[2], denominator[0])):
+        if (
+            order == 4
+            and not any(denominator[1::2])
+            and (weights := self._beats(denominator[2], denominator[0]))
+        ):
             return [(0, weights)]
         arguments = [compact(c) for c in denominator[:-1]]
         return [(0, [to_scalar(ExpRootSum(compact(self.s), k, *arguments)) for k in range(order)])]

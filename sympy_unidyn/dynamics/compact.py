@@ -1,15 +1,15 @@
 """An exact coefficient as a short expression, with repeated factors written once."""
 
 from collections import Counter
-from functools import lru_cache, reduce
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
-from gmpy2 import gcd, lcm, mpq
+from gmpy2 import mpq
 
 from ..kernel.scalar_io import atom_expr, rational, to_scalar, to_sympy
 from ..kernel.scalars import IMAGINARY_ATOM, Atom, Coefficient, Kind, Monomial, from_terms, terms_of, total
-from .arithmetic import atom_key, atoms_of
+from .arithmetic import atom_key, atoms_of, content, size
 
 Sum = dict[Monomial, Any]
 
@@ -73,46 +73,68 @@ def _shared(terms: list[tuple[Monomial, Any]]) -> tuple[Any, dict[Atom, Any]]:
         if len(set(powers)) == 1 or (not _is_exponential(atom) and min(powers) * max(powers) > 0):
             shared[atom] = min(powers, key=abs)
     numbers = [mpq(number) for _, number in terms]
-    content = mpq(reduce(gcd, (x.numerator for x in numbers)), reduce(lcm, (x.denominator for x in numbers)))
+    number = content(numbers)
     if sum(x.denominator > 1 for x in numbers) * 2 <= len(numbers) > 1:
-        content = mpq(content.numerator)
-    return content, shared
+        number = mpq(number.numerator)
+    return number, shared
 
 
 def shared_factor(terms: list[tuple[Monomial, Any]]) -> Coefficient:
-    """An invertible single term that is worth taking out of a sum."""
-    content, shared = _shared(terms)
-    if content.denominator * content.numerator > 100:
-        content = 1
-    pairs = frozenset(
-        p for p in shared.items() if p[0].kind not in (Kind.IDEMPOTENT, Kind.INEXACT, Kind.COMPOUND)
-    )
-    return from_terms({pairs: -content if all(number < 0 for _, number in terms) else content})
+    """An invertible single term that is worth taking out of a sum of operators."""
+    number, shared = _shared(terms)
+    if min(abs(x) for _, x in terms) != number or max(abs(x) for _, x in terms) > 8 * number:
+        number = 1
+    kept = (Kind.IDEMPOTENT, Kind.INEXACT, Kind.COMPOUND)
+    pairs = frozenset(pair for pair in shared.items() if pair[0].kind not in kept)
+    return from_terms({pairs: -number if all(x < 0 for _, x in terms) else number})
 
 
 def _primitive(terms: Sum) -> tuple[Any, Monomial, Sum]:
     """The number and the monomial that all terms share, and what remains."""
-    content, shared = _shared(list(terms.items()))
+    scale, shared = _shared(list(terms.items()))
     terms = _without(terms, shared)
     negatives = sum(number < 0 for number in terms.values()) * 2
-    first = min(terms, key=lambda m: (len(m), sorted((atom_key(a), p) for a, p in m)))
+    first = min(terms, key=lambda m: (len(m), _order(m)))
     if negatives > len(terms) or (negatives == len(terms) and terms[first] < 0):
-        content = -content
-    return content, frozenset(shared.items()), {m: number / content for m, number in terms.items()}
+        scale = -scale
+    return scale, frozenset(shared.items()), {m: number / scale for m, number in terms.items()}
 
 
 def _factors(terms: Sum) -> list[sp.Expr]:
     if len(terms) == 1:
         ((monomial, number),) = terms.items()
         return [rational(number), *_monomial(monomial)]
-    content, shared, rest = _primitive(terms)
+    scale, shared, rest = _primitive(terms)
     summands = _summands(rest)
     inner = sp.Mul.make_args(summands[0]) if len(summands) == 1 else [sp.Add(*summands)]
-    return [rational(content), *_monomial(shared), *inner]
+    return [rational(scale), *_monomial(shared), *inner]
+
+
+def _order(monomial: Monomial) -> list:
+    return sorted((atom_key(atom), power) for atom, power in monomial)
+
+
+def _completed_square(terms: Sum) -> tuple[Any, Sum, Sum] | None:
+    """(number, root, rest) if ``number * root**2 + rest`` is the same sum in fewer terms."""
+    squares = [m for m in terms if all(a.kind is Kind.PLAIN and p % 2 == 0 for a, p in m)]
+    roots = [frozenset((atom, power // 2) for atom, power in m) for m in sorted(squares, key=_order)]
+    best, fewest = None, len(terms)
+    for pivot in roots:
+        unit = from_terms({pivot: 1})
+        products = {root: next(iter(terms_of(unit * from_terms({root: 1})))) for root in roots}
+        number = mpq(terms[products[pivot]])
+        root = {m: terms[both] / (2 * number) for m, both in products.items() if both in terms} | {pivot: 1}
+        rest = from_terms(terms) - from_terms(root) * from_terms(root) * number
+        if len(root) > 1 and len(root) + size(rest) < fewest:
+            best, fewest = (number, root, terms_of(rest)), len(root) + size(rest)
+    return best
 
 
 def _summands(terms: Sum) -> list[sp.Expr]:
     """Gather the terms that share the factor which saves most, again and again; then merge equal brackets."""
+    if 2 < len(terms) < 16 and (square := _completed_square(terms)):
+        number, root, rest = square
+        return [sp.Mul(rational(number), *(factor**2 for factor in _factors(root))), *_summands(rest)]
     terms = dict(terms)
     brackets: dict[frozenset, Sum] = {}
     while terms:
@@ -122,12 +144,12 @@ def _summands(terms: Sum) -> list[sp.Expr]:
             break
         best = max(repeated, key=lambda p: ((counts[p] - 1) * _length(p[0]), atom_key(p[0]), p[1]))
         group = {monomial: terms.pop(monomial) for monomial in list(terms) if best in monomial}
-        content, shared, rest = _primitive(group)
-        brackets.setdefault(frozenset(rest.items()), {})[shared] = content
+        scale, shared, rest = _primitive(group)
+        brackets.setdefault(frozenset(rest.items()), {})[shared] = scale
     if len(terms) > 1:
-        content, shared, rest = _primitive(terms)
+        scale, shared, rest = _primitive(terms)
         if frozenset(rest.items()) in brackets:
-            brackets[frozenset(rest.items())][shared], terms = content, {}
+            brackets[frozenset(rest.items())][shared], terms = scale, {}
     products = [_factors(outer) + _factors(dict(inner)) for inner, outer in brackets.items()]
     return [sp.Mul(*factors) for factors in products + [_factors({m: x}) for m, x in terms.items()]]
 

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from functools import reduce
 from itertools import combinations_with_replacement
 
+from gmpy2 import sign
+
 from ..kernel.form import Form
 from ..kernel.scalars import Atom, Coefficient, atom_power, from_terms, terms_of, total
 from ..kernel.sites import Site
 from ..kernel.words import is_odd, word_key
-from .arithmetic import combined, product, variable
+from .arithmetic import combined, content, is_rational, product, variable
 from .dependence import Basis
 from .derivation import Equation, LinearMap, degree
 from .errors import Unsolved
@@ -60,7 +62,10 @@ class Conserved:
         pool = [operator for site in sites for operator in diagonal_operators(site)]
         pool += [operator for site in sites for operator in _generators(site)] + _cofactors(hamiltonian)
         for weights in conserved_combinations(hamiltonian, pool):
-            self.include(combined(weights.values(), (pool[j] for j in weights)))
+            first = weights[min(weights)]
+            whole = all(map(is_rational, weights.values()))
+            scale = sign(first) / content(weights.values()) if whole else 1
+            self.include(combined(weights.values(), (pool[j] for j in weights)) * scale)
         for site in sites:
             for operator in _casimirs(site):
                 if commute(hamiltonian, operator):

@@ -118,7 +118,7 @@ def evolution_equation(H: Any, rho: Any) -> EvolutionEquation:
         return described(conserved.equation(flow.bracket, form, range(1, 5)), conserved)
 
     try:
-        return first_success(  # type: ignore[return-value]
+        return first_success(
             lambda: described(scalar.bracket.equation(form, scalar.order(form))),
             lambda: with_operators(flow.conserved),
             lambda: with_operators(flow.conserved_with_energy),

@@ -8,7 +8,7 @@ from ..algebra.reading import to_forms
 from ..errors import InvalidInput, InvalidType, shown
 from ..kernel.form import Form
 from ..kernel.scalar_io import atom_expr, atom_symbols, to_scalar, to_sympy
-from ..kernel.scalars import IMAGINARY, IMAGINARY_ATOM, Coefficient, Monomial, from_terms, terms_of, total
+from ..kernel.scalars import IMAGINARY_ATOM, Coefficient, Monomial, from_terms, terms_of, total
 from ..kernel.sums import summed
 from ..operators.arguments import as_expr
 from .arithmetic import by_power
@@ -16,7 +16,7 @@ from .evolution import evolved
 from .presentation import presented
 from .problem import Problem, checked_step
 from .root_sums import ExpRootSum
-from .trigonometry import as_phases, is_phase, superposed, vanishes, wave_of
+from .trigonometry import spectrum, superposed, vanishes
 
 _OSCILLATING = (sp.functions.elementary.trigonometric.TrigonometricFunction, sp.sinc, ExpRootSum)
 
@@ -37,10 +37,8 @@ def rotating_frame(H: Any, H0: Any, t: Any) -> sp.Expr:
 
 
 def _averaged_term(monomial: Monomial, number: Any, t: sp.Symbol) -> Coefficient:
-    varying = {pair for pair in monomial if t in atom_symbols(pair[0])}
-    phases = {pair for pair in varying if is_phase(pair[0])}
-    waves = {(atom, power) for atom, power in varying if wave_of(atom) and 0 < power == int(power)}
-    for envelope in (atom_expr(*pair) for pair in varying - phases - waves):
+    rest, weights = spectrum(monomial, lambda atom: t in atom_symbols(atom))
+    for envelope in (atom_expr(*pair) for pair in rest if t in atom_symbols(pair[0])):
         calls = [
             *envelope.atoms(*_OSCILLATING),
             *(x for x in envelope.atoms(sp.exp, sp.Pow) if x.exp.has(sp.I)),
@@ -50,19 +48,18 @@ def _averaged_term(monomial: Monomial, number: Any, t: sp.Symbol) -> Coefficient
                 f"time_average cannot split {shown(envelope)} into steady and oscillating terms. "
                 f"Write it as a sum of products of cos, sin and exp of multiples of {t}."
             )
-    offset = -IMAGINARY * total(to_scalar(atom.exponent) * power for atom, power in phases)
     steady = {}
-    for angle, weight in as_phases(waves).items():
+    for angle, weight in weights.items():
         # Without a factor i, a part of the angle is an oscillation; with one, it is growth or decay.
-        frequency = to_sympy(by_power(angle + offset, IMAGINARY_ATOM).get(0, 0)).diff(t)
+        frequency = to_sympy(by_power(angle, IMAGINARY_ATOM).get(0, 0)).diff(t)
         if frequency.has(t):
             raise InvalidInput(
                 f"time_average needs constant frequencies, not {shown(frequency)}. "
                 f"Expand the modulated term into cos, sin and exp of multiples of {t} first."
             )
         if vanishes(to_scalar(frequency)):
-            steady[angle + offset] = weight
-    return from_terms({monomial - phases - waves: number}) * superposed(steady)
+            steady[angle] = weight
+    return from_terms({rest: number}) * superposed(steady)
 
 
 def time_average(expr: Any, t: Any) -> sp.Expr:

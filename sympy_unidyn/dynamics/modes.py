@@ -124,6 +124,8 @@ def _inverse(polynomial: Polynomial, modulus: Polynomial) -> tuple[Polynomial, C
 
 def _mode(equation: Equation, factor: Polynomial, count: int, others: list, restored: Callable) -> Mode:
     mean, about_mean = centred(factor)
+    if len(factor) > 3 and any(about_mean[-2::-2]):  # a sum over roots is shorter as it stands
+        mean, about_mean = 0, factor
     modulus = _power(about_mean, count)
     cofactor = _remainder([1], modulus)
     for other, repeats in others:

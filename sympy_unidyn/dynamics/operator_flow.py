@@ -16,7 +16,7 @@ from .arithmetic import atom_key, atoms_of, combined, product, quotient, split_s
 from .compact import compact
 from .conserved import Conserved
 from .dependence import Basis
-from .derivation import Equation, LinearMap, word_degree
+from .derivation import Equation, LinearMap, degree, word_degree
 from .errors import Unsolved
 from .modes import Polynomial, centred, modes_of
 from .presentation import function_of, presented, with_operators
@@ -26,6 +26,7 @@ from .splitting import commute
 from .trigonometry import phase
 
 _HIGHEST_ORDER = 4
+_SHARE = 0.025  # of the size limit, for each method
 
 
 class Piece(NamedTuple):
@@ -63,7 +64,17 @@ def _divisors(hamiltonian: Form) -> list[Form]:
     return [Form({word: 1}) for word in sorted(words, key=lambda word: (word_degree(word), word_key(word)))]
 
 
+def _multiplier(change: Form, part: Form, pool: list[Form], on_left: bool) -> Form | None:
+    """The combination K of ``pool`` with ``change == K * part``, or ``part * K``."""
+    weights = Basis(product(x, part) if on_left else product(part, x) for x in pool).express(change)
+    return None if weights is None else combined(weights.values(), (pool[j] for j in weights))
+
+
 class OperatorFlow(Flow):
+    @cached_property
+    def _multiplication(self) -> LinearMap:
+        return LinearMap(self.hamiltonian.__mul__)
+
     @cached_property
     def conserved(self) -> Conserved:
         return Conserved(self.hamiltonian)
@@ -87,19 +98,20 @@ class OperatorFlow(Flow):
         )
 
     def _rotations_alone(self, word: Word) -> list[Piece]:
-        return first_success(lambda: self._rotated(Form({word: 1}), False))  # type: ignore[return-value]
+        return first_success(lambda: self._rotated(Form({word: 1}), displaced=False), share=_SHARE)
 
     def _pieces(self, word: Word) -> list[Piece]:
         """The methods in the order of the length of their results."""
         form = Form({word: 1})
-        return first_success(  # type: ignore[return-value]
-            lambda: self._rotated(form, True),
-            lambda: self._solved(self.conserved, self.bracket, form, False),
-            lambda: self._conjugated(form, False),
+        return first_success(
+            lambda: self._rotated(form, displaced=True),
+            lambda: self._solved(self.conserved, form, any_order=False),
+            lambda: self._conjugated(form, any_order=False),
             lambda: self._from_generators(word),
-            lambda: self._conjugated(form, True),
-            lambda: self._solved(self.conserved, self.bracket, form, True),
-            lambda: self._solved(self.conserved_with_energy, self.bracket, form, True),
+            lambda: self._conjugated(form, any_order=True),
+            lambda: self._solved(self.conserved, form, any_order=True),
+            lambda: self._solved(self.conserved_with_energy, form, any_order=True),
+            share=_SHARE,
         )
 
     def _from_generators(self, word: Word) -> list[Piece]:
@@ -110,9 +122,9 @@ class OperatorFlow(Flow):
 
     def _conjugated(self, form: Form, any_order: bool) -> list[Piece]:
         """U rho U⁻¹, where H itself obeys an equation over the conserved operators."""
-        equation = self._equation(
-            self.conserved, LinearMap(self.hamiltonian.__mul__), Form.scalar(1), any_order
-        )
+        equation = self._equation(self.conserved, self._multiplication, Form.scalar(1), any_order)
+        if len(equation.polynomial) == 2:  # that would only restate the question
+            raise Unsolved
         forward, backward = (
             summed(self._solution(self.conserved, equation, sign * self.clock.time, any_order))
             for sign in (1, -1)
@@ -122,10 +134,8 @@ class OperatorFlow(Flow):
     # First-order equations: [H, part] = K part.
 
     @cached_property
-    def _multipliers(self) -> list[Form]:
-        operators = list(self.conserved.operators.values())
-        divisors = sorted(_divisors(self.hamiltonian), key=lambda form: not commute(self.hamiltonian, form))
-        return [Form.scalar(1), *operators, *divisors, *(product(x, x) for x in operators)]
+    def _divisors(self) -> list[Form]:
+        return sorted(_divisors(self.hamiltonian), key=lambda form: not commute(self.hamiltonian, form))
 
     def _rotated(self, form: Form, displaced: bool) -> list[Piece]:
         if self.bracket(form).is_zero():
@@ -162,17 +172,17 @@ class OperatorFlow(Flow):
     def _rotation(self, part: Form, displaced: bool) -> Rotation:
         change = self.bracket(part)
         functions = sorted(change.composites, key=lambda composite: composite.key)
-        multipliers = self._multipliers + [Form(function.terms) for function in functions]
+        conserved = [form for _, form in self.conserved.monomials(max(0, degree(change) - degree(part)))]
+        conserved += [Form(function.terms) for function in functions]
         # A function of a†a cannot always be moved to the left of a†.
         for on_left in (True, False) if functions else (True,):
-            columns = (product(x, part) if on_left else product(part, x) for x in multipliers)
-            if (weights := Basis(columns).express(change)) is not None:
-                rate = combined(weights.values(), (multipliers[j] for j in weights))
-                if self.bracket(rate).is_zero():
-                    return Rotation(self.clock.time, rate, part, on_left)
-                if displaced and on_left:
-                    return Rotation(1, self._magnus(rate, part) * IMAGINARY, part, True)
-        raise Unsolved
+            rate = _multiplier(change, part, conserved, on_left)
+            if rate is not None and self.bracket(rate).is_zero():
+                return Rotation(self.clock.time, rate, part, on_left)
+        rate = _multiplier(change, part, self._divisors, True) if displaced else None
+        if rate is None or self.bracket(rate).is_zero():
+            raise Unsolved
+        return Rotation(1, self._magnus(rate, part) * IMAGINARY, part, True)
 
     def _magnus(self, rate: Form, part: Form) -> Form:
         """The exponent that solves d part/ds = K(s) part, if the commutators [K(s), K(s')] are central.
@@ -207,8 +217,8 @@ class OperatorFlow(Flow):
     def _equation(conserved: Conserved, action: LinearMap, form: Form, any_order: bool) -> Equation:
         return conserved.equation(action, form, range(1, _HIGHEST_ORDER + 1 if any_order else 4))
 
-    def _solved(self, conserved: Conserved, action: LinearMap, form: Form, any_order: bool) -> list[Piece]:
-        equation = self._equation(conserved, action, form, any_order)
+    def _solved(self, conserved: Conserved, form: Form, any_order: bool) -> list[Piece]:
+        equation = self._equation(conserved, self.bracket, form, any_order)
         return self._solution(conserved, equation, self.clock.time, any_order)
 
     def _solution(

@@ -6,14 +6,27 @@ import sympy as sp
 
 from ..algebra.writing import to_expr, word_expr
 from ..kernel.bodies import Z
+from ..kernel.family import CARTESIAN
 from ..kernel.form import Form
-from ..kernel.scalars import Atom, Coefficient, Kind, raised, terms_of
+from ..kernel.scalar_io import rational, scalar_symbols, to_sympy
+from ..kernel.scalars import HALF, IMAGINARY_ATOM, Atom, Coefficient, Kind, raised, terms_of
 from ..operators.functions import OperatorFunction, operator_function
+from ..operators.generators import factor_exprs
 from ..operators.reading import holds_operator
 from ..progress import tracked
-from .arithmetic import atoms_of, size
+from .arithmetic import atoms_of, by_power, size
 from .compact import compact, factors_of, rounded, shared_factor
-from .trigonometry import contracted, shortened, unit_roots_expanded, wave_of, with_paired_phases
+from .trigonometry import (
+    contracted,
+    shortened,
+    unit_roots_expanded,
+    vanishes,
+    wave_of,
+    with_paired_phases,
+    without_phases,
+)
+
+_SYMMETRIZED_TERMS = 2000
 
 
 def polished(value: Coefficient) -> Coefficient:
@@ -32,11 +45,56 @@ def _polished_form(form: Form) -> Form:
     return Form({word: polished(value) for word, value in tracked(form.terms.items(), "Simplifying")})
 
 
+def _with_projectors(form: Form) -> Form:
+    """Bring back the first level's projector, which the normal form leaves out. The result is only for writing."""
+    sites = [site for site in form.sites if site.family.kind == "transition"] if form.plain else []
+    terms = dict(form.terms)
+    for site in sorted(sites, key=lambda site: site.key):
+        for word in [word for word in terms if all(other is not site for other, _ in word)]:
+            levels = [
+                tuple(sorted((*word, (site, (j, j))), key=lambda factor: factor[0].key))
+                for j in range(site.family.dimension or 0)
+            ]
+            values = [polished(terms[word] + terms.get(level, 0)) for level in levels]
+            if sum(map(size, values)) <= size(terms[word]) + sum(size(terms.get(w, 0)) for w in levels):
+                del terms[word]
+                terms.update(zip(levels, values, strict=True))
+        terms = {word: value for word, value in terms.items() if value}
+    return Form(terms)
+
+
+def _hermitian(form: Form) -> sp.Expr | None:
+    """The form with real coefficients, in Hermitian products such as IxIz + IzIx, if it has that shape."""
+    complex_atoms = [a for a in atoms_of(*form.terms.values()) if a is IMAGINARY_ATOM or a.exponent.has(sp.I)]
+    if not complex_atoms or not form.plain or form.size > _SYMMETRIZED_TERMS:
+        return None
+    if any(
+        site.family.basis != CARTESIAN and not getattr(site.family, "hermitian", site.family.kind == "pauli")
+        for site in form.sites
+    ):
+        return None
+    rest, terms = Form({word: without_phases(value) for word, value in form.terms.items()}), []
+    while rest.terms:
+        word = max(rest.terms, key=lambda w: sum(n for site, x in w for _, n in site.family.powers(x)))
+        parts = by_power(rest.terms[word], IMAGINARY_ATOM)
+        adjoint = Form({word: 1}).adjoint()
+        if not vanishes(parts.get(1, 0)) or adjoint.terms.get(word) != 1:
+            return None
+        rest = rest - (adjoint + Form({word: 1})) * (parts.get(0, 0) * HALF)
+        rest = Form({other: value for other, value in rest.terms.items() if other != word})
+        value, operators = polished(parts.get(0, 0)), word_expr(word)[0]
+        if adjoint.terms != {word: 1}:
+            mirrored = sp.Mul(*(x for factor in word for x in reversed(factor_exprs(factor)[0])))
+            value, operators = value * HALF, operators + mirrored
+        terms.append(sp.Mul(*factors_of(value), operators))
+    return sp.Add(*terms)
+
+
 def _written(form: Form) -> sp.Expr:
     if not form.plain and any(composite.binds for composite in form.composites):
         return to_expr(form)
     simple, terms = {}, []
-    for word, value in form.terms.items():
+    for word, value in _with_projectors(form).terms.items():
         if size(value) == 1 and all(atom.kind is Kind.PLAIN for atom in atoms_of(value)):
             simple[word] = value
         else:
@@ -55,7 +113,7 @@ def presented(form: Form, left: sp.Expr = sp.S.One, right: sp.Expr = sp.S.One) -
     """``left * form * right``."""
     form = _polished_form(form)
     if not form.terms or (left == 1 and right == 1):
-        return _written(form)
+        return _hermitian(form) or _written(form)
     shared, rest = _factored_out(form)
     return sp.Mul(*factors_of(shared), left, _written(rest), right)
 
@@ -65,8 +123,16 @@ def function_of(body: sp.Expr, scale: Coefficient, argument: Form) -> sp.Expr:
     argument = _polished_form(argument)
     if argument.is_scalar:
         return body.subs(Z, compact(scale * argument.constant))
+    # A time such as pi/(2 J) may cancel against the frequencies.
+    if any(power < 0 for monomial in terms_of(scale) for _, power in monomial) or not scalar_symbols(scale):
+        scale, argument = 1, _polished_form(argument * scale)
     shared, rest = _factored_out(argument)
-    return operator_function(body.subs(Z, compact(scale * shared) * Z), _written(rest))
+    return _applied(body.subs(Z, compact(scale * shared) * Z), _written(rest))
+
+
+def _applied(body: sp.Expr, argument: sp.Expr) -> sp.Expr:
+    scalar, body = body.as_independent(Z, as_Add=False)
+    return scalar * operator_function(body, argument)
 
 
 def operator_expr(expr: sp.Expr, operators: Mapping[Atom, Form]) -> sp.Expr:
@@ -88,7 +154,15 @@ def operator_expr(expr: sp.Expr, operators: Mapping[Atom, Form]) -> sp.Expr:
 
 def with_operators(body: sp.Expr, argument: Coefficient, operators: Mapping[Atom, Form]) -> sp.Expr:
     """f(argument), where the argument is a polynomial in the indeterminates of commuting operators."""
-    return operator_function(body, operator_expr(compact(argument), operators))
+    numbers = [abs(x) for m, x in terms_of(argument).items() if any(atom in operators for atom, _ in m)]
+    # Decimals that were cleared of their denominators go back where they came from.
+    if numbers and (scale := min(numbers)) > 16:
+        positive = sp.Dummy(positive=True)
+        body = body.subs(Z, rational(scale) * positive).subs(positive, Z)
+        expr = to_sympy(argument * raised(scale, -1))
+    else:
+        expr = compact(argument)
+    return _applied(body, operator_expr(expr, operators))
 
 
 def with_floats(expr: sp.Expr, digits: int) -> sp.Expr:

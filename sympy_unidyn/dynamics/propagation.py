@@ -96,7 +96,8 @@ class Step:
             for polynomial, run in groupby(
                 sorted(operators, key=is_polynomial) if expr.is_Add else operators, is_polynomial
             ):
-                parts += [expr.func(*run)] if polynomial else run
+                together = list(run)
+                parts += [expr.func(*together)] if polynomial else together
             return expr.func(*scalars, *map(self._expression, parts))
         if isinstance(expr, sp.Sum | sp.Integral) and all(len(limit) == 3 for limit in expr.limits):
             index, *ends = expr.limits[-1]

@@ -1,11 +1,14 @@
 """Functions of the roots of a polynomial that has no short formula for them."""
 
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
+import gmpy2
 import mpmath
 import numpy as np
 import sympy as sp
+from mpmath.libmp import to_rational
 
 from .compact import rounded
 
@@ -28,7 +31,7 @@ def _numbers(args: tuple, bits: int) -> tuple | None:
         return None
 
 
-def _reduced(polynomial: list, coefficients: list) -> list:
+def _reduced(polynomial: list, coefficients: Sequence) -> list:
     order = len(coefficients)
     while len(polynomial) > order:
         top = polynomial.pop()
@@ -40,26 +43,42 @@ def _reduced(polynomial: list, coefficients: list) -> list:
 def _exponential_remainder(s: Any, coefficients: tuple, bits: int) -> tuple[list, int]:
     """exp(s x) modulo the polynomial, by scaling and squaring, with the precision that it was found at."""
     order = len(coefficients)
-    radius = 2 * max(abs(c) ** (mpmath.mpf(1) / (order - k)) for k, c in enumerate(coefficients))
-    squarings = 8 + (max(0, int(mpmath.mag(radius * s))) if radius and s else 0)
+    radius = 2 * max(gmpy2.root(abs(c), order - k) for k, c in enumerate(coefficients))
+    squarings = 12 + max(0, gmpy2.get_exp(radius * abs(s)))
     bits += 40 + 4 * order + 2 * squarings
-    with mpmath.workprec(bits):
-        step, result = s / 2**squarings, [mpmath.mpf(0)] * order
-        for n in range(order + bits // 8, 0, -1):
-            result = _reduced([1, *(x * step / n for x in result)], list(coefficients))
+    with gmpy2.context(precision=bits):
+        step, result = s / 2**squarings, [gmpy2.mpc(0)] * order
+        for n in range(order + bits // 12, 0, -1):
+            result = _reduced([1, *(x * step / n for x in result)], coefficients)
         for _ in range(squarings):
-            result = _reduced(list(np.convolve(np.array(result, object), result)), list(coefficients))
+            result = _reduced(list(np.convolve(np.array(result, object), result)), coefficients)
     return result, bits
 
 
-def _residue_sum(s: Any, k: int, coefficients: tuple, bits: int) -> Any:
-    remainder, bits = _exponential_remainder(s, coefficients, bits)
-    with mpmath.workprec(bits):
-        return _reduced([0] * k + remainder, list(coefficients))[-1]
+def _residue_sum(s: Any, k: int, coefficients: Iterable, bits: int) -> Any:
+    """The value of ``ExpRootSum`` at mpmath numbers. GMP's own type is ten times as fast."""
+
+    def to_gmp(number: Any) -> Any:
+        parts = (gmpy2.mpq(*to_rational(mpmath.mpmathify(x)._mpf_)) for x in (number.real, number.imag))
+        return gmpy2.mpc(*(gmpy2.mpfr(part, bits + 30) for part in parts), precision=bits + 30)
+
+    numbers = tuple(map(to_gmp, coefficients))
+    remainder, precision = _exponential_remainder(to_gmp(s), numbers, bits)
+    with gmpy2.context(precision=precision), mpmath.workprec(precision):
+        value = gmpy2.mpc(_reduced([0] * k + remainder, numbers)[-1])
+        return mpmath.mpc(
+            *(mpmath.mpf(tuple(map(int, x.as_mantissa_exp()))) for x in (value.real, value.imag))
+        )
 
 
-def _double(s: complex, k: int, *coefficients: complex) -> complex:
-    return complex(_residue_sum(mpmath.mpc(s), int(k.real), tuple(map(mpmath.mpc, coefficients)), 53))
+def _evaluated(*args: Any) -> Any:
+    """What ``lambdify`` calls, with numbers or arrays."""
+    if any(map(np.ndim, args)):
+        return np.vectorize(_evaluated, otypes=[complex])(*args)
+    precise = any(isinstance(arg, mpmath.mpf | mpmath.mpc) for arg in args)
+    s, k, *coefficients = (mpmath.mpmathify(arg if precise else complex(arg)) for arg in args)
+    value = _residue_sum(s, int(k.real), coefficients, mpmath.mp.prec if precise else 53)
+    return value if precise else complex(value)
 
 
 class ExpRootSum(sp.Function):
@@ -73,7 +92,7 @@ class ExpRootSum(sp.Function):
     0.841470984807897
     """
 
-    _imp_ = staticmethod(np.vectorize(_double, otypes=[complex]))
+    _imp_ = staticmethod(_evaluated)
 
     @classmethod
     def eval(cls, s: sp.Expr, k: sp.Expr, *coefficients: sp.Expr) -> sp.Expr | None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from functools import cached_property, reduce
 from math import prod
+from typing import TypeVar
 
 from ..kernel.form import Form
 from ..kernel.scalars import Coefficient
@@ -16,17 +17,19 @@ from .modes import Mode, modes_of
 from .splitting import abbreviated, charges
 from .trigonometry import contracted, wave_of
 
+T = TypeVar("T")
+
 SEARCH, SOLVE = 0.1, 0.4  # the shares of the size limit for finding an equation's order, and for solving it
 _LOW_ORDER = 3
 _LARGEST_SPACE = 64  # the dimension up to which the propagator itself is worth trying
 
 
-def first_success(*attempts: Callable) -> object:
+def first_success(*attempts: Callable[[], T], share: float = SOLVE) -> T:
     """The result of the first method that applies. If none does, the failure says whether size was a cause."""
     failure = Unsolved
     for attempt in attempts:
         try:
-            with allowance(SOLVE):
+            with allowance(share):
                 return attempt()
         except TooLarge:
             failure = TooLarge
@@ -96,7 +99,7 @@ class ScalarFlow(Flow):
         self._finite = hamiltonian.plain and 0 < prod(dimensions) <= _LARGEST_SPACE
 
     def __call__(self, form: Form) -> Form:
-        return first_success(lambda: self._by_words(form), lambda: self._as_a_whole(form))  # type: ignore[return-value]
+        return first_success(lambda: self._by_words(form), lambda: self._as_a_whole(form))
 
     def order(self, form: Form, *limit: int) -> int | None:
         with allowance(SEARCH):
@@ -172,7 +175,7 @@ class ScalarFlow(Flow):
             attempts.reverse()
         elif self._finite:
             attempts[:0] = [lambda: self._directly(form, short=True), lambda: self._conjugated(form)]
-        return first_success(*attempts)  # type: ignore[return-value]
+        return first_success(*attempts)
 
     def _keeps_generators_linear(self, word: Word) -> bool:
         images = [self.bracket(Form({single: 1})) for single, _ in generator_powers(word) or [(word, 1)]]

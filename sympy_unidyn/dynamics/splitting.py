@@ -3,11 +3,13 @@
 from collections import Counter
 from itertools import combinations
 
+from gmpy2 import sign
+
 from ..kernel.form import Form
 from ..kernel.scalars import HALF, IMAGINARY_ATOM, Coefficient, Kind, from_terms, terms_of
 from ..kernel.sites import Site
 from ..kernel.words import is_odd, word_key
-from .arithmetic import atoms_of, by_power, combined, is_rational, leading_number, quotient, size
+from .arithmetic import atoms_of, by_power, combined, content, is_rational, leading_number, quotient, size
 from .clock import Notation
 from .dependence import Basis
 from .trigonometry import wave_of
@@ -113,17 +115,16 @@ def _direction(value: Coefficient) -> Coefficient:
     """The value without its number and its factor i."""
     parts = by_power(value, IMAGINARY_ATOM)
     value = parts[1] if parts.keys() == {1} else value
-    return value * (1 / leading_number(value))
+    return value * (sign(leading_number(value)) / content(terms_of(value).values()))
 
 
 def commuting_groups(hamiltonian: Form) -> list[Form]:
     """Parts that commute with one another and add up to the Hamiltonian, but for its constant."""
     words = sorted((word for word in hamiltonian.terms if word), key=word_key)
-    merged: dict[tuple, list[Form]] = {}
+    merged: dict[frozenset, list[Form]] = {}
     for component in _components([Form({word: hamiltonian.terms[word]}) for word in words]):
         # Terms that one parameter puts on the same sites, as in J I·S, have fewer frequencies together.
-        directions = frozenset(map(_direction, component.terms.values()))
-        merged.setdefault((component.sites, directions), []).append(component)
+        merged.setdefault(component.sites, []).append(component)
     groups = []
     for group in map(Form.sum, merged.values()):
         if len(group.terms) == 1:
@@ -145,12 +146,13 @@ def abbreviated(group: Form, notation: Notation) -> Form:
         return group
     directions = {word: _direction(value) for word, value in group.terms.items()}
     uses = Counter(monomial for value in set(directions.values()) for monomial in terms_of(value))
+    alone = {monomial for value in directions.values() if size(value) == 1 for monomial in terms_of(value)}
     terms = dict(group.terms)
     for word, direction in directions.items():
         plain = all(
             atom.kind in (Kind.PLAIN, Kind.ROOT) and not wave_of(atom) for atom in atoms_of(direction)
         )
         own = any(uses[m] == 1 and any(a.base.free_symbols for a, _ in m) for m in terms_of(direction))
-        if size(direction) > 1 and plain and own:
+        if size(direction) > 1 and plain and own and alone.isdisjoint(direction.terms):
             terms[word] = notation.name(direction) * quotient(terms[word], direction)
     return Form(terms)

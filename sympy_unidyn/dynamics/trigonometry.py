@@ -1,6 +1,6 @@
 """Sines, cosines and phases inside exact coefficients, and the identities that shorten them."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -65,11 +65,13 @@ def phase(angle: Coefficient) -> Coefficient:
 
 
 def _paired(waves: Mapping[Coefficient, Coefficient]) -> Coefficient:
-    terms = []
-    for angle, value in waves.items():
-        if angle and -angle in waves:
+    terms, waves = [], dict(waves)
+    while waves:
+        angle, value = waves.popitem()
+        other = waves.get(-angle)
+        if other is not None and size(value + other) + size(value - other) <= size(value) + size(other):
             cos, sin = cos_sin(angle)
-            terms.append(value * (cos + IMAGINARY * sin))
+            terms += [(value + waves.pop(-angle)) * cos, (value - other) * IMAGINARY * sin]
         else:
             terms.append(value * phase(angle))
     return total(terms)
@@ -90,17 +92,41 @@ def is_phase(atom: Atom) -> bool:
     return atom.kind is Kind.EXPONENTIAL and atom.base is sp.E and atom.period is None
 
 
+def _phase_angle(powers: Collection[tuple[Atom, Any]]) -> Coefficient:
+    return -IMAGINARY * total(to_scalar(atom.exponent) * power for atom, power in powers)
+
+
+def _by_phase(value: Coefficient, atoms: Collection[Atom]) -> dict[Coefficient, Coefficient]:
+    waves: dict[Monomial, dict] = {}
+    for monomial, number in terms_of(value).items():
+        phases = frozenset(pair for pair in monomial if pair[0] in atoms)
+        waves.setdefault(phases, {})[monomial - phases] = number
+    return {_phase_angle(phases): from_terms(terms) for phases, terms in waves.items()}
+
+
 def with_paired_phases(value: Coefficient) -> Coefficient:
     """Write exp(ix) and exp(-ix) through cos and sin, unless that is longer."""
-    waves: dict[Coefficient, dict] = {}
-    for monomial, number in terms_of(value).items():
-        phases = {pair for pair in monomial if is_phase(pair[0])}
-        angle = -IMAGINARY * total(to_scalar(atom.exponent) * power for atom, power in phases)
-        waves.setdefault(angle, {})[monomial - phases] = number
-    if not any(angle and -angle in waves for angle in waves):
-        return value
-    paired = _paired({angle: from_terms(terms) for angle, terms in waves.items()})
-    return paired if size(paired) <= size(value) else value
+    phases = sorted(filter(is_phase, atoms_of(value)), key=atom_key)
+    for atoms in [phases] + [[atom] for atom in phases] * (len(phases) > 1):
+        waves = _by_phase(value, atoms)
+        if any(angle and -angle in waves for angle in waves):
+            value = min(_paired(waves), value, key=size)
+    return value
+
+
+def without_phases(value: Coefficient) -> Coefficient:
+    """Write every exp(ix) as cos x + i sin x."""
+    phases = {atom for atom in atoms_of(value) if is_phase(atom) and atom.exponent.has(sp.I)}
+    pairs = ((cos_sin(angle), weight) for angle, weight in _by_phase(value, phases).items())
+    return total(weight * (cos + IMAGINARY * sin) for (cos, sin), weight in pairs)
+
+
+def spectrum(monomial: Monomial, chosen: Callable[[Atom], bool]) -> tuple[Monomial, dict]:
+    """The other factors of a monomial, and its ``chosen`` waves and phases as {angle: weight of exp(i angle)}."""
+    phases = {(atom, power) for atom, power in monomial if is_phase(atom) and chosen(atom)}
+    waves = {(a, power) for a, power in monomial if wave_of(a) and 0 < power == int(power) and chosen(a)}
+    offset = _phase_angle(phases)
+    return monomial - phases - waves, {angle + offset: x for angle, x in _as_phases(waves).items()}
 
 
 def _changed(monomial: Monomial, *changes: tuple[Atom, int]) -> Monomial:
@@ -165,24 +191,24 @@ def contracted(value: Coefficient, fresh: Collection[Atom]) -> Coefficient:
     return value
 
 
-def as_phases(powers: Collection[tuple[Atom, Any]]) -> dict[Coefficient, Coefficient]:
+def _as_phases(powers: Collection[tuple[Atom, Any]]) -> dict[Coefficient, Coefficient]:
     """A product of whole positive powers of waves, as {angle: weight of exp(i angle)}."""
-    spectrum: dict[Coefficient, Coefficient] = {0: 1}
+    weights: dict[Coefficient, Coefficient] = {0: 1}
     for atom, power in powers:
         wave = wave_of(atom)
         assert wave
         up = wave.weight * HALF * (1 if wave.even else -IMAGINARY)
         for _ in range(int(power)):
-            spectrum, previous = {}, spectrum
+            weights, previous = {}, weights
             for angle, value in previous.items():
                 for new, weight in ((angle + wave.angle, up), (angle - wave.angle, up if wave.even else -up)):
-                    spectrum[new] = spectrum.get(new, 0) + value * weight
-    return {angle: value for angle, value in spectrum.items() if value}
+                    weights[new] = weights.get(new, 0) + value * weight
+    return {angle: value for angle, value in weights.items() if value}
 
 
 @lru_cache(maxsize=1 << 12)
 def _linear(powers: Monomial) -> Coefficient:
-    return _paired(as_phases(powers))
+    return _paired(_as_phases(powers))
 
 
 def _families(value: Coefficient) -> list[set[Atom]]:
@@ -216,9 +242,16 @@ def shortened(value: Coefficient) -> Coefficient:
 
 def vanishes(value: Coefficient) -> bool:
     """Whether a coefficient is provably zero."""
-    for family in _families(value):
-        value = _linearized(value, family)
-    return not simplified(value)
+    if size(value) < 2:
+        return not value
+    by_angle: dict[Coefficient, list[Coefficient]] = {}
+    for monomial, number in value.terms.items():
+        rest, weights = spectrum(monomial, lambda atom: True)
+        for angle, weight in weights.items():
+            by_angle.setdefault(angle, []).append(from_terms({rest: number}) * weight)
+    if not any(simplified(total(terms)) for terms in by_angle.values()):
+        return True
+    return len(by_angle) > 1 and not simplified(value)
 
 
 def unit_roots_expanded(value: Coefficient) -> Coefficient:
