@@ -1,7 +1,7 @@
 """Closed dynamics: exp(-iHt) rho exp(+iHt) in closed form, from commutation relations alone."""
 
+from ..errors import NoClosedForm
 from .equation import evolution_equation
-from .errors import NoClosedForm
 from .evolution import evolve, evolve_sequence, evolve_series
 from .frames import rotating_frame, time_average
 from .root_sums import ExpRootSum

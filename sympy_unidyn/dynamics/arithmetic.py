@@ -69,7 +69,8 @@ def times(left: Coefficient, right: Coefficient) -> Coefficient:
 
 
 def product(left: Form, right: Form) -> Form:
-    spend(left.size * right.size + 4 * len(left.terms) * len(right.terms))
+    word_cost = 4 if left.plain and right.plain else 40
+    spend(left.size * right.size + word_cost * len(left.terms) * len(right.terms))
     return left * right
 
 

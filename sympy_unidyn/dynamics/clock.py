@@ -25,10 +25,13 @@ class Notation:
     def __init__(self, digits: int | None = None) -> None:
         self.digits = digits
         self.sums: dict[sp.Dummy, sp.Expr] = {}
+        self.reserved: set[sp.Symbol] = set()
         self.noise = 0  # relative size of the error that numerical roots have brought in
 
     def name(self, value: Coefficient) -> Coefficient:
         expr = to_sympy(value)
+        if not self.reserved.isdisjoint(expr.free_symbols):
+            return value
         symbol = next((symbol for symbol, known in self.sums.items() if known == expr), None)
         if symbol is None:
             self.sums[symbol := sp.Dummy(f"sum{len(self.sums)}")] = expr

@@ -7,6 +7,7 @@ from itertools import combinations_with_replacement
 from gmpy2 import sign
 
 from ..kernel.form import Form
+from ..kernel.functions import Applied
 from ..kernel.scalars import Atom, Coefficient, atom_power, from_terms, terms_of, total
 from ..kernel.sites import Site
 from ..kernel.words import is_odd, word_key
@@ -16,7 +17,12 @@ from .derivation import Equation, LinearMap, degree
 from .errors import Unsolved
 from .splitting import commute, conserved_combinations, diagonal_operators, ordered_sites
 
-_MOST_PRODUCTS = 150
+_HIGHEST_ORDER, _MOST_PRODUCTS = 4, 150
+
+
+def is_finite_sum(hamiltonian: Form) -> bool:
+    """Whether the Hamiltonian holds no sum over an index or a lattice, and no operator of unknown rules."""
+    return all(isinstance(composite, Applied) for composite in hamiltonian.composites)
 
 
 def _generators(site: Site) -> list[Form]:
@@ -58,6 +64,8 @@ class Conserved:
     def __init__(self, hamiltonian: Form) -> None:
         self.operators: dict[Atom, Form] = {}
         self._known = Basis([Form.scalar(1)])
+        if not is_finite_sum(hamiltonian):
+            return
         sites = ordered_sites(hamiltonian)
         pool = [operator for site in sites for operator in diagonal_operators(site)]
         pool += [operator for site in sites for operator in _generators(site)] + _cofactors(hamiltonian)
@@ -107,9 +115,9 @@ class Conserved:
                         layer.append((value * atom_power(atom), new, j, weight))
                         count += 1
 
-    def equation(self, action: LinearMap, form: Form, orders: range) -> Equation:
-        """The first monic equation, with coefficients on the left, whose order is among ``orders``."""
-        for order in orders if self.operators else ():
+    def equation(self, action: LinearMap, form: Form) -> Equation:
+        """The first monic equation, with coefficients on the left."""
+        for order in range(1, _HIGHEST_ORDER + 1) if self.operators else ():
             powers = action.powers(form, order)
             top = max(map(degree, powers))
             columns = [

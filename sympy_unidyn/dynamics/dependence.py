@@ -13,10 +13,11 @@ import gmpy2
 from gmpy2 import mpc, mpq, norm
 
 from ..kernel.form import Form
+from ..kernel.scalar_io import to_scalar
 from ..kernel.scalars import IMAGINARY_ATOM, Atom, Coefficient, Kind, Monomial, from_terms, terms_of, total
 from .arithmetic import atom_key, divided, quotient, size, times
 from .errors import Unsolved, spend
-from .trigonometry import shortened, vanishes, wave_of
+from .trigonometry import is_phase, shortened, vanishes, wave_of
 
 Vector = dict[Hashable, Any]
 RIGHT_SIDE = -1
@@ -63,7 +64,10 @@ def _atom_value(atom: Atom) -> Any:
 def _monomial_value(monomial: Monomial) -> Any:
     value = mpc(1)
     for atom, power in monomial:
-        value *= _atom_value(atom) ** (int(power) if power == int(power) else gmpy2.mpfr(power))
+        if is_phase(atom):
+            value *= gmpy2.exp(sampled(to_scalar(atom.exponent)) * power)
+        else:
+            value *= _atom_value(atom) ** (int(power) if power == int(power) else gmpy2.mpfr(power))
     return value
 
 
@@ -72,6 +76,12 @@ def sampled(value: Coefficient) -> Any:
     terms = [_monomial_value(monomial) * number for monomial, number in terms_of(value).items()]
     result = sum(terms, mpc(0))
     return mpc(0) if len(terms) > 1 and norm(result) < _CANCELLED * max(map(norm, terms)) else result
+
+
+@precise
+def is_zero(value: Coefficient) -> bool:
+    """``vanishes``, but quick to say no."""
+    return not sampled(value) and vanishes(value)
 
 
 def accumulate(vector: Vector, other: Vector, weight: Any) -> None:

@@ -13,7 +13,7 @@ from .errors import TooLarge, Unsolved, spend
 MAX_ORDER = 100
 # An equation that closes stays among words of bounded degree. So many rises in degree count as unbounded.
 _DEGREE_RISES = 6
-_COST_OF_A_TERM, _COST_OF_A_COMPOSITE_TERM = 6, 300
+_COST_OF_A_TERM, _COST_OF_A_COMPOSITE_TERM = 25, 1500
 
 
 class Equation(NamedTuple):

@@ -45,7 +45,7 @@ class EvolutionEquation:
 
     def __repr__(self) -> str:
         def derivative(k: int) -> str:
-            return "rho" + "'" * k
+            return "rho" + "'" * k if k < 4 else f"rho^({k})"
 
         return f"{derivative(self.order)} = {self._right_side(derivative)}"
 
@@ -115,7 +115,7 @@ def evolution_equation(H: Any, rho: Any) -> EvolutionEquation:
         )
 
     def with_operators(conserved: Conserved) -> EvolutionEquation:
-        return described(conserved.equation(flow.bracket, form, range(1, 5)), conserved)
+        return described(conserved.equation(flow.bracket, form), conserved)
 
     try:
         return first_success(

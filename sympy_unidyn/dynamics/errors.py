@@ -1,31 +1,11 @@
 """How an evolution fails, and the allowance of work that keeps it from hanging."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-import sympy as sp
-
-from ..errors import LimitExceeded, UniDynError
+from ..errors import LimitExceeded, NoClosedForm
 from ..limits import term_limit
-
-
-class NoClosedForm(UniDynError, ValueError):
-    """No closed form was found. ``derivatives`` holds rho and its first time derivatives at t = 0.
-
-    >>> import sympy_unidyn as ud
-    >>> from sympy import Symbol
-    >>> Q, P = ud.quadratures()
-    >>> try:
-    ...     ud.evolve(P**2/2 + Q**4/4, Symbol("t"), Q)
-    ... except ud.NoClosedForm as error:
-    ...     print(error.derivatives[:3])
-    [Qa, -Pa, -Qa**3]
-    """
-
-    def __init__(self, message: str, derivatives: Sequence[sp.Expr] = ()) -> None:
-        super().__init__(message)
-        self.derivatives = list(derivatives)
 
 
 class ClosedFormTooLarge(NoClosedForm, LimitExceeded):

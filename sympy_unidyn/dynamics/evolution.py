@@ -15,7 +15,8 @@ from ..operators.arguments import as_expr
 from ..progress import tracked
 from .errors import Unsolved
 from .problem import Problem, checked_step
-from .propagation import State, Step, as_expression, holds_function, simplified
+from .propagation import State, Step, as_expression, holds_function
+from .recombination import recombined
 
 
 def evolve(H: Any, t: Any, rho: Any) -> sp.Expr:
@@ -55,7 +56,7 @@ def evolved(problem: Problem, steps: list[tuple[sp.Expr, sp.Expr]], rho: sp.Expr
         except Unsolved as cause:
             raise problem.failure(cause, hamiltonian, as_expression(state)) from None
         if had_functions:
-            state = simplified(problem, state)
+            state = recombined(problem, state)
     return problem.result(as_expression(state))
 
 

@@ -16,7 +16,7 @@ from .evolution import evolved
 from .presentation import presented
 from .problem import Problem, checked_step
 from .root_sums import ExpRootSum
-from .trigonometry import spectrum, superposed, vanishes
+from .trigonometry import is_phase, spectrum, superposed, vanishes
 
 _OSCILLATING = (sp.functions.elementary.trigonometric.TrigonometricFunction, sp.sinc, ExpRootSum)
 
@@ -36,18 +36,20 @@ def rotating_frame(H: Any, H0: Any, t: Any) -> sp.Expr:
     return evolved(problem, [(H0, -time)], problem.exact(H) - problem.exact(H0))
 
 
+def _check_steady(envelope: sp.Expr, t: sp.Symbol) -> None:
+    phases = [x for x in envelope.atoms(sp.exp, sp.Pow) if x.exp.has(sp.I)]
+    if any(call.has(t) for call in [*envelope.atoms(*_OSCILLATING), *phases]):
+        raise InvalidInput(
+            f"time_average cannot split a function of {shown(envelope)} into steady and oscillating terms. "
+            f"Write it as a sum of products of cos, sin and exp of multiples of {t}."
+        )
+
+
 def _averaged_term(monomial: Monomial, number: Any, t: sp.Symbol) -> Coefficient:
     rest, weights = spectrum(monomial, lambda atom: t in atom_symbols(atom))
-    for envelope in (atom_expr(*pair) for pair in rest if t in atom_symbols(pair[0])):
-        calls = [
-            *envelope.atoms(*_OSCILLATING),
-            *(x for x in envelope.atoms(sp.exp, sp.Pow) if x.exp.has(sp.I)),
-        ]
-        if any(call.has(t) for call in calls):
-            raise InvalidInput(
-                f"time_average cannot split {shown(envelope)} into steady and oscillating terms. "
-                f"Write it as a sum of products of cos, sin and exp of multiples of {t}."
-            )
+    for atom, power in monomial:
+        inner = atom.exponent if is_phase(atom) else sp.Add(*atom.base.args)
+        _check_steady(atom_expr(atom, power) if (atom, power) in rest else inner, t)
     steady = {}
     for angle, weight in weights.items():
         # Without a factor i, a part of the angle is an oscillation; with one, it is growth or decay.

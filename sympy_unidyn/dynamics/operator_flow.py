@@ -14,7 +14,7 @@ from ..kernel.scalars import HALF, IMAGINARY, Coefficient, from_terms, raised, t
 from ..kernel.words import Word, word_key
 from .arithmetic import atom_key, atoms_of, combined, product, quotient, split_square, square_root
 from .compact import compact
-from .conserved import Conserved
+from .conserved import Conserved, is_finite_sum
 from .dependence import Basis
 from .derivation import Equation, LinearMap, degree, word_degree
 from .errors import Unsolved
@@ -25,7 +25,6 @@ from .scalar_flow import Flow, eigenparts, first_success, generator_powers
 from .splitting import commute
 from .trigonometry import phase
 
-_HIGHEST_ORDER = 4
 _SHARE = 0.025  # of the size limit, for each method
 
 
@@ -82,7 +81,8 @@ class OperatorFlow(Flow):
     @cached_property
     def conserved_with_energy(self) -> Conserved:
         conserved = Conserved(self.hamiltonian)
-        conserved.include(self.hamiltonian)
+        if is_finite_sum(self.hamiltonian):
+            conserved.include(self.hamiltonian)
         return conserved
 
     def __call__(self, form: Form, rotations_only: bool = False) -> sp.Expr:
@@ -122,7 +122,7 @@ class OperatorFlow(Flow):
 
     def _conjugated(self, form: Form, any_order: bool) -> list[Piece]:
         """U rho U⁻¹, where H itself obeys an equation over the conserved operators."""
-        equation = self._equation(self.conserved, self._multiplication, Form.scalar(1), any_order)
+        equation = self._equation(self.conserved, self._multiplication, Form.scalar(1))
         if len(equation.polynomial) == 2:  # that would only restate the question
             raise Unsolved
         forward, backward = (
@@ -135,6 +135,8 @@ class OperatorFlow(Flow):
 
     @cached_property
     def _divisors(self) -> list[Form]:
+        if not is_finite_sum(self.hamiltonian):
+            return []
         return sorted(_divisors(self.hamiltonian), key=lambda form: not commute(self.hamiltonian, form))
 
     def _rotated(self, form: Form, displaced: bool) -> list[Piece]:
@@ -213,12 +215,21 @@ class OperatorFlow(Flow):
 
     # Equations of higher order. Frequencies may coincide on some states, so only entire functions appear.
 
-    @staticmethod
-    def _equation(conserved: Conserved, action: LinearMap, form: Form, any_order: bool) -> Equation:
-        return conserved.equation(action, form, range(1, _HIGHEST_ORDER + 1 if any_order else 4))
+    @cached_property
+    def _equations(self) -> dict[tuple, Equation | None]:
+        return {}
+
+    def _equation(self, conserved: Conserved, action: LinearMap, form: Form) -> Equation:
+        key = (conserved, action, form)
+        if key not in self._equations:
+            self._equations[key] = None  # a search that fails is not repeated
+            self._equations[key] = conserved.equation(action, form)
+        if (equation := self._equations[key]) is None:
+            raise Unsolved
+        return equation
 
     def _solved(self, conserved: Conserved, form: Form, any_order: bool) -> list[Piece]:
-        equation = self._equation(conserved, self.bracket, form, any_order)
+        equation = self._equation(conserved, self.bracket, form)
         return self._solution(conserved, equation, self.clock.time, any_order)
 
     def _solution(

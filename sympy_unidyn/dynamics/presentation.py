@@ -8,6 +8,7 @@ from ..algebra.writing import to_expr, word_expr
 from ..kernel.bodies import Z
 from ..kernel.family import CARTESIAN
 from ..kernel.form import Form
+from ..kernel.functions import Applied
 from ..kernel.scalar_io import rational, scalar_symbols, to_sympy
 from ..kernel.scalars import HALF, IMAGINARY_ATOM, Atom, Coefficient, Kind, raised, terms_of
 from ..operators.functions import OperatorFunction, operator_function
@@ -16,11 +17,11 @@ from ..operators.reading import holds_operator
 from ..progress import tracked
 from .arithmetic import atoms_of, by_power, size
 from .compact import compact, factors_of, rounded, shared_factor
+from .dependence import is_zero
 from .trigonometry import (
     contracted,
     shortened,
     unit_roots_expanded,
-    vanishes,
     wave_of,
     with_paired_phases,
     without_phases,
@@ -33,6 +34,8 @@ def polished(value: Coefficient) -> Coefficient:
     """The shortest of the equal coefficients that a few identities give."""
     if size(value) < 2:
         return value
+    if is_zero(value):
+        return 0
     value = shortened(with_paired_phases(value))
     atoms = atoms_of(value)
     if any(atom.kind is Kind.EXPONENTIAL and atom.period is not None for atom in atoms):
@@ -78,7 +81,7 @@ def _hermitian(form: Form) -> sp.Expr | None:
         word = max(rest.terms, key=lambda w: sum(n for site, x in w for _, n in site.family.powers(x)))
         parts = by_power(rest.terms[word], IMAGINARY_ATOM)
         adjoint = Form({word: 1}).adjoint()
-        if not vanishes(parts.get(1, 0)) or adjoint.terms.get(word) != 1:
+        if not is_zero(parts.get(1, 0)) or adjoint.terms.get(word) != 1:
             return None
         rest = rest - (adjoint + Form({word: 1})) * (parts.get(0, 0) * HALF)
         rest = Form({other: value for other, value in rest.terms.items() if other != word})
@@ -91,7 +94,7 @@ def _hermitian(form: Form) -> sp.Expr | None:
 
 
 def _written(form: Form) -> sp.Expr:
-    if not form.plain and any(composite.binds for composite in form.composites):
+    if not all(isinstance(composite, Applied) for composite in form.composites):
         return to_expr(form)
     simple, terms = {}, []
     for word, value in _with_projectors(form).terms.items():

@@ -8,7 +8,7 @@ from sympy.core.evalf import prec_to_dps
 
 from ..algebra.reading import Reader, to_forms
 from ..algebra.writing import to_expr
-from ..errors import InvalidInput, InvalidType, shown
+from ..errors import InvalidInput, InvalidType, NoClosedForm, shown
 from ..kernel.family import CARTESIAN, LADDER
 from ..kernel.form import Form
 from ..kernel.scalar_io import exact_value, rational
@@ -17,7 +17,7 @@ from ..kernel.sites import Site
 from ..operators.arguments import as_expr
 from ..operators.reading import bases_in, holds_operator, site_operators
 from .clock import Notation
-from .errors import ClosedFormTooLarge, NoClosedForm, TooLarge, Unsolved
+from .errors import ClosedFormTooLarge, TooLarge, Unsolved
 from .presentation import with_floats
 
 _DERIVATIVES_SHOWN, _TERMS_SHOWN = 4, 200
@@ -50,6 +50,9 @@ class Problem:
         Reader(rho, *hamiltonians)  # refuses operators that print alike
         floats = set().union(*(expr.atoms(sp.Float) for expr in inexact))
         self.notation = Notation(max(15, *(prec_to_dps(x._prec) for x in floats)) if floats else None)
+        # A named sum could not cancel against the same symbols in rho or in a time.
+        outside = [rho, *(expr for expr in inexact if not holds_operator(expr))]
+        self.notation.reserved = set().union(*(expr.free_symbols for expr in outside))
         own, others = site_operators([rho]), site_operators(hamiltonians)
         self._bases = [bases_in(own), bases_in(own | others)]
         # A subsystem that rho does not touch follows those of its kind that rho does.

@@ -7,16 +7,15 @@ from itertools import groupby
 import sympy as sp
 
 from ..algebra.writing import to_expr
-from ..kernel.bodies import Z
+from ..kernel.bodies import Z, exponent_of
 from ..kernel.form import Form
-from ..kernel.functions import Applied
 from ..operators.functions import OperatorFunction, operator_function
-from ..operators.reading import holds_operator
+from ..operators.reading import SiteOperator, holds_operator
 from ..progress import tracked
 from .clock import Clock
 from .errors import TooLarge, Unsolved
 from .operator_flow import OperatorFlow
-from .presentation import presented
+from .presentation import function_of, presented
 from .problem import Problem
 from .scalar_flow import ScalarFlow
 from .splitting import commute, commuting_groups
@@ -39,7 +38,7 @@ def _as_function(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
 
 @lru_cache(maxsize=1 << 14)
 def holds_function(expr: sp.Basic) -> bool:
-    if not holds_operator(expr) or (expr.is_Atom and not isinstance(expr, OperatorFunction)):
+    if not holds_operator(expr) or isinstance(expr, SiteOperator):
         return False
     return _as_function(expr) is not None or any(map(holds_function, expr.args))
 
@@ -68,12 +67,11 @@ class Step:
             return self._polynomial(state)
         if holds_function(state):
             return self._expression(state)
-        try:
-            return self._polynomial(self._problem.read(state))
-        except Unsolved:
-            if not state.has(sp.Sum, sp.Integral):
-                raise
-        return self._problem.read(self._by_parts(state))
+        if state.has(sp.Sum, sp.Integral):
+            # Each mode of a sum may have a frequency of its own.
+            with suppress(Unsolved):
+                return self._problem.read(self._by_parts(state))
+        return self._polynomial(self._problem.read(state))
 
     def _expression(self, expr: sp.Expr) -> sp.Expr:
         if expr not in self._known:
@@ -85,8 +83,11 @@ class Step:
             return not holds_function(part) and not part.has(sp.Sum, sp.Integral)
 
         if function := _as_function(expr):
-            self._problem.read(expr) if expr.is_Pow else None  # refuses the inverse of a ladder operator
-            return operator_function(function[0], self._expression(function[1]))
+            body, argument = function
+            if exponent_of(body) is not None:
+                self._problem.read(expr)  # refuses the inverse of a ladder operator
+            state = self(argument)
+            return function_of(body, 1, state) if isinstance(state, Form) else operator_function(body, state)
         if expr.is_Pow:
             return self._expression(expr.base) ** expr.exp
         if expr.is_Add or expr.is_Mul:
@@ -146,16 +147,3 @@ class Step:
         for group in remaining:
             state = Step(self._problem, [group], self._clock)(state)
         return state
-
-
-def simplified(problem: Problem, expr: sp.Expr) -> State:
-    """An expression in functions of operators, or its normal form if that is shorter."""
-    functions = [part for part in sp.preorder_traversal(expr) if isinstance(part, OperatorFunction)]
-    if len(functions) > 24 or not all(len(sp.Add.make_args(f.argument)) < 5 for f in functions):
-        return expr
-    if any(holds_function(f.argument) or not f.body.is_Function or f.body.has(sp.sqrt(Z)) for f in functions):
-        return expr
-    form = problem.read(expr).tidy()
-    if not any(isinstance(composite, Applied) for composite in form.composites):
-        return form
-    return min(expr, presented(form), key=lambda candidate: len(str(candidate)))

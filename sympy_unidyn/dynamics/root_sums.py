@@ -1,7 +1,8 @@
 """Functions of the roots of a polynomial that has no short formula for them."""
 
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
+from math import prod
 from typing import Any
 
 import gmpy2
@@ -10,6 +11,7 @@ import numpy as np
 import sympy as sp
 from mpmath.libmp import to_rational
 
+from ..errors import UniDynError
 from .compact import rounded
 
 
@@ -29,6 +31,19 @@ def _numbers(args: tuple, bits: int) -> tuple | None:
         return tuple(arg._to_mpmath(bits) for arg in args)
     except (ValueError, TypeError):
         return None
+
+
+def _to_gmp(number: Any, bits: int) -> Any:
+    """An mpmath number in GMP's own complex type, whose arithmetic is far faster."""
+    parts = (gmpy2.mpq(*to_rational(mpmath.mpmathify(x)._mpf_)) for x in (number.real, number.imag))
+    return gmpy2.mpc(*(gmpy2.mpfr(part, bits) for part in parts), precision=bits)
+
+
+def _to_mpmath(number: Any) -> Any:
+    with mpmath.workprec(max(number.precision)):
+        return mpmath.mpc(
+            *(mpmath.mpf(tuple(map(int, x.as_mantissa_exp()))) for x in (number.real, number.imag))
+        )
 
 
 def _reduced(polynomial: list, coefficients: Sequence) -> list:
@@ -56,19 +71,11 @@ def _exponential_remainder(s: Any, coefficients: tuple, bits: int) -> tuple[list
 
 
 def _residue_sum(s: Any, k: int, coefficients: Iterable, bits: int) -> Any:
-    """The value of ``ExpRootSum`` at mpmath numbers. GMP's own type is ten times as fast."""
-
-    def to_gmp(number: Any) -> Any:
-        parts = (gmpy2.mpq(*to_rational(mpmath.mpmathify(x)._mpf_)) for x in (number.real, number.imag))
-        return gmpy2.mpc(*(gmpy2.mpfr(part, bits + 30) for part in parts), precision=bits + 30)
-
-    numbers = tuple(map(to_gmp, coefficients))
-    remainder, precision = _exponential_remainder(to_gmp(s), numbers, bits)
-    with gmpy2.context(precision=precision), mpmath.workprec(precision):
-        value = gmpy2.mpc(_reduced([0] * k + remainder, numbers)[-1])
-        return mpmath.mpc(
-            *(mpmath.mpf(tuple(map(int, x.as_mantissa_exp()))) for x in (value.real, value.imag))
-        )
+    """The value of ``ExpRootSum`` at mpmath numbers."""
+    numbers = tuple(_to_gmp(c, bits + 30) for c in coefficients)
+    remainder, precision = _exponential_remainder(_to_gmp(s, bits + 30), numbers, bits)
+    with gmpy2.context(precision=precision):
+        return _to_mpmath(gmpy2.mpc(_reduced([0] * k + remainder, numbers)[-1]))
 
 
 def _evaluated(*args: Any) -> Any:
@@ -138,16 +145,27 @@ class ExpRootSum(sp.Function):
 def numerical_roots(coefficients: list, bits: int) -> list:
     """The roots of the monic polynomial with these lower coefficients, by real part and then imaginary part."""
     order = len(coefficients)
-    with mpmath.workprec(bits):
-        radius = max(abs(c) ** (mpmath.mpf(1) / (order - k)) for k, c in enumerate(coefficients)) or 1
-        scaled = [1, *(coefficients[order - k] / radius**k for k in range(1, order + 1))]
-        start = [
-            mpmath.mpc(x) + mpmath.mpc(j, 1) / 10**12 for j, x in enumerate(np.roots([*map(complex, scaled)]))
-        ]
-        roots = mpmath.polyroots(scaled, maxsteps=20 * bits, extraprec=order * bits // 2, roots_init=start)
-        return sorted(
-            (x * radius for x in roots), key=lambda x: (mpmath.nint(x.real / radius * 2**40), x.imag)
-        )
+    # Simultaneous Newton steps (Weierstrass), with enough digits for a root of any multiplicity.
+    precision = min(order, 8) * bits + 10 * order
+    with gmpy2.context(precision=precision):
+        numbers = [_to_gmp(c, precision) for c in coefficients]
+        radius = max(gmpy2.root(abs(c), order - k) for k, c in enumerate(numbers)) or 1
+        scaled = [1, *(numbers[order - k] / radius**k for k in range(1, order + 1))]
+        guesses = np.roots([complex(c) for c in scaled])
+        roots = [gmpy2.mpc(complex(x)) + gmpy2.mpc(j, 1) / 10**12 for j, x in enumerate(guesses)]
+        for _ in range(order * bits):
+            largest = 0
+            for j, x in enumerate(roots):
+                step = reduce(lambda y, c, x=x: y * x + c, scaled) / prod(
+                    x - y for y in roots[:j] + roots[j + 1 :]
+                )  # type: ignore[misc]
+                roots[j], largest = x - step, max(largest, abs(step))
+            if largest < gmpy2.exp2(-bits):
+                roots.sort(key=lambda x: (round(x.real * 2**40), x.imag))
+                return [_to_mpmath(x * radius) for x in roots]
+    raise UniDynError(
+        f"The roots of a polynomial of degree {order} did not converge. Evaluate at another precision."
+    )
 
 
 class PolynomialRoot(sp.Function):

@@ -178,9 +178,14 @@ class ScalarFlow(Flow):
         return first_success(*attempts)
 
     def _keeps_generators_linear(self, word: Word) -> bool:
-        images = [self.bracket(Form({single: 1})) for single, _ in generator_powers(word) or [(word, 1)]]
-        projectors = any(site.family.kind == "transition" for site in self.hamiltonian.sites)
-        return not projectors and not any(generator_powers(w) for image in images for w in image.terms)
+        """Whether the word's generators only ever turn into other generators, as in a rotation or a beam splitter."""
+        reached = [single for single, _ in generator_powers(word) or [(word, 1)]]
+        for single in reached:
+            new = [other for other in self.bracket(Form({single: 1})).terms if other not in reached]
+            if any(generator_powers(other) or not is_plain(other) for other in new):
+                return False
+            reached += new
+        return not any(site.family.kind == "transition" for site in self.hamiltonian.sites)
 
     def _directly(self, form: Form, short: bool = False) -> Form:
         modes = self.modes(self.bracket, form, self.order(form, 4) if short else self.order(form))

@@ -23,6 +23,7 @@ from ..kernel.scalars import (
 from ..kernel.zeros import simplified
 from .arithmetic import atom_key, atoms_of, leading_number, size
 from .compact import compact
+from .root_sums import ExpRootSum
 
 _PARTNERS = {sp.cos: sp.sin, sp.sin: sp.cos, sp.cosh: sp.sinh, sp.sinh: sp.cosh}
 
@@ -237,7 +238,16 @@ def shortened(value: Coefficient) -> Coefficient:
         previous = size(value)
         for family in _families(value):
             value = min(value, _linearized(value, family), key=size)
-    return simplified(value)
+    if size(value) < 2:
+        return value
+    # The kernel's zero test would evaluate each function of time, and hand near misses to SymPy's simplify.
+    fractions: dict[Monomial, dict] = {}
+    for monomial, number in value.terms.items():
+        functions = frozenset(
+            (a, p) for a, p in monomial if is_phase(a) or wave_of(a) or a.base.func is ExpRootSum
+        )
+        fractions.setdefault(functions, {})[monomial - functions] = number
+    return total(simplified(from_terms(terms)) * from_terms({part: 1}) for part, terms in fractions.items())
 
 
 def vanishes(value: Coefficient) -> bool:

@@ -1,0 +1,60 @@
+"""Merging the functions of operators that successive evolutions have multiplied together, as in a spin echo."""
+
+from itertools import combinations, takewhile
+
+import sympy as sp
+
+from ..kernel.bodies import EXP, Z, exponent_of
+from ..kernel.form import Form
+from ..kernel.functions import Applied
+from ..kernel.scalars import IMAGINARY
+from ..operators.functions import OperatorFunction, operator_function
+from .presentation import function_of, presented
+from .problem import Problem
+from .propagation import State, holds_function
+from .splitting import commute
+
+_MOST_FUNCTIONS, _MOST_TERMS = 40, 6
+_WAVES = (sp.cos, sp.sin, sp.cosh, sp.sinh)
+
+
+def _is_simple(function: OperatorFunction) -> bool:
+    body = function.body.base if function.body.is_Pow and function.body.exp.is_Integer else function.body
+    known = isinstance(body, (sp.exp, *_WAVES)) and not body.args[0].diff(Z).has(Z)
+    short = len(sp.Add.make_args(function.argument)) <= _MOST_TERMS and not holds_function(function.argument)
+    return short and (known or exponent_of(body) is not None)
+
+
+def _paired(form: Form) -> sp.Expr:
+    """Write exp(X) and exp(-X), where they stand first in words, through cos and sin."""
+    by_exponent: dict[Form, list[Form]] = {}
+    for word, value in form.terms.items():
+        heads = takewhile(lambda head: isinstance(head, Applied) and head.body == EXP, (f[0] for f in word))
+        exponents = [head.argument for head in heads]
+        if not all(commute(x, y) for x, y in combinations(exponents, 2)):
+            exponents = exponents[:1]
+        rest = Form.of_products([(word[len(exponents) :], value)])
+        by_exponent.setdefault(Form.sum(exponents), []).append(rest)
+    terms = []
+    while by_exponent:
+        exponent, rests = by_exponent.popitem()
+        up = Form.sum(rests)
+        if -exponent in by_exponent:
+            down, angle = Form.sum(by_exponent.pop(-exponent)), exponent * -IMAGINARY
+            terms.append(presented(up + down, function_of(sp.cos(Z), 1, angle)))
+            terms.append(presented((up - down) * IMAGINARY, function_of(sp.sin(Z), 1, angle)))
+        else:
+            terms.append(presented(up, function_of(EXP, 1, exponent)))
+    return sp.Add(*terms)
+
+
+def recombined(problem: Problem, expr: sp.Expr) -> State:
+    """The expression, or its normal form if that is shorter. Through exponentials the kernel sees cos² + sin²."""
+    functions = [part for part in sp.preorder_traversal(expr) if isinstance(part, OperatorFunction)]
+    if len(functions) > _MOST_FUNCTIONS or not all(map(_is_simple, functions)):
+        return expr
+    waves = {f: operator_function(f.body.rewrite(_WAVES, sp.exp), f.argument) for f in functions}
+    form = problem.read(expr.xreplace(waves)).tidy()
+    if not any(isinstance(composite, Applied) for composite in form.composites):
+        return form
+    return min(expr, _paired(form), key=lambda candidate: len(str(candidate)))
