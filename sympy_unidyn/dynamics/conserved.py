@@ -1,6 +1,6 @@
 """Equations whose coefficients are conserved operators: ones that commute with H and with one another."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from functools import reduce
 from itertools import combinations_with_replacement
 
@@ -96,9 +96,9 @@ class Conserved:
             terms.append(reduce(product, factors, Form.scalar(from_terms({monomial - powers: number}))))
         return Form.sum(terms)
 
-    def monomials(self, highest: int) -> Iterator[tuple[Coefficient, Form]]:
+    def monomials(self, highest: int, unused: Container[Atom] = ()) -> Iterator[tuple[Coefficient, Form]]:
         """Independent products of the operators up to a degree, those of fewest factors first."""
-        atoms, basis = list(self.operators), Basis([Form.scalar(1)])
+        atoms, basis = [atom for atom in self.operators if atom not in unused], Basis([Form.scalar(1)])
         layer, count = [(1, Form.scalar(1), 0, 0)], 0
         while layer and highest >= 0:
             previous, layer = layer, []
@@ -117,13 +117,19 @@ class Conserved:
 
     def equation(self, action: LinearMap, form: Form) -> Equation:
         """The first monic equation, with coefficients on the left."""
+        # Sz would lower the order for Sx, through Sy = -2i Sz Sx, but hide its two frequencies in one.
+        unused = [
+            a
+            for a, x in self.operators.items()
+            if degree(x) == 0 and (x * x).is_scalar and not commute(x, form)
+        ]
         for order in range(1, _HIGHEST_ORDER + 1) if self.operators else ():
             powers = action.powers(form, order)
             top = max(map(degree, powers))
             columns = [
                 (rank, k, value, product(operator, power))
                 for k, power in enumerate(powers[:-1])
-                for rank, (value, operator) in enumerate(self.monomials(top - degree(power)))
+                for rank, (value, operator) in enumerate(self.monomials(top - degree(power), unused))
             ]
             columns.sort(key=lambda column: column[:2])
             weights = Basis(column[3] for column in columns).express(powers[-1])

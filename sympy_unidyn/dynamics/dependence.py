@@ -72,10 +72,10 @@ def _monomial_value(monomial: Monomial) -> Any:
 
 
 def sampled(value: Coefficient) -> Any:
-    """The value at the generic point. Call it under ``precise``."""
+    """The value at the generic point. Call it under ``precise``. Zero is an int, as ``bool(mpc(0))`` is True."""
     terms = [_monomial_value(monomial) * number for monomial, number in terms_of(value).items()]
-    result = sum(terms, mpc(0))
-    return mpc(0) if len(terms) > 1 and norm(result) < _CANCELLED * max(map(norm, terms)) else result
+    result = sum(terms)
+    return 0 if len(terms) > 1 and norm(result) < _CANCELLED * max(map(norm, terms)) else result
 
 
 @precise

@@ -135,6 +135,11 @@ def function_of(body: sp.Expr, scale: Coefficient, argument: Form) -> sp.Expr:
 
 def _applied(body: sp.Expr, argument: sp.Expr) -> sp.Expr:
     scalar, body = body.as_independent(Z, as_Add=False)
+    # Written as a user would write it, cos(J*t*Iz) can cancel against the user's own.
+    if body.is_Function and len(body.args) == 1:
+        slope, rest = body.args[0].as_independent(Z, as_Add=False)
+        if rest == Z:
+            body, argument = body.func(Z), sp.Mul(*sp.Mul.make_args(slope), argument)
     return scalar * operator_function(body, argument)
 
 

@@ -56,7 +56,7 @@ TEXTBOOK = {
         [a, na],
         {a: (7, 3), b: (7, 3)},
     ),
-    "two-mode squeezing": (D * (na + nb) + g * (ad * bd + a * b), [a], {a: (26, 2), b: (26, 2)}),
+    "two-mode squeezing": (D * (na + nb) + g * (ad * bd + a * b), [a], {a: (17, 2), b: (17, 2)}),
     "driven oscillator": (w * na + g * (a + ad), [a, na], {a: (50, 4)}),
     "falling particle": (P**2 / (2 * w) + g * Q, [Q, Q**2], {a: (90, 3)}),
     "hopping": ((w + D / 2) * nc + (w - D / 2) * nf - J * (cd * f + fd * c), [c, nc], FERMIONS),
@@ -96,3 +96,11 @@ def assert_evolves(result, steps, rho, space, seeds=(0, 1, 2), fixed=None):
     assert result.free_symbols <= symbols
     for seed in seeds:
         assert mismatch(result, steps, rho, space, random_values(symbols, seed) | (fixed or {})) < 1e-8
+
+
+def double_quantum(count):
+    spins = [ud.spin("I", j, s=sp.S.Half) for j in range(count)]
+    couplings = sum(sp.Symbol(f"J{j}{k}") * spins[j][2] * spins[k][2] for k in range(count) for j in range(k))
+    pulse = sum(spin[0] for spin in spins)
+    steps = [(pulse, sp.pi / 2), (couplings, t), (pulse, sp.pi), (couplings, t), (pulse, sp.pi / 2)]
+    return steps, spins[0][2], {spin[2]: None for spin in spins}

@@ -19,6 +19,7 @@ from tests.dynamics.systems import (
     a,
     ad,
     assert_evolves,
+    double_quantum,
     g,
     na,
     q,
@@ -33,14 +34,6 @@ FREE = D * I.z + w * S.z + J * I.z * S.z
 
 def signal(rho, detector):
     return ud.normalized_trace(rho * detector) * 4
-
-
-def double_quantum(count):
-    spins = [ud.spin("I", j, s=sp.S.Half) for j in range(count)]
-    couplings = sum(sp.Symbol(f"J{j}{k}") * spins[j][2] * spins[k][2] for k in range(count) for j in range(k))
-    pulse = sum(spin[0] for spin in spins)
-    steps = [(pulse, pi / 2), (couplings, t), (pulse, pi), (couplings, t), (pulse, pi / 2)]
-    return steps, spins[0][2], {spin[2]: None for spin in spins}
 
 
 def test_free_induction_decay():

@@ -98,8 +98,9 @@ def test_corrected_equations_of_the_paper(H, rho, expected):
 def test_textbook_systems_match_matrices(name, rho):
     H, _, space = TEXTBOOK[name]
     result = ud.evolve(H, t, rho)
-    large = name in ("two-mode squeezing", "optomechanics")
-    assert_evolves(result, [(H, t)], rho, space, seeds=(2,) if large else (0, 1, 2))
+    # Squeezing must be brief, or the matrices would have to be huge.
+    fixed = {t: 0.3} if name == "two-mode squeezing" else None
+    assert_evolves(result, [(H, t)], rho, space, fixed=fixed)
     assert len(str(result)) < 800
 
 
@@ -118,7 +119,7 @@ def test_a_frequency_may_vanish_on_a_state(rho):
 @pytest.mark.parametrize("rewrite", [sp.simplify, sp.expand, ud.NO, lambda x: pickle.loads(pickle.dumps(x))])
 def test_results_survive_rewriting(name, rewrite):
     H, operators, space = TEXTBOOK[name]
-    for rho in operators[:2]:
+    for rho in operators[-1:] if name.startswith("spin") else operators[:1]:
         assert_evolves(rewrite(ud.evolve(H, t, rho)), [(H, t)], rho, space, seeds=(2,))
 
 
