@@ -17,7 +17,7 @@ from ..kernel.scalar_io import atom_expr, conjugate, map_atoms, to_scalar
 from ..kernel.scalars import HALF, IMAGINARY, Coefficient
 from ..kernel.sites import Site
 from ..kernel.sums import summed
-from ..kernel.words import Word, is_odd
+from ..kernel.words import Factor, Terms, Word, add_into, is_odd
 from ..operators.reading import SiteOperator, bases_in, site_operators
 from .dissipators import Channel
 from .expectation import symbol_named
@@ -89,8 +89,14 @@ class Generator:
         # A jump changes only the observables that share a site with it, or (None) that are odd in fermions as it is.
         self._acting_on: dict[Site | None, list[int]] = {}
         self._unplaced: list[int] = []
+        self._local: dict[Site, list[_Jump]] = {}
+        self._local_changes: dict[Factor, Form] = {}
         for number, jump in enumerate(self.jumps):
-            if jump.O.plain and jump.P.plain:
+            sites = jump.O.sites | jump.P.sites
+            plain = jump.O.plain and jump.P.plain and not jump.limits
+            if plain and len(sites) == 1 and not (site := next(iter(sites))).fermionic:
+                self._local.setdefault(site, []).append(jump)
+            elif jump.O.plain and jump.P.plain:
                 for place in _places([*jump.O.terms, *jump.P.terms]):
                     self._acting_on.setdefault(place, []).append(number)
             else:
@@ -106,11 +112,26 @@ class Generator:
 
     def applied(self, observable: Form) -> Form:
         numbers: Iterable[int] = range(len(self.jumps))
+        changes = [self._turning.commutator(observable)]
         if observable.plain:
+            changes.append(self._local_part(observable))
             near = (self._acting_on.get(place, ()) for place in _places(observable.terms))
             numbers = sorted(set(self._unplaced).union(*near))
-        changes = [self.jumps[number].applied(observable) for number in numbers]
-        return Form.sum([self._turning.commutator(observable), *changes]).tidy()
+        return Form.sum([*changes, *(self.jumps[number].applied(observable) for number in numbers)]).tidy()
+
+    def _local_part(self, observable: Form) -> Form:
+        """Jumps on a single site change that site's factor alone, in the same way in every word."""
+        terms: Terms = {}
+        for word, value in observable.terms.items():
+            for k, factor in enumerate(word):
+                if factor not in self._local_changes:
+                    jumps = self._local.get(factor[0], ())
+                    self._local_changes[factor] = Form.sum(
+                        jump.applied(Form({(factor,): 1})) for jump in jumps
+                    )
+                changed = self._local_changes[factor].terms.items()
+                add_into(terms, ((word[:k] + new + word[k + 1 :], x) for new, x in changed), value)
+        return Form(terms)
 
     def _forms(self) -> list[Form]:
         return [self.hamiltonian, *(form for jump in self.jumps for form in (jump.O, jump.P))]

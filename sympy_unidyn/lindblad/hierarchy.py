@@ -7,7 +7,7 @@ from typing import Any
 import sympy as sp
 
 from ..algebra.writing import word_expr
-from ..errors import InvalidInput, LimitExceeded, shown
+from ..errors import InvalidInput, InvalidType, LimitExceeded, shown
 from ..kernel.form import Form
 from ..kernel.scalars import Coefficient, terms_of
 from ..kernel.words import Word, word_sites
@@ -78,7 +78,7 @@ class Hierarchy:
                 word = self.words[new]
                 size = degree(runs_of(word))
                 found.add(new)
-                heappush(queue, (-size, new))
+                heappush(queue, (-_unbounded_degree(word), new))
                 high += size > low
                 if any(site.symbols and site not in sites for site in word_sites(word)):
                     raise InvalidInput(
@@ -109,6 +109,11 @@ class Hierarchy:
                         f"moment_equations takes no expectation value, such as {shown(part)}, in H or D. "
                         "For a mean field, write the operator itself and pass order=1."
                     )
+
+    def __reduce__(self) -> Any:
+        raise InvalidType(
+            "A set of equations and its solutions cannot be pickled. Store their .equations, or solution[A]."
+        )
 
     def coefficients(self) -> set[Coefficient]:
         return {value for change in self.changes.values() for value in change.values()}

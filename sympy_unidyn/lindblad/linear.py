@@ -12,7 +12,7 @@ from sympy.functions.elementary.trigonometric import TrigonometricFunction
 from sympy.utilities.iterables import strongly_connected_components
 
 from ..errors import InvalidInput, NoClosedForm, shown
-from ..kernel.scalar_io import atom_expr, atom_symbols, scalar_symbols, to_scalar, to_sympy
+from ..kernel.scalar_io import atom_symbols, scalar_symbols, substitute, to_scalar, to_sympy
 from ..kernel.scalars import Coefficient, Kind, from_terms, terms_of, total
 from ..kernel.zeros import simplified
 from ..progress import tracked
@@ -27,27 +27,10 @@ from .factoring import (
     monic_factors,
 )
 from .laplace import Poly, S, Transform, added, common_poles, constant, numerator_over, poly, scaled
-from .parameters import without_floats
+from .recasting import abbreviations, exact, is_inexact, rounded
 from .residues import SharedRoot, check_distinct_roots, inverse_transform, principal_part
 
 _UNIT_STEP = Transform((1,), Counter([S]))
-
-
-def is_inexact(value: Coefficient) -> bool:
-    atoms = {atom for monomial in terms_of(value) for atom, _ in monomial}
-    return any(a.kind is Kind.INEXACT or a.base.has(sp.Float) or a.exponent.has(sp.Float) for a in atoms)
-
-
-def exact(value: Coefficient) -> Coefficient:
-    """The coefficient with each Float read as the decimal that it shows, so that equal rates compare equal."""
-
-    def power_of(atom: Any, power: Any) -> Coefficient:
-        expr = sp.S.One if atom.kind is Kind.INEXACT else atom_expr(atom, power)
-        return to_scalar(without_floats(expr))
-
-    return total(
-        prod((power_of(*pair) for pair in monomial), start=x) for monomial, x in terms_of(value).items()
-    )
 
 
 def _exponential_terms(value: Coefficient, t: sp.Symbol) -> list[tuple[Coefficient, int, Coefficient]] | None:
@@ -98,14 +81,30 @@ class LinearSystem:
         edges = [(n, m) for n, change in self.changes.items() for key in change for m in key]
         self._blocks = [tuple(block) for block in strongly_connected_components((list(changes), edges))]
         self._block_of = {n: block for block in self._blocks for n in block}
+        self._abbreviated: dict[sp.Dummy, sp.Expr] = {}
+        self._abbreviate()
         self._thorough = False
         self._determinants: dict[tuple, Poly] = {}
         self._transforms: dict[int, Transform | None] = {}
         self._functions: dict[int, sp.Expr] = {}
         self._steady: dict[int, tuple[Coefficient, Counter]] = {}
 
-    def _rounded(self, expr: sp.Expr) -> sp.Expr:
-        return sp.nfloat(expr) if self.inexact else expr
+    def _abbreviate(self) -> None:
+        coupled = (block for block in self._blocks if len(block) > 1)
+        entries = [x for block in coupled for row in self._rows(block) for x in row.values()]
+        mapping = {}
+        for symbol, combination in abbreviations(entries).items():
+            if not combination.has(self.t):
+                self._abbreviated[name := sp.Dummy(str(symbol))] = combination
+                mapping[symbol] = name - combination + symbol
+        if mapping:
+            self.changes = {
+                n: {k: substitute(x, mapping) for k, x in row.items()} for n, row in self.changes.items()
+            }
+
+    def _finished(self, expr: sp.Expr) -> sp.Expr:
+        expr = expr.xreplace(self._abbreviated)
+        return rounded(expr) if self.inexact else expr
 
     def _rows(self, block: tuple) -> Rows:
         position = {(n,): k for k, n in enumerate(block)}
@@ -188,7 +187,7 @@ class LinearSystem:
     def function(self, number: int) -> sp.Expr:
         if number not in self._functions:
             closed = self._inverse(lambda: self._transform(number))
-            self._functions[number] = self._rounded(self._by_integrals(number) if closed is None else closed)
+            self._functions[number] = self._finished(self._by_integrals(number) if closed is None else closed)
         return self._functions[number]
 
     def _by_integrals(self, number: int) -> sp.Expr:
@@ -246,7 +245,7 @@ class LinearSystem:
             for n, value in zip(block, solved[0], strict=True):
                 self._steady[n] = (value, common + Counter([solved[1]]) if value else Counter())
         numerator, denominators = self._steady[number]
-        return self._rounded(fraction(numerator, denominators.elements()))
+        return self._finished(fraction(numerator, denominators.elements()))
 
     def _balanced(
         self, block: tuple, force: list[Coefficient]
@@ -274,4 +273,4 @@ class LinearSystem:
         if not transform.poles[S]:
             return sp.S.Zero
         (numerator,), denominators = principal_part(transform, S)
-        return self._rounded(fraction(numerator[0], (p[0] for p in denominators)))
+        return self._finished(fraction(numerator[0], (p[0] for p in denominators)))

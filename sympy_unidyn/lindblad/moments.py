@@ -21,10 +21,11 @@ from .expectation import Expectation, time_symbol, word_value
 from .generator import channel_exprs, generator_for
 from .hierarchy import Hierarchy
 from .initial import initial_moments, neutral_moments, symbolic_moments
-from .linear import LinearSystem, is_inexact
+from .linear import LinearSystem
 from .master_equation import time_derivative
 from .parameters import Parameters, atom_exprs, require_values, unknowns_in
-from .solutions import ExactSolution, NumericalValues, Solution, SymbolicValues, Trajectory, aligned
+from .recasting import is_inexact
+from .solutions import ExactSolution, NumericalValues, Solution, SteadyValues, Trajectory, aligned
 
 
 class MomentEquations:
@@ -160,7 +161,7 @@ class MomentEquations:
                 raise _not_unique()
             return linear.long_time_average(number)
 
-        return SymbolicValues(self._hierarchy, self.observables, parameters, moment)
+        return SteadyValues(self._hierarchy, self.observables, parameters, moment)
 
     def _settled(self, changes: dict, start: dict | None, parameters: Parameters) -> NumericalValues:
         from .fixed_points import is_isolated, settled

@@ -120,7 +120,7 @@ def _oscillation(factor: Poly, numerators: list[Poly], denominators: list[Poly],
     squared = factor[0] - decay * decay
     hyperbolic = to_sympy(squared).is_negative
     even, odd = (sp.cosh, sp.sinh) if hyperbolic else (sp.cos, sp.sin)
-    frequency = square_root(to_sympy(-squared if hyperbolic else squared))
+    frequency = square_root(-squared if hyperbolic else squared)
     terms = []
     for k, p in enumerate(numerators):
         centred = scaled(shifted(p, -decay), mpq(2, factorial(k)))
@@ -133,7 +133,7 @@ def _oscillation(factor: Poly, numerators: list[Poly], denominators: list[Poly],
 
 
 def _radicals(p: Poly) -> list[sp.Expr] | None:
-    """The roots of a quadratic, of a cubic, or of a polynomial that is one of these in (s - centre)²."""
+    """The roots, if nested square roots give them plainly. Those of a cubic are more readable as a RootSum."""
     degree = len(p) - 1
     centre = p[-2] * mpq(-1, degree)
     q = shifted(p, centre)
@@ -141,12 +141,6 @@ def _radicals(p: Poly) -> list[sp.Expr] | None:
         roots = [sp.S.Zero]
     elif not any(q[1::2]) and (squares := _radicals(q[::2])):
         roots = [sign * sp.sqrt(square) for square in squares for sign in (1, -1)]
-    elif degree == 3:
-        half, third = to_sympy(q[0]) / 2, to_sympy(q[1]) / 3
-        cube = -half + sp.sqrt(half**2 + third**3) if third else -2 * half
-        turns = [sp.S.One, (-1 + sp.sqrt(3) * sp.I) / 2, (-1 - sp.sqrt(3) * sp.I) / 2]
-        root = cube ** sp.Rational(1, 3)
-        roots = [turns[k] * root - third * turns[-k] / root for k in range(3)]
     else:
         return None
     return [to_sympy(centre) + root for root in roots]

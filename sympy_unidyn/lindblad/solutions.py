@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from ..errors import InvalidInput, UniDynError
-from ..kernel.scalar_io import to_sympy
+from ..kernel.scalar_io import to_scalar, to_sympy
 from ..numeric.parameters import DIGITS, checked_parameters, scalar_value
 from ..operators.arguments import as_expr
 from ..operators.reading import holds_operator
 from .expectation import Expectation, expval_at
+from .factoring import fraction
 from .hierarchy import Hierarchy
 from .parameters import Parameters, time_function
 
@@ -112,6 +113,18 @@ class SymbolicValues(Solution):
 
     def __repr__(self) -> str:
         return "\n".join(f"{self._label(operator)} = {self[operator]}" for operator in self.observables)
+
+
+class SteadyValues(SymbolicValues):
+    """Stationary expectation values as SymPy expressions."""
+
+    def _expectation(self, operator: sp.Expr) -> sp.Expr:
+        value = super()._expectation(operator)
+        if not (value.is_Add and value.has(sp.I)) or value.has(sp.Float):
+            return value
+        # A Hermitian operator is a sum of complex moments, whose imaginary parts cancel over one denominator.
+        above, below = sp.fraction(sp.together(value))
+        return fraction(to_scalar(above), [to_scalar(below)])
 
 
 class ExactSolution(SymbolicValues):

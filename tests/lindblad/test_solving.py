@@ -193,6 +193,37 @@ def test_a_sum_over_roots_can_be_evaluated_and_stored():
     assert np.allclose(sp.lambdify([t, kappa], exact)(TIMES, 0.7), expected)
 
 
+def test_the_symbolic_steady_state_of_the_trimer():
+    modes, losses, gains = [ud.ops(k) for k in range(3)], sp.symbols("gamma0:3"), sp.symbols("p0:3")
+    H = g * sum(modes[k][1] * modes[k + 1][0] + modes[k + 1][1] * modes[k][0] for k in range(2))
+    D = [[losses[k], modes[k][0]] for k in range(3)] + [[gains[k], modes[k][1]] for k in range(3)]
+    n = modes[0][1] * modes[0][0]
+    system = moment_equations(H, D, [n])
+    params = dict(zip((g, *losses, *gains), [0.8, 0.5, 0.7, 1.1, 0.2, 0.1, 0.4], strict=True))
+    late = system.solve([0, 200], {}, params)[n][-1]
+    assert complex(system.steady_state()[n].subs(params)) == pytest.approx(late)
+
+
+def test_squeezed_quadrature_is_real():
+    Q = ud.quadratures()[0]
+    variance = moment_equations(I * g * (a**2 - ad**2) / 2, [[kappa, a]], [ad * a]).steady_state()[Q**2]
+    assert sp.cancel(variance - kappa / (2 * kappa + 4 * g)) == 0
+    detuned = moment_equations(w * ad * a + g * (a**2 + ad**2), [[kappa, a]], [ad * a]).steady_state()
+    assert not detuned[Q**2].has(I)
+
+
+@pytest.mark.parametrize("rate", [0.1 + 0.2, 0.3 + 1e-13])
+def test_floats_near_a_degeneracy_do_not_cancel_away(rate):
+    system = moment_equations(0, [[0.3, a], [rate, b], [1, a, b]], [b])
+    exact, numerical = system.solve_exact({a: ud.Coherent(1)}), system.solve(TIMES, {a: ud.Coherent(1)})
+    assert abs(numerical[b]).max() > 0.1 and np.allclose(sampled(exact[b]), numerical[b], atol=1e-9)
+
+
+def test_a_solution_says_what_can_be_pickled():
+    with pytest.raises(TypeError, match="equations"):
+        pickle.dumps(cavity(a).solve(TIMES, {}, GOOD))
+
+
 def test_exceptional_point():
     system = moment_equations(ad * b + bd * a, [[4, a]], [bd * b])
     assert system.solve_exact({a: ud.Fock(1)})[bd * b] == t**2 * sp.exp(-2 * t)
