@@ -26,8 +26,11 @@ def _is_singular(matrix: np.ndarray) -> bool:
 
 def _growth_rate(matrix: np.ndarray) -> float:
     """The fastest rate at which a disturbance grows; 0 if none does."""
-    rate = float(linalg.eigvals(matrix).real.max())
-    return rate if rate > _GROWING * np.abs(matrix).max() else 0.0
+    rates, left, right = linalg.eig(matrix, left=True)
+    # Each eigenvalue has its own error bar, so that weak gain shows beside a high frequency.
+    overlaps = np.abs((left.conj() * right).sum(axis=0))
+    errors = np.abs(matrix).max() * _SINGULAR / np.maximum(overlaps, _SINGULAR / _GROWING)
+    return float(rates.real[rates.real > errors].max(initial=0))
 
 
 def check_no_growth(system: System) -> None:

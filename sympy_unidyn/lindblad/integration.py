@@ -98,6 +98,8 @@ class System:
         if method not in METHODS:
             raise InvalidInput(f"method must be one of {', '.join(METHODS)}, not {shown(method)}")
         broken: list[float] = []
+        with np.errstate(all="ignore"):
+            self.change(span[0], start)  # a faulty drive raises here, outside compiled code
 
         def change(t: float, x: np.ndarray) -> np.ndarray:
             result = self.change(t, np.ascontiguousarray(x).view(complex)).view(float)

@@ -71,7 +71,7 @@ class Parameters:
                 raise InvalidType(
                     f"Only solve takes a Python function in params. Map {shown(key)} to a SymPy expression."
                 )
-            value = implemented_function(f"_drive{next(_serial)}", value)
+            value = implemented_function(f"_drive{next(_serial)}", _checked_function(key, value))
         if isinstance(key, UndefinedFunction):
             self._functions[key] = value if is_function else sp.Lambda(self.time, _scalar(key, value))
         elif not isinstance(key, sp.Expr) or key.is_number or holds_operator(key):
@@ -144,3 +144,17 @@ def time_function(expr: sp.Expr, time: sp.Symbol) -> Callable[[float], complex]:
             f"The kick {shown(expr)} cannot be integrated numerically. Use a narrow pulse, or start after the kick."
         )
     return sp.lambdify(time, expr, ["scipy", "numpy"], dummify=True)
+
+
+def _checked_function(key: Any, function: Callable) -> Callable:
+    def checked(*arguments: Any) -> Any:
+        value = function(*arguments)
+        try:
+            number = complex(value)
+        except (TypeError, ValueError):
+            raise InvalidType(
+                f"The function given for {shown(key)} must return a number, not {shown(value)}"
+            ) from None
+        return number if number.imag else number.real
+
+    return checked

@@ -1,5 +1,6 @@
 """From a rational Laplace transform back to a function of time, one factor of the denominator at a time."""
 
+from functools import lru_cache
 from itertools import combinations
 from math import factorial
 from typing import Any
@@ -34,12 +35,18 @@ class SumOverRoots(sp.RootSum):
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         if self.poly.free_symbols:
             return None
-        digits = max(_DIGITS, prec)
+        digits = _DIGITS * (1 + prec // 150)
         try:
-            roots = _roots(self.poly.all_coeffs(), digits)
+            roots = _roots(tuple(self.poly.all_coeffs()), digits)
         except SharedRoot:
             return sp.nan
-        return sp.Add(*(self.fun(root).evalf(digits // 2) for root in roots))._evalf(prec)
+        if self.fun.free_symbols:
+            return sp.Add(*(self.fun(root).evalf(digits // 2) for root in roots))._evalf(prec)
+        with mpmath.workdps(digits):
+            term = sp.lambdify(*self.fun.args, "mpmath")
+            terms = [term(root._to_mpmath(mpmath.mp.prec)) for root in roots]
+            noise = mpmath.fsum(terms, absolute=True) * mpmath.mpf(10) ** (15 - digits)
+            return sp.Expr._from_mpmath(mpmath.chop(mpmath.fsum(terms), noise), prec)
 
     def _numpycode(self, printer: Any) -> str:
         root = sp.Symbol(f"_root{self.fun.variables[0].dummy_index}")
@@ -49,7 +56,8 @@ class SumOverRoots(sp.RootSum):
         return f"{printer._module_format('numpy.sum')}({terms}, axis=0)"
 
 
-def _roots(coefficients: list[sp.Expr], digits: int) -> list[sp.Expr]:
+@lru_cache(maxsize=64)
+def _roots(coefficients: tuple[sp.Expr, ...], digits: int) -> list[sp.Expr]:
     """The roots as Floats, from the coefficients in descending order."""
     with mpmath.workdps(digits):
         numbers = [
@@ -66,7 +74,7 @@ def _roots(coefficients: list[sp.Expr], digits: int) -> list[sp.Expr]:
 
 
 def _numerical_roots(p: Poly, values: dict) -> list[sp.Expr]:
-    return _roots([to_sympy(x).xreplace(values) for x in reversed(p)], _DIGITS)
+    return _roots(tuple(to_sympy(x).xreplace(values) for x in reversed(p)), _DIGITS)
 
 
 def check_distinct_roots(factors: list[Poly]) -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from ..errors import InvalidInput, UniDynError
+from ..errors import InvalidInput, MissingExtra
 from ..kernel.scalar_io import to_scalar, to_sympy
 from ..numeric.parameters import DIGITS, checked_parameters, scalar_value
 from ..operators.arguments import as_expr
@@ -20,10 +20,6 @@ if TYPE_CHECKING:
     import numpy as np
 
 _ROUNDING = 1e-9  # an imaginary part below this fraction of a real quantity's terms is rounding error
-
-
-class MissingExtra(UniDynError, ImportError):
-    """An optional dependency is not installed."""
 
 
 def aligned(rows: Iterable[tuple[sp.Expr, sp.Expr]]) -> str:

@@ -224,6 +224,16 @@ def test_a_solution_says_what_can_be_pickled():
         pickle.dumps(cavity(a).solve(TIMES, {}, GOOD))
 
 
+def test_two_atoms_with_a_complex_rate_matrix():
+    first, second = (ud.transitions("s", "ge", k)("g", "e") for k in (1, 2))
+    H, n = first.adjoint() * first + first + first.adjoint(), second.adjoint() * second
+    system = moment_equations(H, [[sp.Matrix([[1, I / 2], [-I / 2, 1]]), [first, second]]], [n])
+    p, q = qt.tensor(qt.destroy(2), qt.qeye(2)), qt.tensor(qt.qeye(2), qt.destroy(2))
+    jumps = [0.75**0.5 * (p - 1j * q), (p + 1j * q) / 2]
+    expected = density_matrix(p.dag() * p + p + p.dag(), jumps, qt.basis([2, 2], [1, 0]), [q.dag() * q])
+    assert_both_solvers(system, {first: ud.Level("e"), second: ud.Level("g")}, None, expected)
+
+
 def test_exceptional_point():
     system = moment_equations(ad * b + bd * a, [[4, a]], [bd * b])
     assert system.solve_exact({a: ud.Fock(1)})[bd * b] == t**2 * sp.exp(-2 * t)
@@ -316,6 +326,8 @@ def test_an_unstable_fixed_point_warns():
 def test_no_steady_state(monkeypatch):
     with pytest.raises(ValueError, match="Gain exceeds loss"):
         moment_equations(0, [[1, a], [g, ad]], [ad * a]).steady_state({g: 2})
+    with pytest.raises(ValueError, match="Gain exceeds loss"):
+        moment_equations(1e10 * ad * a, [[1, a], [2, ad]], [ad * a, a]).steady_state()
     with pytest.raises(ValueError, match="depends on time"):
         cavity(a).steady_state({F: sp.cos(t)})
     for force in (1, 1.0):
@@ -356,6 +368,7 @@ GOOD = {w: 1, F: 1, kappa: 1}
         ((TIMES, {}, GOOD | {w: np.nan}), {}, "finite"),
         ((TIMES, {}, GOOD | {w: w + 1}), {}, "through itself"),
         ((TIMES, {}, GOOD | {F: sp.DiracDelta(t - 1)}), {}, "kick"),
+        ((TIMES, {}, GOOD | {F: lambda t: None}), {}, "F must return a number"),
         (([1, 0], {}, GOOD), {}, "increasing"),
         ((5, {}, GOOD), {}, "linspace"),
         (([0, w], {}, GOOD), {}, "real numbers"),
