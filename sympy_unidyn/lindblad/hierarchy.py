@@ -15,7 +15,7 @@ from ..kernel.zeros import simplified
 from ..limits import check_size
 from ..progress import tracked
 from .cumulants import Expansion, Polynomial, degree, runs_of
-from .expectation import Expectation, expectation_expr
+from .expectation import Expectation
 from .generator import Generator
 
 DEFAULT_EQUATIONS = 5000
@@ -139,9 +139,6 @@ class Hierarchy:
                 f"These equations do not determine {self.shown(number)}. Add {shown(operator)} to the observables."
             )
         return polynomial
-
-    def moment(self, number: int, time: Any = None) -> sp.Expr:
-        return expectation_expr(Form({self.words[number]: 1}), self.time if time is None else time)
 
 
 class UnknownMoment(InvalidInput, KeyError):
