@@ -38,6 +38,8 @@ class _Walk:
         self._is_empty = cache(lambda site: site.family.ladder_ordered and state.amplitude(site) == 0)
 
     def value(self, expr: sp.Expr) -> Coefficient:
+        if isinstance(self._state, Trace) and (halves := _halves(expr)):
+            return self._state.value(_closing_product(*map(self._read, halves)))
         if not holds_operator(expr) or not any(self._is_empty(s) for s in _ladder_sites(expr)):
             return self._state.value(self._read(expr))
         if expr.is_Add:
@@ -104,6 +106,33 @@ class _Walk:
         if wide and None not in odd.values():
             return wick_sum(factors, odd, self._state.value)  # type: ignore[arg-type]
         return self._state.value(on_vacuum(factors, self._is_empty))
+
+
+def _halves(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
+    """A product of sums of operators, cut in the middle."""
+    factors: list[sp.Expr] = []
+    for factor in sp.Mul.make_args(expr):
+        base, count = factor.as_base_exp()
+        whole = base.is_Add and holds_operator(base) and count.is_Integer and count > 0
+        factors += [base ** (count // 2), base ** (count - count // 2)] if whole else [factor]
+    sums = [place for place, f in enumerate(factors) if holds_operator(f) and f.as_base_exp()[0].is_Add]
+    if len(sums) < 2:
+        return None
+    middle = sums[len(sums) // 2]
+    return sp.Mul(*factors[:middle]), sp.Mul(*factors[middle:])
+
+
+def _closing_product(left: Form, right: Form) -> Form:
+    """A form with the trace of ``left * right``. Words of spins 1/2 must act on the same sites to have one."""
+    sites = left.sites | right.sites
+    halves = all(site.family.kind in ("pauli", "spin") and site.family.dimension == 2 for site in sites)
+    if not (left.plain and right.plain and halves):
+        return left * right
+    groups: dict[tuple, tuple[dict, dict]] = {}
+    for side, form in enumerate((left, right)):
+        for word, value in form.terms.items():
+            groups.setdefault(tuple(site for site, _ in word), ({}, {}))[side][word] = value
+    return Form.sum(Form(first) * Form(second) for first, second in groups.values())
 
 
 def _ladder_sites(expr: sp.Expr) -> set:

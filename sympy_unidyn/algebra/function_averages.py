@@ -13,12 +13,12 @@ from ..kernel.bodies import EXP, Z
 from ..kernel.family import LADDER
 from ..kernel.form import Form
 from ..kernel.functions import Applied, applied
-from ..kernel.scalar_io import conjugate, to_scalar, to_sympy
+from ..kernel.scalar_io import conjugate, reciprocal, to_scalar, to_sympy
 from ..kernel.scalars import Coefficient, raised, total
 from ..kernel.sites import Site, overlap
 from ..kernel.spins import spins
 from ..kernel.sums import Summed
-from ..kernel.words import Factor, Word, spread, word_sites
+from ..kernel.words import Factor, Word, spread, word_key, word_sites
 from .boson_averages import CIRCULAR, NoAverage, boson_average, disentangled
 from .finite_functions import as_polynomial, projected
 from .local_states import Level, State, amplitude, falling, moment
@@ -229,7 +229,32 @@ def _rewritten(function: Applied) -> Form | None:
         not any(local[side] for _, local in bosons) for side in (0, 1)
     ):
         return None
+    if (simpler := _through_square(function)) is not None:
+        return simpler
     return disentangled(function.argument) if function.body == EXP else as_exponentials(function)
+
+
+def _keeps_quanta(word: Word) -> bool:
+    return all(local[0] == local[1] for site, local in word if site.family.kind == "boson")
+
+
+def _through_square(function: Applied) -> Form | None:
+    """f(c + xV) as even(V²) + odd(V²) V, if V² keeps every boson number, as in the Jaynes–Cummings model."""
+    argument = function.argument
+    if not argument.plain or not (moving := [word for word in argument.terms if not _keeps_quanta(word)]):
+        return None
+    scale = argument.terms[min(moving, key=word_key)]
+    unit = ((argument - argument.constant) * reciprocal(scale)).tidy()
+    square = (unit * unit).tidy()
+    if not all(map(_keeps_quanta, square.terms)):
+        return None
+    centre, step = to_sympy(argument.constant), to_sympy(scale) * sp.sqrt(Z)
+    if function.body == EXP:
+        even, odd = sp.exp(centre) * sp.cosh(step), sp.exp(centre) * to_sympy(scale) * sp.sinc(sp.I * step)
+    else:
+        upper, lower = (function.body.subs(Z, centre + sign * step) for sign in (1, -1))
+        even, odd = (upper + lower) / 2, (upper - lower) / (2 * sp.sqrt(Z))
+    return applied(even, square) + applied(odd, square) * unit
 
 
 def as_exponentials(function: Applied) -> Form | None:

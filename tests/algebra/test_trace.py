@@ -65,3 +65,13 @@ def test_symbolic_sites():
 def test_errors(expr, message):
     with pytest.raises(ud.UniDynError, match=message):
         ud.normalized_trace(expr)
+
+
+@pytest.mark.parametrize("power", [2, 3, 4])
+def test_traces_of_products_of_sums(power):
+    h = sp.Symbol("h")
+    (Sp, Sm), (X, Y, Z) = ud.spin_ladder("T", s=1 / 2), ud.pauli(0)
+    H, other = h * Sp * X + Sm * Y + Z + ud.pauli(1)[0] * Z / 3, 1 + Sp * Sm + sp.I * Y
+    for expr in (H**power, 2 * X * H**power * other * Sm * other):
+        matrix = ud.to_matrix(expr, {Sp: None, X: None, ud.pauli(1)[0]: None})
+        assert sp.expand(ud.normalized_trace(expr) - matrix.trace() / 8) == 0
