@@ -1,13 +1,125 @@
 """Quantum operator algebra and dynamics for SymPy."""
 
-from .algebra import *  # noqa: F403
-from .compat import *  # noqa: F403
-from .dynamics import *  # noqa: F403
-from .errors import LimitExceeded, UniDynError  # noqa: F401
-from .lattice import *  # noqa: F403
-from .lie import *  # noqa: F403
-from .limits import size_limit  # noqa: F401
-from .lindblad import *  # noqa: F403
-from .numeric import *  # noqa: F403
-from .operators import *  # noqa: F403
-from .version import __version__  # noqa: F401
+from .algebra import (
+    NO,
+    Bloch,
+    Coherent,
+    Fock,
+    Level,
+    Thermal,
+    anticommutator,
+    coefficients,
+    collect_operators,
+    commutator,
+    dagger,
+    expect,
+    is_operator,
+    normal_ordering,
+    normalized_trace,
+    vev,
+)
+from .compat import NO_commutator, do_commutator, from_sympy, ops, to_sympy
+from .dynamics import (
+    ExpRootSum,
+    evolution_equation,
+    evolve,
+    evolve_sequence,
+    evolve_series,
+    rotating_frame,
+    time_average,
+)
+from .errors import LimitExceeded, NoClosedForm, UniDynError
+from .lattice import (
+    autocorrelation,
+    autocorrelation_bounds,
+    lanczos_coefficients,
+    load_commutators,
+    moments,
+    nested_commutators,
+    quench_coefficients,
+)
+from .lie import bch, bch_coeff, bch_denominator, bch_lyndon, bch_table, magnus, zassenhaus
+from .limits import size_limit
+from .lindblad import LME_expval_evo, expval, moment_equations
+from .numeric import to_matrix, to_numpy, to_qutip
+from .operators import (
+    LatticeSum,
+    OperatorFunction,
+    PauliString,
+    boson,
+    fermion,
+    operators,
+    pauli,
+    quadratures,
+    spin,
+    spin_ladder,
+    transitions,
+)
+from .version import __version__
+
+__all__ = [
+    "NO",
+    "Bloch",
+    "Coherent",
+    "ExpRootSum",
+    "Fock",
+    "LME_expval_evo",
+    "LatticeSum",
+    "Level",
+    "LimitExceeded",
+    "NO_commutator",
+    "NoClosedForm",
+    "OperatorFunction",
+    "PauliString",
+    "Thermal",
+    "UniDynError",
+    "__version__",
+    "anticommutator",
+    "autocorrelation",
+    "autocorrelation_bounds",
+    "bch",
+    "bch_coeff",
+    "bch_denominator",
+    "bch_lyndon",
+    "bch_table",
+    "boson",
+    "coefficients",
+    "collect_operators",
+    "commutator",
+    "dagger",
+    "do_commutator",
+    "evolution_equation",
+    "evolve",
+    "evolve_sequence",
+    "evolve_series",
+    "expect",
+    "expval",
+    "fermion",
+    "from_sympy",
+    "is_operator",
+    "lanczos_coefficients",
+    "load_commutators",
+    "magnus",
+    "moment_equations",
+    "moments",
+    "nested_commutators",
+    "normal_ordering",
+    "normalized_trace",
+    "operators",
+    "ops",
+    "pauli",
+    "quadratures",
+    "quench_coefficients",
+    "rotating_frame",
+    "size_limit",
+    "spin",
+    "spin_ladder",
+    "time_average",
+    "to_matrix",
+    "to_numpy",
+    "to_qutip",
+    "to_sympy",
+    "transitions",
+    "vev",
+    "zassenhaus",
+]
