@@ -5,13 +5,9 @@ from typing import Any
 
 import sympy as sp
 
-from ..errors import UniDynError
+from ..errors import MissingExtra
 from ..operators.arguments import as_expr
 from .parameters import checked_parameters
-
-
-class MissingExtra(UniDynError, ImportError):
-    """An optional dependency is not installed."""
 
 
 def to_matrix(expr: Any, space: Mapping) -> sp.Matrix:

@@ -18,7 +18,16 @@ def operator_function(body: sp.Expr, argument: sp.Expr) -> sp.Expr:
 
 
 class OperatorFunction(OperatorExpr):
-    """``OperatorFunction(Lambda(z, f(z)), X)`` is f(X)."""
+    """A function of an operator in a result: ``OperatorFunction(Lambda(z, f(z)), X)`` is f(X).
+
+    It prints as the function, and SymPy's identities for scalars leave it alone.
+
+    >>> import sympy_unidyn as ud
+    >>> from sympy import cos
+    >>> Q, P = ud.quadratures()
+    >>> ud.NO(cos(Q)).args
+    (Lambda(_z, cos(_z)), Qa)
+    """
 
     def __new__(cls, function: sp.Lambda, argument: sp.Expr) -> Any:
         body = function(Z)
