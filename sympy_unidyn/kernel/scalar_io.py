@@ -61,9 +61,30 @@ def _read(expr: Expr) -> Coefficient:
         expr = sp.DiracDelta(-argument if argument.could_extract_minus_sign() else argument)
         if not isinstance(expr, sp.DiracDelta):
             return to_scalar(expr)
+    if isinstance(expr, sp.KroneckerDelta) and (reduced := _without_common_factor(expr)) != expr:
+        return to_scalar(reduced)
     if isinstance(expr, sp.KroneckerDelta) or _is_indicator(expr):
         return atom_power(Atom(Kind.IDEMPOTENT, expr))
     return atom_power(Atom(Kind.PLAIN, expr))
+
+
+def _without_common_factor(delta: sp.KroneckerDelta) -> Expr:
+    """δ(2i, 2j) and δ(2πi/N, 2πj/N) as δ(i, j)."""
+    difference = sp.expand(delta.args[0] - delta.args[1])
+    moving = [term for term in sp.Add.make_args(difference) if term.free_symbols]
+    if not any(term.is_Mul and not (-term).is_Atom for term in moving) or difference.has(sp.Float):
+        return delta
+    shared = set.intersection(
+        *(set(sp.Mul.make_args(t.as_coeff_Mul()[1])) for t in sp.Add.make_args(difference))
+    )
+    common = sp.Add(*moving).primitive()[0] * sp.Mul(
+        *(x for x in shared if x.is_zero is False or (x.is_Pow and x.exp.is_negative))
+    )
+    if common == 1:
+        return delta
+    terms = [term / common for term in sp.Add.make_args(difference)]
+    left = sp.Add(*(term for term in terms if not term.could_extract_minus_sign()))
+    return sp.KroneckerDelta(left, left - sp.Add(*terms))
 
 
 def _is_indicator(expr: Expr) -> bool:
@@ -79,13 +100,28 @@ def exact_value(number: sp.Float) -> Any:
     return to_scalar(sp.Rational(number))
 
 
+def _holds_power_of_sum(expr: Expr) -> bool:
+    if expr.is_Pow:
+        return bool(expr.base.is_Add and expr.exp.is_Integer and expr.exp > 1 and expr.base.free_symbols)
+    return bool(expr.is_Add or expr.is_Mul) and any(map(_holds_power_of_sum, expr.args))
+
+
 def _read_power(base: Expr, exponent: Expr) -> Coefficient:
     if exponent.is_Rational:
         return _rational_power(base, to_scalar(exponent))
     if base.is_zero:
         return atom_power(Atom(Kind.PLAIN, sp.Pow(base, exponent)))
-    product = 1
-    for monomial, number in terms_of(to_scalar(exponent)).items():
+    product, expanded = 1, []
+    for term in sp.Add.make_args(exponent):
+        if not _holds_power_of_sum(term):
+            expanded.append(to_scalar(term))
+            continue
+        # Multiplied out, the Gaussian exp(-(t - 70)**2) is a product of an overflow and an underflow.
+        number, unit = term.as_coeff_Mul()
+        unit *= sp.Float(1, precision=number._prec) if number.is_Float else 1
+        power = exact_value(number) if number.is_Float else to_scalar(number)
+        product = product * atom_power(Atom(Kind.EXPONENTIAL, base, unit), power)
+    for monomial, number in terms_of(total(expanded)).items():
         if not monomial:
             product = product * _rational_power(base, number)
             continue
@@ -122,6 +158,9 @@ def _rational_power(base: Expr, power: Any) -> Coefficient:
         return atom_power(Atom(Kind.PLAIN, base), power)
     if len(terms) == 1:
         return atom_power(Atom(Kind.COMPOUND, base, period=1 if invertible else None, value=value), power)
+    if _holds_power_of_sum(base) and base.has(sp.Float):
+        # Multiplied out and rounded, the Lorentzian 1/((w - 1e9)**2 + 1.0) would lose its width.
+        return atom_power(Atom(Kind.COMPOUND, base, period=1, value=value), power)
     content, primitive = to_sympy(value).primitive()
     if power.denominator == 1 and primitive.could_extract_minus_sign():
         content, primitive = -content, -primitive

@@ -153,6 +153,7 @@ def _proves_zero(expr: sp.Expr) -> bool:
     expr = expr.xreplace({part: sp.Dummy() for part in expr.atoms(*_UNEVALUATED)})
     if expr.has(sp.Float):
         expr = sp.nsimplify(expr, rational=True, rational_conversion="exact")
+    expr = expr.replace(sp.exp, lambda exponent: sp.exp(sp.expand(exponent)))
     rewritten = expr.replace(sp.Abs, lambda x: sp.sqrt(x * sp.conjugate(x))).replace(
         lambda part: isinstance(part, _CIRCULAR), lambda part: part.rewrite(sp.exp)
     )

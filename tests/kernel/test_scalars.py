@@ -107,3 +107,10 @@ def test_floats_stay_floats_and_the_rest_stays_exact():
     assert ud.NO(0.1 * a * ad + a / 3) == 0.1 * ad * a + 0.1 + a / 3
     precise = sp.Float("0.1", 50)
     assert ud.NO(precise * a) == precise * a
+
+
+def test_a_pulse_far_from_the_origin_stays_usable():
+    t, a = sp.Symbol("t", real=True), ud.boson()[0]
+    for shape, centre in ((sp.exp(-((t - 70.5) ** 2) / 0.04), 70.5), (1 / ((t - 1e9) ** 2 + 1.0), 1e9)):
+        assert sp.lambdify(t, ud.coefficients(shape * a)[a], "math")(centre) == 1
+    assert ud.NO((sp.exp((t + 1) ** 2) - sp.exp(t**2 + 2 * t + 1)) * a) == 0
