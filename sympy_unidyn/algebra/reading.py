@@ -65,6 +65,11 @@ class Reader(PolynomialReader):
             return self._piecewise(expr)
         if isinstance(expr, sp.UnevaluatedExpr):
             return self.read(expr.args[0])
+        if isinstance(expr, sp.transpose):
+            # SymPy writes the adjoint of a Product as the transpose of its conjugate.
+            original = sp.conjugate(expr.args[0])
+            if not any(map(holds_operator, original.atoms(sp.conjugate))):
+                return self.read(original).adjoint()
         if expr.is_commutative or isinstance(expr, sp.conjugate | sp.transpose):
             raise InvalidInput(
                 f"{shown(expr)} applies a function meant for scalars to an operator, and SymPy has not kept its "
@@ -78,11 +83,17 @@ class Reader(PolynomialReader):
                     expr, expr.func(*(Z if arg == argument else arg for arg in expr.args)), argument
                 )
         if isinstance(expr, sp.Derivative) and not holds_operator(sp.Tuple(*expr.variables)):
-            evaluated = (
-                expr.expr.diff(*expr.variable_count) if isinstance(expr.expr, OperatorFunction) else expr
+            # SymPy's chain rule ignores order, but its sum and product rules do not.
+            nested = expr.expr.atoms(sp.Pow, sp.Function, sp.Product)
+            safe = not any(holds_operator(part) and part.has(*expr.variables) for part in nested)
+            if safe or isinstance(expr.expr, OperatorFunction):
+                evaluated = expr.expr.diff(*expr.variable_count)
+                if evaluated != expr:
+                    return self.read(evaluated)
+        if isinstance(expr, sp.Subs) and not expr.expr.has(sp.Derivative):
+            return self.read(
+                expr.expr.subs(dict(zip(expr.variables, expr.point, strict=True)), simultaneous=True)
             )
-            if evaluated != expr:
-                return self.read(evaluated)
         return Form(Unknown(expr).terms)
 
     def _function(self, expr: sp.Expr, body: sp.Expr, argument: sp.Expr) -> Form:

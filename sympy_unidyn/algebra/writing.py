@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from ..kernel.boundaries import boundary_terms
 from ..kernel.form import Form
 from ..kernel.functions import Applied
 from ..kernel.inert import Multiplied, Unknown
@@ -10,9 +11,14 @@ from ..kernel.scalar_io import to_sympy
 from ..kernel.sums import Summed
 from ..kernel.translates import Translates
 from ..kernel.words import Composite, Word
-from ..operators.functions import operator_function
+from ..operators.functions import operator_function, shielded
 from ..operators.generators import factor_exprs, polynomial_expr, word_factors
 from ..operators.lattice_sum import LatticeSum
+
+
+def _finished(form: Form) -> Form:
+    form = form.tidy()
+    return form if form.plain else boundary_terms(form)
 
 
 def _is_polynomial(word: Word) -> bool:
@@ -23,9 +29,9 @@ def _composite_expr(factor: Composite) -> sp.Expr:
     if isinstance(factor, Applied):
         return operator_function(factor.body, to_expr(factor.argument))
     if isinstance(factor, Summed):
-        return bound_expr(to_expr(factor.body, tidy=False), factor.limits)
+        return shielded(bound_expr(to_expr(factor.body, tidy=False), factor.limits))
     if isinstance(factor, Multiplied):
-        return sp.Product(to_expr(factor.body), factor.limit[:3])
+        return shielded(sp.Product(to_expr(factor.body), factor.limit[:3]))
     if isinstance(factor, Translates):
         return LatticeSum.from_form(Form({factor.word: 1}))
     assert isinstance(factor, Unknown)
@@ -43,7 +49,7 @@ def word_expr(word: Word) -> tuple[sp.Expr, int]:
 
 def to_expr(form: Form, tidy: bool = True) -> sp.Expr:
     """The expanded expression of a form."""
-    form = form.tidy() if tidy else form
+    form = _finished(form) if tidy else form
     if form.plain or not form.composites:
         return polynomial_expr(form)
     polynomial, density, terms = {}, {}, []
@@ -61,7 +67,7 @@ def to_expr(form: Form, tidy: bool = True) -> sp.Expr:
 def written_terms(form: Form) -> dict[sp.Expr, sp.Expr]:
     """Each word's expression, with its scalar."""
     terms: dict[sp.Expr, sp.Expr] = {}
-    for word, value in form.tidy().terms.items():
+    for word, value in _finished(form).terms.items():
         operators, sign = word_expr(word)
         scalar = to_sympy(value * sign)
         terms[operators] = terms[operators] + scalar if operators in terms else scalar

@@ -181,7 +181,9 @@ class Form:
     def commutator(self, other: Form) -> Form:
         """[self, other]. For polynomials the cost follows the pairs of terms that share a site."""
         if not (self.plain and other.plain):
-            return self * other - other * self
+            left_part = self._without_partners_of(other)
+            right_part = other._without_partners_of(left_part)
+            return left_part * right_part - right_part * left_part
         indexed, walked, sign = self, other, 1
         if len(self.terms) < len(other.terms):
             indexed, walked, sign = other, self, -1
@@ -202,6 +204,13 @@ class Form:
         result = Form(terms)
         result.plain = True
         return result
+
+    def _without_partners_of(self, other: Form) -> Form:
+        """Drop the functions that commute with ``other``, as exp(H) does with H, though no rule moves its terms."""
+        if len(other.terms) < 2 or not self.composites:
+            return self
+        partners = {factor for factor in self.composites if factor.commutes_with(other)}
+        return Form({w: x for w, x in self.terms.items() if not all(head in partners for head, _ in w)})
 
     def anticommutator(self, other: Form) -> Form:
         return self * other + other * self

@@ -221,13 +221,23 @@ class Applied(Composite):
         if slope is None or not bracket.commutator(self.argument).is_zero():
             return None
         # The extra term must be simpler than the product, or rewriting would not end.
-        if not bracket.is_scalar and (site in bracket.sites or not bracket.plain):
+        elsewhere = bracket.plain and site not in bracket.sites
+        if not elsewhere and not self._commutes_with_each_factor(bracket):
             return None
         function = Form(self.terms)
         return [
             (function, single) if rightwards else (single, function),
             (applied(slope, self.argument), bracket * sign),
         ]
+
+    def _commutes_with_each_factor(self, form: Form) -> bool:
+        if form.composites:
+            return False
+        generators = {(s, g) for word in form.terms for s, local in word for g, _ in s.family.powers(local)}
+        return all(self.commutes_with(Form.generator(*generator)) for generator in generators)
+
+    def commutes_with(self, form: Form) -> bool:
+        return form.commutator(self.argument).is_zero()
 
     def _shifted(self, site: Site, single: Form, rightwards: bool) -> Form | None:
         """X' with g X = X' g (or X g = g X'), found monomial by monomial."""

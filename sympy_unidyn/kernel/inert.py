@@ -69,6 +69,7 @@ class Multiplied(Composite):
 
     def __init__(self, body: Form, limit: Limit) -> None:
         self.body, self.limit, self.identity = body, limit, (body, limit)
+        self.bound = frozenset({limit.variable})
         self.enclose([body])
         self.symbols = frozenset(
             s for s in self.symbols | limit.symbols if limit.variable not in s.free_symbols

@@ -6,11 +6,14 @@ so the result is always equal to the product.
 
 from functools import lru_cache
 
+import sympy as sp
+
 from ..limits import check_size
 from .bosons import contractions
 from .scalars import Coefficient
-from .sites import clash, overlap
+from .sites import Site, clash, overlap
 from .words import (
+    Composite,
     Factor,
     Rewrite,
     Terms,
@@ -72,6 +75,13 @@ def _extended(word: Word, factors: Word) -> Terms:
     return terms
 
 
+@lru_cache(maxsize=1 << 12)
+def _reach(composite: Composite, side: int) -> tuple[Site, ...]:
+    """The sites that a factor may act on. Its bound indices are unrelated to their namesakes in the other factor."""
+    fresh = {s: sp.Dummy(f"{s.name}{side}", **s.assumptions0) for s in composite.bound}
+    return tuple(site.substituted(fresh) for site in composite.sites)
+
+
 def independent(left: Factor, right: Factor) -> bool:
     """Whether two factors commute, or anticommute, because they act on different subsystems."""
     (u, x), (v, y) = left, right
@@ -83,7 +93,7 @@ def independent(left: Factor, right: Factor) -> bool:
         return False
     if all(head.fermionic and (local is None or is_odd(((head, local),))) for head, local in (left, right)):
         return False
-    those, these = (u.sites if x is None else (u,)), (v.sites if y is None else (v,))
+    those, these = (_reach(u, 0) if x is None else (u,)), (_reach(v, 1) if y is None else (v,))
     return not any(overlap(first, second) for first in those for second in these)
 
 

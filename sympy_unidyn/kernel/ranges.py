@@ -2,13 +2,14 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cache
-from itertools import count
+from itertools import combinations, count
 from typing import NamedTuple
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from .scalar_io import map_atoms, to_scalar
-from .scalars import Atom, Coefficient, Kind
+from .scalars import Atom, Coefficient, Kind, from_terms, terms_of, total
 
 
 class Limit(NamedTuple):
@@ -48,6 +49,21 @@ def standard_variables(limits: Sequence[Limit], taken: Collection) -> list[sp.Du
     return [next(free[limit.integral]) for limit in reversed(limits)][::-1]
 
 
+def is_whole(expr: sp.Expr) -> bool:
+    """Whether ``expr`` is an integer, given that an unknown in an index is one unless declared otherwise."""
+    if expr.is_integer is not None:
+        return expr.is_integer
+    if expr.is_Pow:
+        return is_whole(expr.base) and bool(expr.exp.is_nonnegative or expr.exp.is_Symbol)
+    if (
+        expr.is_Add
+        or expr.is_Mul
+        or isinstance(expr, sp.Mod | sp.Abs | sp.Min | sp.Max | sp.floor | sp.ceiling)
+    ):
+        return isinstance(expr, sp.floor | sp.ceiling) or all(map(is_whole, expr.args))
+    return isinstance(expr, sp.Symbol | sp.Indexed | AppliedUndef)
+
+
 def _extreme(expr: sp.Expr, limits: Iterable[Limit], lowest: bool) -> sp.Expr:
     """A bound on ``expr`` over the ranges of the bound indices and of any ``Idx``."""
 
@@ -58,6 +74,9 @@ def _extreme(expr: sp.Expr, limits: Iterable[Limit], lowest: bool) -> sp.Expr:
         end = lower if (slope > 0) == lowest else upper
         return expr if end is None or end.is_infinite else sp.expand(expr.xreplace({variable: end}))
 
+    for remainder in expr.atoms(sp.Mod):
+        if is_whole(remainder) and not remainder.args[1].is_negative:  # a modulus counts the sites of a ring
+            expr = bounded(expr, remainder, sp.S.Zero, remainder.args[1] - 1)
     for variable, lower, upper, _ in limits:
         expr = bounded(expr, variable, lower, upper)
     for index in expr.atoms(sp.Idx):
@@ -107,10 +126,34 @@ def indicators_decided(value: Coefficient, limits: Sequence[Limit]) -> Coefficie
     """Settle each indicator that the ranges decide, and write the others in one way."""
 
     def image(atom: Atom, power: int) -> Coefficient:
-        step = atom.kind is Kind.IDEMPOTENT and isinstance(atom.base, sp.Heaviside) and atom.base.args[1] == 1
-        return indicator(atom.base.args[0], limits) if step else None
+        margin = margin_of(atom)
+        return None if margin is None else indicator(margin, limits)
 
-    return map_atoms(value, image)
+    return without_implied_indicators(map_atoms(value, image))
+
+
+def margin_of(atom: Atom) -> sp.Expr | None:
+    """m, if the atom is the indicator of m >= 0."""
+    step = atom.kind is Kind.IDEMPOTENT and isinstance(atom.base, sp.Heaviside) and atom.base.args[1] == 1
+    return atom.base.args[0] if step else None
+
+
+def without_implied_indicators(value: Coefficient) -> Coefficient:
+    """Of N >= 2 and N >= 3 keep the second, and drop a term whose indicators exclude one another."""
+    if not any(margin_of(atom) is not None for monomial in terms_of(value) for atom, _ in monomial):
+        return value
+    parts = []
+    for monomial, number in terms_of(value).items():
+        margins = {pair: margin for pair in monomial if (margin := margin_of(pair[0])) is not None}
+        if not any((x + y).is_Number and x + y < 0 for x, y in combinations(margins.values(), 2)):
+            implied = {
+                pair
+                for pair, x in margins.items()
+                for y in margins.values()
+                if (x - y).is_Number and x - y > 0
+            }
+            parts.append(from_terms({monomial - implied: number}))
+    return total(parts)
 
 
 def bound_expr(body: sp.Expr, limits: Iterable[Limit]) -> sp.Expr:

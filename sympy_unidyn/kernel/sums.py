@@ -8,7 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
-from itertools import permutations
+from itertools import chain, combinations, groupby, permutations, product
+from math import factorial, prod
 from typing import Any
 
 import sympy as sp
@@ -18,15 +19,15 @@ from sympy.core.function import AppliedUndef
 from ..progress import tracked
 from .deltas import delta_argument, deltas_of, linear_solutions
 from .form import Form
-from .ranges import Limit, bound_expr, indicators_decided, standard_variables, within
+from .ranges import Limit, bound_expr, indicators_decided, is_whole, standard_variables, within
+from .reindexing import CHANGES, Limits, minus_signs, origins, single_term
 from .scalar_io import atom_symbols, to_scalar, to_sympy
 from .scalars import Atom, Coefficient, Kind, Monomial, atom_power, from_terms, terms_of
-from .words import LAST, Composite, Rewrite, Terms, Word, word_key, word_sites
+from .words import LAST, Composite, Rewrite, Terms, Word, factor_key, word_key, word_sites
 
 WRITTEN_OUT = 10_000  # a sum of at most this many terms is written out
-_PERMUTED = 5  # bound indices up to which every naming of them is tried
-
-Limits = tuple[Limit, ...]
+_ALL_PERMUTED = 3  # bound indices up to which every naming of them is tried
+_PERMUTED = 5  # and those up to which every naming that could sort first is tried
 
 
 def summed(form: Form, limits: Sequence[Limit]) -> Form:
@@ -76,25 +77,24 @@ def _written_out(form: Form, limits: Limits, limit: Limit, length: int) -> Form:
     return Form.sum(parts) * (1 if length > 0 else -1)
 
 
-def _term(word: Word, monomial: Monomial) -> Form:
-    return Form({word: from_terms({monomial: 1})})
-
-
 @lru_cache(maxsize=1 << 13)
 def _summed_term(word: Word, monomial: Monomial, limits: Limits) -> Form:
-    for step in (_flattened, _delta_removed, _counted, _factored, _shifted):
+    for step in (_flattened, _delta_removed, _counted, _power_summed, _factored):
         if (result := step(word, monomial, limits)) is not None:
             return result
-    return _named(_term(word, monomial), limits)
+    for change in CHANGES:
+        if (changed := change(word, monomial, limits)) is not None:
+            return summed(*changed)
+    return _named(single_term(word, monomial), limits)
 
 
 def _flattened(word: Word, monomial: Monomial, limits: Limits) -> Form | None:
     """Merge an inner sum, of operators or of scalars, into this one."""
     variables = {limit.variable for limit in limits}
-    taken = variables.union(_term(word, monomial).symbols, *(limit.symbols for limit in limits))
+    taken = variables.union(single_term(word, monomial).symbols, *(limit.symbols for limit in limits))
     if word and isinstance(word[0][0], Summed):
         body, inner = word[0][0].opened(taken)
-        return summed(body * _term((), monomial), inner + limits)
+        return summed(body * single_term((), monomial), inner + limits)
     for atom, power in monomial:
         scalar_sum = atom.base
         if atom.kind is not Kind.PLAIN or power != 1 or not isinstance(scalar_sum, sp.Sum | sp.Integral):
@@ -104,7 +104,7 @@ def _flattened(word: Word, monomial: Monomial, limits: Limits) -> Form | None:
                 Limit(v, lo, hi, isinstance(scalar_sum, sp.Integral)) for v, lo, hi in scalar_sum.limits
             )
             body, inner = _renamed(Form.scalar(to_scalar(scalar_sum.function)), inner, taken)
-            return summed(body * _term(word, monomial - {(atom, power)}), inner + limits)
+            return summed(body * single_term(word, monomial - {(atom, power)}), inner + limits)
     return None
 
 
@@ -139,9 +139,13 @@ def _solutions(monomial: Monomial, limits: Limits) -> Iterator[tuple[Atom, Limit
                         dependent.add(other.variable)
                 inner = {other.variable for other in limits[:position]}
                 blocked = dependent if len(dependent) == 1 else inner
-                whole = all(term.as_coeff_Mul()[0].is_Integer for term in sp.Add.make_args(value))
-                if value.free_symbols.isdisjoint(blocked) and (dirac or whole):
+                if value.free_symbols.isdisjoint(blocked) and (dirac or is_whole(value - _start(limit))):
                     yield atom, limit, value, abs(slope)
+
+
+def _start(limit: Limit) -> sp.Expr:
+    """A value from which the index moves in whole steps."""
+    return next((end for end in (limit.lower, limit.upper) if not end.is_infinite), sp.S.Zero)
 
 
 def _is_site_of(value: sp.Expr, limit: Limit, word: Word) -> bool:
@@ -172,18 +176,35 @@ def _delta_removed(word: Word, monomial: Monomial, limits: Limits) -> Form | Non
     if not inside:
         return Form({})
     power = dict(monomial)[atom]
-    remainder = _term(word, monomial - {(atom, power)}) * (atom_power(atom, power - 1) if power > 1 else 1)
+    remainder = single_term(word, monomial - {(atom, power)}) * (
+        atom_power(atom, power - 1) if power > 1 else 1
+    )
     return summed(remainder.substituted(mapping) * (inside * to_scalar(1 / jacobian)), rest)
 
 
 def _counted(word: Word, monomial: Monomial, limits: Limits) -> Form | None:
     """An index that nothing depends on gives the length of its range."""
-    term = _term(word, monomial)
+    term = single_term(word, monomial)
     used = term.symbols.union(*(limit.symbols for limit in limits))
     for limit in limits:
         if limit.variable not in used and not (limit.lower.is_infinite or limit.upper.is_infinite):
             length = to_scalar(limit.upper - limit.lower + (0 if limit.integral else 1))
             return summed(term * length, [other for other in limits if other is not limit])
+    return None
+
+
+def _power_summed(word: Word, monomial: Monomial, limits: Limits) -> Form | None:
+    """An index that occurs only as a whole power, as the count of a triangle's row does, gives a polynomial."""
+    for limit in limits:
+        index = Atom(Kind.PLAIN, limit.variable)
+        power = dict(monomial).get(index, 0)
+        if limit.integral or limit.lower.is_infinite or limit.upper.is_infinite or power <= 0 or power % 1:
+            continue
+        rest = single_term(word, monomial - {(index, power)})
+        if limit.variable not in rest.symbols.union(*(other.symbols for other in limits)):
+            degree = int(power) + 1
+            value = (sp.bernoulli(degree, limit.upper + 1) - sp.bernoulli(degree, limit.lower)) / degree
+            return summed(rest * to_scalar(value), [other for other in limits if other is not limit])
     return None
 
 
@@ -198,45 +219,57 @@ def _factored(word: Word, monomial: Monomial, limits: Limits) -> Form | None:
     near = frozenset(pair for pair in monomial if not linked.isdisjoint(atom_symbols(pair[0])))
     if near == monomial and linked == variables:
         return None
-    return summed(_term(word, near), [limit for limit in limits if limit.variable in linked]) * summed(
-        _term((), monomial - near), [limit for limit in limits if limit.variable not in linked]
+    return summed(single_term(word, near), [limit for limit in limits if limit.variable in linked]) * summed(
+        single_term((), monomial - near), [limit for limit in limits if limit.variable not in linked]
     )
 
 
-def _shifted(word: Word, monomial: Monomial, limits: Limits) -> Form | None:
-    """Shift an index so that its lowest offset in the operators is 0."""
-    entries = [e for site in word_sites(word) for e in site.index if isinstance(e, sp.Expr)]
-    for limit in limits:
-        offsets = [entry - limit.variable for entry in entries if (entry - limit.variable).is_Integer]
-        if offsets and (offset := min(offsets)):
-            mapping = {limit.variable: limit.variable - offset}
-            moved = limit._replace(lower=limit.lower + offset, upper=limit.upper + offset)
-            rest = [moved if other is limit else other.substituted(mapping) for other in limits]
-            return summed(_term(word, monomial).substituted(mapping), rest)
-    return None
+def _is_nested(limits: Limits) -> bool:
+    """Whether each range depends only on the indices outside it."""
+    return not any(inner.variable in outer.symbols for inner, outer in combinations(limits, 2))
+
+
+def _orders(term: Form, limits: Limits) -> list[Limits]:
+    """The orders of the limits among which the canonical one is sought."""
+    variables = {limit.variable for limit in limits}
+    if len(limits) <= _ALL_PERMUTED or any(not variables.isdisjoint(limit.symbols) for limit in limits):
+        return list(filter(_is_nested, permutations(limits))) if len(limits) <= _PERMUTED else [limits]
+    (word,) = term.terms
+
+    def role(limit: Limit) -> tuple:
+        held = [factor for factor in word if factor[1] is not None and limit.variable in factor[0].symbols]
+        return not held, sorted((factor_key(f)[0], f[0].name, str(f[1])) for f in held), str(limit[1:])
+
+    # Only indices that play the same part need to be exchanged.
+    groups = [tuple(group) for _, group in groupby(sorted(limits, key=role, reverse=True), role)]
+    if prod(factorial(len(group)) for group in groups) > factorial(_PERMUTED):
+        return [tuple(chain(*groups))]
+    return [tuple(chain(*choice)) for choice in product(*map(permutations, groups))]
 
 
 def _named(term: Form, limits: Limits) -> Form:
     """Give the bound indices their standard names, in the order that sorts first."""
-    variables = {limit.variable for limit in limits}
-    ends = set().union(*(limit.symbols for limit in limits))
     taken = _outside(term, limits)
-    free_order = ends.isdisjoint(variables) and len(limits) <= _PERMUTED
-    namings: dict[tuple, list[Form]] = {}
-    for order in permutations(limits) if free_order else [limits]:
-        body, renamed = _renamed(term, order, taken)
-        keys, parts = [], []
-        for word, value in body.terms.items():
-            for monomial, number in terms_of(value).items():
-                if any(_solutions(monomial, renamed)):  # from reordering the renamed operators
-                    parts.append(_summed_term(word, monomial, renamed) * number)
-                else:
-                    keys.append((word_key(word), str(to_sympy(from_terms({monomial: 1})))))
-                    parts.append(_closed(word, monomial, renamed) * number)
-        namings.setdefault((tuple(sorted(keys)), str(renamed)), []).append(Form.sum(parts))
+    candidates = product(origins(term, limits), _orders(term, limits))
+    namings: dict[tuple, list[tuple[Form, Limits]]] = {}
+    for body, renamed in dict.fromkeys(_renamed(variant, order, taken) for variant, order in candidates):
+        keys = sorted(
+            (word_key(word), str(to_sympy(from_terms({monomial: 1}))))
+            for word, value in body.terms.items()
+            for monomial in terms_of(value)
+            if not any(_solutions(monomial, renamed))
+        )
+        namings.setdefault((minus_signs(body), tuple(keys), str(renamed)), []).append((body, renamed))
     # Namings that tie differ at most in sign, so their mean makes an antisymmetric sum vanish.
     best = namings[min(namings)]
-    return Form.sum(best) * mpq(1, len(best))
+    parts = [
+        # Reordering the renamed operators may have left deltas to sum out.
+        (_summed_term if any(_solutions(monomial, renamed)) else _closed)(word, monomial, renamed) * number
+        for body, renamed in best
+        for word, value in body.terms.items()
+        for monomial, number in terms_of(value).items()
+    ]
+    return Form.sum(parts) * mpq(1, len(best))
 
 
 def _closed(word: Word, monomial: Monomial, limits: Limits) -> Form:
@@ -252,10 +285,11 @@ class Summed(Composite):
 
     def __init__(self, word: Word, monomial: Monomial, limits: Limits) -> None:
         self.word, self.limits, self.identity = word, limits, (word, monomial, limits)
-        self.body = _term(word, monomial)
+        self.body = single_term(word, monomial)
         self.enclose([self.body])
         ends = frozenset().union(*(limit.symbols for limit in limits))
         variables = {limit.variable for limit in limits}
+        self.bound |= variables
         self.symbols = frozenset(s for s in self.symbols | ends if variables.isdisjoint(s.free_symbols))
 
     @cached_property

@@ -31,12 +31,17 @@ class Composite:
     identity: tuple  # equal for equal composites
     sites: frozenset[Site] = frozenset()
     symbols: frozenset = frozenset()
+    bound: frozenset = frozenset()  # the indices of the sums and products in it
     universal = False  # commutes with no operator
     fermionic = False  # holds a term that is odd in fermions, so it need not commute with other fermions
 
     def rewrite(self, left: Factor, right: Factor) -> Rewrite | None:
         """``left * right``, one of which is this factor, nearer to normal order; None to leave them."""
         return None
+
+    def commutes_with(self, form: Any) -> bool:
+        """Whether the factor is known to commute with a form as a whole, if not with each of its terms."""
+        return False
 
     def adjoint(self) -> Terms:
         raise NotImplementedError
@@ -53,6 +58,7 @@ class Composite:
         for form in forms:
             self.sites |= form.sites
             self.symbols |= form.symbols
+            self.bound = self.bound.union(*(inner.bound for inner in form.composites))
             self.universal |= any(inner.universal for inner in form.composites)
             self.fermionic |= any(map(is_odd, form.terms)) or any(c.fermionic for c in form.composites)
 

@@ -12,6 +12,7 @@ from gmpy2 import mpq
 
 from ..kernel.form import Form
 from ..limits import check_size
+from ..operators.functions import shielded
 from ..progress import tracked
 from .elements import Element, LieAlgebra, combination
 from .splitting import commuting_parts
@@ -29,7 +30,7 @@ def ordered_integrals(generator: Form, t: sp.Symbol, order: int) -> list[sp.Expr
     for degree in tracked(range(1, order + 1), "magnus"):
         integrand = sp.Add(*(_integrand(algebra, elements[:degree]) for algebra, elements in parts))
         limits = [(time, 0, later) for time, later in zip(times[:degree], [t, *times], strict=False)]
-        omegas.append(sp.Integral(integrand, *reversed(limits)) if integrand != 0 else integrand)
+        omegas.append(shielded(sp.Integral(integrand, *reversed(limits))) if integrand != 0 else integrand)
     return omegas
 
 

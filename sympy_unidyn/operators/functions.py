@@ -8,13 +8,21 @@ from sympy.printing.precedence import PRECEDENCE, precedence
 from ..kernel.bodies import EXP, Z, adjoint_body, derivative, exponent_of
 from ..kernel.function_values import is_nonnegative
 from ..kernel.scalar_io import to_sympy
-from .base import OperatorExpr
+from .base import OperatorExpr, OperatorPower
 from .reading import PolynomialReader
+from .unevaluated import is_misread, kept
 
 
 def operator_function(body: sp.Expr, argument: sp.Expr) -> sp.Expr:
     """f(argument), where ``body`` is f(Z). The argument is kept as it is written."""
     return OperatorFunction(sp.Lambda(Z, body), argument)
+
+
+def shielded(expr: sp.Expr) -> sp.Expr:
+    """``expr``, inside the identity function if that must keep ``doit`` and ``simplify`` away from it."""
+    if (expr.is_Add or expr.is_Mul) and any(map(is_misread, expr.args)):
+        return expr.func(*map(shielded, expr.args))
+    return operator_function(Z, expr) if is_misread(expr) else expr
 
 
 class OperatorFunction(OperatorExpr):
@@ -33,8 +41,13 @@ class OperatorFunction(OperatorExpr):
         body = function(Z)
         if body.is_Mul:
             body = sp.powsimp(body, combine="exp")
-        if argument.is_commutative or (body.is_polynomial(Z) and not body.has(sp.Derivative, sp.Subs)):
-            return body.subs(Z, argument) if argument.is_commutative else body.xreplace({Z: argument})
+        if argument.is_commutative:
+            return body.subs(Z, argument)
+        if body == Z and is_misread(argument):
+            # Lambda's constructor would return SymPy's `Id`, which has a variable of its own.
+            return super().__new__(cls, sp.Expr.__new__(sp.Lambda, sp.Tuple(Z), Z), kept(argument))
+        if body.is_polynomial(Z) and not body.has(sp.Derivative, sp.Subs):
+            return body.xreplace({Z: shielded(argument)})
         return super().__new__(cls, sp.Lambda(Z, body), argument)
 
     @property
@@ -46,6 +59,8 @@ class OperatorFunction(OperatorExpr):
         return self.args[1]
 
     def doit(self, **hints: Any) -> sp.Expr:
+        if is_misread(self.argument):
+            return self
         return operator_function(self.body.doit(**hints), self.argument.doit(**hints))
 
     def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr:
@@ -60,11 +75,15 @@ class OperatorFunction(OperatorExpr):
         # Left to Pow, f(X)**2 would be differentiated as if f(X) commuted with its derivative.
         if not exponent.is_commutative:
             return None
+        if exponent.is_Integer and exponent > 0 and self.body == Z:
+            return OperatorPower(self, exponent.p)
         if exponent.is_Integer and self.body == EXP:
             return operator_function(EXP, exponent * self.argument)
         return operator_function(self.body**exponent, self.argument)
 
     def _eval_adjoint(self) -> sp.Expr:
+        if self.argument.has(sp.Product):
+            return None
         argument = sp.adjoint(self.argument)
         if exponent_of(self.body) is not None and getattr(argument, "generator", None) in ("+", "-"):
             return operator_function(self.body, argument)
@@ -72,6 +91,8 @@ class OperatorFunction(OperatorExpr):
         return operator_function(adjoint_body(self.body, bool(form and is_nonnegative(form[0]))), argument)
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
+        if self.body == Z and not isinstance(self.argument, sp.Product):
+            return shielded(self.argument.diff(symbol))
         explicit = operator_function(self.body.diff(symbol), self.argument)
         change = self.argument.diff(symbol)
         if change == 0:
@@ -128,6 +149,8 @@ class OperatorFunction(OperatorExpr):
 
     @property
     def precedence(self) -> int:
+        if self.body == Z:
+            return precedence(self.argument)
         return PRECEDENCE["Pow"] if isinstance(self.body, sp.exp) else precedence(self.body)
 
     def _bracketed(self) -> bool:

@@ -1,0 +1,43 @@
+"""Sums, integrals and products that SymPy would rearrange as if their operators commuted."""
+
+from typing import Any
+
+import sympy as sp
+
+from .base import OperatorExpr
+from .reading import SiteOperator
+
+
+def is_misread(expr: sp.Expr) -> bool:
+    """Whether SymPy has rules for this that ignore order: it evaluates integrals of functions, and moves products."""
+    if not isinstance(expr, sp.Sum | sp.Integral | sp.Product) or expr.is_commutative:
+        return False
+    if not isinstance(expr, sp.Integral) and all((ends[-1] - ends[1]).is_Integer for ends in expr.limits):
+        return False
+    calls = (part for part in expr.function.atoms(OperatorExpr) if not isinstance(part, SiteOperator))
+    return isinstance(expr, sp.Product) or any(call.has(*expr.variables) for call in calls)
+
+
+class _Kept:
+    """Hides a node from ``simplify``. It is printed, pickled and rebuilt as SymPy's own."""
+
+    args: tuple
+
+    @property
+    def func(self) -> type:
+        return type(self).__bases__[1]
+
+    def _eval_simplify(self, **options: Any) -> Any:
+        return self
+
+    def __reduce_ex__(self, protocol: Any) -> tuple:
+        return self.func, self.args
+
+
+_KEPT = {kind: type(kind.__name__, (_Kept, kind), {}) for kind in (sp.Sum, sp.Integral, sp.Product)}
+
+
+def kept(expr: sp.Expr) -> sp.Expr:
+    node = sp.Expr.__new__(_KEPT[expr.func], *expr.args)
+    node.is_commutative = False
+    return node
