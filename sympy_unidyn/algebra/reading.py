@@ -11,7 +11,8 @@ from ..kernel.bodies import Z
 from ..kernel.form import Form
 from ..kernel.functions import NoInverse, applied
 from ..kernel.inert import Unknown, multiplied
-from ..kernel.ranges import Limit, condition
+from ..kernel.ranges import Limit, condition, is_whole
+from ..kernel.sites import index_entry
 from ..kernel.sums import summed
 from ..kernel.translates import all_translates
 from ..operators.arguments import as_expr
@@ -32,6 +33,12 @@ def _holds_index_sum(expr: sp.Expr) -> bool:
         return all(len(ends) == 3 for ends in expr.limits)
     whole_power = expr.is_Pow and expr.exp.is_Integer and expr.exp > 0
     return bool(expr.is_Add or expr.is_Mul or whole_power) and any(map(_holds_index_sum, expr.args))
+
+
+def _fraction_of(end: sp.Expr) -> sp.Expr:
+    """The fractional part of the number in the end of a range, if the rest is an integer."""
+    number, rest = sp.expand(end).as_coeff_Add()
+    return number % 1 if number.is_finite and is_whole(rest) and number % 1 else sp.S.Zero
 
 
 class Reader(PolynomialReader):
@@ -136,13 +143,18 @@ class Reader(PolynomialReader):
             raise InvalidInput(f"{shown(expr)} needs both limits, as in (k, -oo, oo)")
         # The outermost index is renamed first, since an inner range may depend on it.
         body, limits = expr.function, []  # type: sp.Expr, list[Limit]
-        renaming: dict[sp.Expr, sp.Dummy] = {}
+        renaming: dict[sp.Expr, sp.Expr] = {}
         for variable, lower, upper in reversed(expr.limits):
             ends = (lower.xreplace(renaming), upper.xreplace(renaming))
-            renaming[variable] = sp.Dummy(real=True) if integral else sp.Dummy(integer=True)
+            index = renaming[variable] = sp.Dummy(real=True) if integral else sp.Dummy(integer=True)
+            if not integral:
+                # The bound index is an integer, so m = -3/2 … 3/2 is read as that integer plus 1/2.
+                offset = _fraction_of(ends[1] if ends[0].is_infinite else ends[0])
+                renaming[variable] += offset
+                ends = (sp.S(index_entry(ends[0] - offset)), sp.S(index_entry(ends[1] - offset)))
             if integral and (ends[0] - ends[1]).is_extended_positive:
                 body, ends = -body, ends[::-1]
-            limits.insert(0, Limit(renaming[variable], *ends, integral))
+            limits.insert(0, Limit(index, *ends, integral))
         body = body.subs(renaming, simultaneous=True) if body.has(*_BINDERS) else body.xreplace(renaming)
         if isinstance(expr, sp.Product):
             form = self.read(body)

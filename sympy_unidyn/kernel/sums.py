@@ -139,13 +139,8 @@ def _solutions(monomial: Monomial, limits: Limits) -> Iterator[tuple[Atom, Limit
                         dependent.add(other.variable)
                 inner = {other.variable for other in limits[:position]}
                 blocked = dependent if len(dependent) == 1 else inner
-                if value.free_symbols.isdisjoint(blocked) and (dirac or is_whole(value - _start(limit))):
+                if value.free_symbols.isdisjoint(blocked) and (dirac or is_whole(value)):
                     yield atom, limit, value, abs(slope)
-
-
-def _start(limit: Limit) -> sp.Expr:
-    """A value from which the index moves in whole steps."""
-    return next((end for end in (limit.lower, limit.upper) if not end.is_infinite), sp.S.Zero)
 
 
 def _is_site_of(value: sp.Expr, limit: Limit, word: Word) -> bool:

@@ -140,3 +140,18 @@ def test_powers_of_a_collective_spin_are_canonical():
     )
     power = (x_total + z_total) ** 4
     chain("pauli", (1, 2)).assert_equal(ud.NO(power), power, {N: 2})
+
+
+def test_a_sum_over_half_integers():
+    half = sp.S.Half
+    assert ud.NO(Sum(sp.sin(pi * i) * c(i), (i, -half, half))) == c(half) - c(-half)
+    assert ud.NO(Product((-1) ** (2 * i) * X(1), (i, half, half))) == -X(1)
+    assert ud.commutator(c(half), Sum(n(i), (i, half, oo))) == c(half)
+    assert ud.commutator(c(1), Sum(n(i), (i, half, oo))) == 0
+
+
+def test_other_ends_of_a_range():
+    assert ud.NO(Sum(c(i), (i, 1.0, 2.0))) == c(1) + c(2)
+    zone = ud.commutator(c(k), Sum(n(i), (i, -N / 2, N / 2 - 1)))
+    assert not zone.has(Sum)
+    assert [zone.subs({N: 4, k: site}) for site in (-2, 2)] == [c(-2), 0]
