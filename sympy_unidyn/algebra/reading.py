@@ -7,11 +7,13 @@ import sympy as sp
 from sympy.physics.quantum import AntiCommutator, Commutator
 
 from ..errors import InvalidInput, shown
-from ..kernel.bodies import Z
+from ..kernel.bodies import Z, is_finite
 from ..kernel.form import Form
 from ..kernel.functions import NoInverse, applied
 from ..kernel.inert import Unknown, multiplied
 from ..kernel.ranges import Limit, condition, is_whole
+from ..kernel.scalar_io import atom_expr, atom_symbols, to_scalar, to_sympy
+from ..kernel.scalars import Coefficient, Kind, terms_of
 from ..kernel.sites import index_entry
 from ..kernel.sums import summed
 from ..kernel.translates import all_translates
@@ -39,6 +41,16 @@ def _fraction_of(end: sp.Expr) -> sp.Expr:
     """The fractional part of the number in the end of a range, if the rest is an integer."""
     number, rest = sp.expand(end).as_coeff_Add()
     return number % 1 if number.is_finite and is_whole(rest) and number % 1 else sp.S.Zero
+
+
+def _may_have_pole(value: Coefficient, symbols: set) -> bool:
+    return any(
+        not is_finite(atom_expr(atom, power).xreplace({symbol: Z}))
+        for monomial in terms_of(value)
+        for atom, power in monomial
+        if atom.kind is not Kind.IDEMPOTENT
+        for symbol in atom_symbols(atom) & symbols
+    )
 
 
 class Reader(PolynomialReader):
@@ -129,9 +141,17 @@ class Reader(PolynomialReader):
 
     def _piecewise(self, expr: sp.Piecewise) -> Form:
         parts, remaining = [], 1
-        for branch, truth in expr.args:
-            holds = condition(truth)
-            parts.append(self.read(branch) * (remaining * holds))
+        for position, (branch, truth) in enumerate(expr.args):
+            holds, form = condition(truth), self.read(branch)
+            earlier = [(0, pair.cond) for pair in expr.args[:position]]
+            tested = truth.free_symbols.union(*(other.free_symbols for _, other in earlier))
+            for word, value in form.terms.items():
+                if _may_have_pole(value, tested):
+                    # Times an indicator, 1/(i - j) would be 0/0 at the i = j that the condition leaves out.
+                    guarded = sp.Piecewise(*earlier, (to_sympy(value), truth), (0, True))
+                    parts.append(Form({word: to_scalar(guarded)}))
+                else:
+                    parts.append(Form({word: value * remaining * holds}))
             remaining = remaining * (1 - holds)
         if expr.args[-1].cond is not sp.true:
             raise InvalidInput(f"{shown(expr)} is undefined where no condition holds. End it with (0, True).")

@@ -155,3 +155,14 @@ def test_other_ends_of_a_range():
     zone = ud.commutator(c(k), Sum(n(i), (i, -N / 2, N / 2 - 1)))
     assert not zone.has(Sum)
     assert [zone.subs({N: 4, k: site}) for site in (-2, 2)] == [c(-2), 0]
+
+
+@pytest.mark.parametrize("distance", [(i - j) ** 2, sp.Abs(i - j) ** 3, sp.sin(pi * (i - j) / 4) ** 2])
+def test_a_piecewise_leaves_out_the_pole_of_a_long_range_coupling(distance):
+    coupling = sp.Piecewise((0, sp.Eq(i, j)), (1 / distance, True))
+    H = Sum(coupling * (X(i) * X(j) + Y(i) * Y(j)), (i, 1, N), (j, 1, N))
+    pairs = [(u, v) for u in (1, 2, 3) for v in (1, 2, 3) if u != v]
+    explicit = sum((X(u) * X(v) + Y(u) * Y(v)) / distance.subs({i: u, j: v}) for u, v in pairs)
+    assert ud.NO(H.subs(N, 3) - explicit) == 0
+    assert ud.commutator(H, Sum(Z(i), (i, 1, N))) == 0
+    assert ud.NO(ud.commutator(H, Z(k)).subs({N: 3, k: 2}) - ud.commutator(explicit, Z(2))) == 0
