@@ -6,7 +6,7 @@ from ..kernel.boundaries import boundary_terms
 from ..kernel.form import Form
 from ..kernel.functions import Applied
 from ..kernel.inert import Multiplied, Unknown
-from ..kernel.ranges import bound_expr
+from ..kernel.ranges import bound_expr, with_poles_guarded
 from ..kernel.scalar_io import to_sympy
 from ..kernel.sums import Summed
 from ..kernel.translates import Translates
@@ -16,9 +16,13 @@ from ..operators.generators import factor_exprs, polynomial_expr, word_factors
 from ..operators.lattice_sum import LatticeSum
 
 
+def _guarded(form: Form) -> Form:
+    return Form({word: with_poles_guarded(value) for word, value in form.terms.items()})
+
+
 def _finished(form: Form) -> Form:
     form = form.tidy()
-    return form if form.plain else boundary_terms(form)
+    return form if form.plain else _guarded(boundary_terms(form))
 
 
 def _is_polynomial(word: Word) -> bool:
@@ -29,7 +33,7 @@ def _composite_expr(factor: Composite) -> sp.Expr:
     if isinstance(factor, Applied):
         return operator_function(factor.body, to_expr(factor.argument))
     if isinstance(factor, Summed):
-        return shielded(bound_expr(to_expr(factor.body, tidy=False), factor.limits))
+        return shielded(bound_expr(to_expr(_guarded(factor.body), tidy=False), factor.limits))
     if isinstance(factor, Multiplied):
         return shielded(sp.Product(to_expr(factor.body), factor.limit[:3]))
     if isinstance(factor, Translates):

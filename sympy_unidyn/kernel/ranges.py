@@ -8,7 +8,7 @@ from typing import NamedTuple
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from .scalar_io import map_atoms, to_scalar
+from .scalar_io import atom_symbols, map_atoms, to_scalar, to_sympy
 from .scalars import Atom, Coefficient, Kind, from_terms, terms_of, total
 
 
@@ -153,6 +153,26 @@ def without_implied_indicators(value: Coefficient) -> Coefficient:
                 if (x - y).is_Number and x - y > 0
             }
             parts.append(from_terms({monomial - implied: number}))
+    return total(parts)
+
+
+def with_poles_guarded(value: Coefficient) -> Coefficient:
+    """Write Heaviside(i - k - 1, 1)/(i - k) as a Piecewise, since SymPy makes nan of that product at i = k."""
+    if not any(margin_of(atom) is not None for monomial in terms_of(value) for atom, _ in monomial):
+        return value
+    parts = []
+    for monomial, number in terms_of(value).items():
+        steps = {pair: margin for pair in monomial if (margin := margin_of(pair[0])) is not None}
+        poles = frozenset(
+            (atom, power)
+            for atom, power in monomial
+            if power < 0 and any(len(atom_symbols(atom) & m.free_symbols) > 1 for m in steps.values())
+        )
+        if poles:
+            inside = sp.And(*(margin >= 0 for margin in steps.values()))
+            number *= to_scalar(sp.Piecewise((to_sympy(from_terms({poles: 1})), inside), (0, True)))
+            monomial = monomial - poles - steps.keys()
+        parts.append(number * from_terms({frozenset(monomial): 1}))
     return total(parts)
 
 

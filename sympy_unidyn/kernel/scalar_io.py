@@ -265,7 +265,10 @@ def map_atoms(value: Coefficient, image: Any) -> Coefficient:
     parts = []
     for monomial, number in value.terms.items():
         kept = []
-        for atom, power in monomial:
+        # An indicator that vanishes comes first, since it may guard a pole.
+        for atom, power in sorted(monomial, key=lambda pair: pair[0].kind is not Kind.IDEMPOTENT):
+            if not number:
+                break
             new = None if atom.kind is Kind.INEXACT else image(atom, power)
             if new is None:
                 kept.append((atom, power))

@@ -19,7 +19,15 @@ from sympy.core.function import AppliedUndef
 from ..progress import tracked
 from .deltas import delta_argument, deltas_of, linear_solutions
 from .form import Form
-from .ranges import Limit, bound_expr, indicators_decided, is_whole, standard_variables, within
+from .ranges import (
+    Limit,
+    bound_expr,
+    indicators_decided,
+    is_whole,
+    standard_variables,
+    with_poles_guarded,
+    within,
+)
 from .reindexing import CHANGES, Limits, minus_signs, origins, single_term
 from .scalar_io import atom_symbols, to_scalar, to_sympy
 from .scalars import Atom, Coefficient, Kind, Monomial, atom_power, from_terms, terms_of
@@ -270,7 +278,7 @@ def _named(term: Form, limits: Limits) -> Form:
 def _closed(word: Word, monomial: Monomial, limits: Limits) -> Form:
     if word:
         return Form(Summed(word, monomial, limits).terms)
-    return Form.scalar(to_scalar(bound_expr(to_sympy(from_terms({monomial: 1})), limits)))
+    return Form.scalar(to_scalar(bound_expr(to_sympy(with_poles_guarded(from_terms({monomial: 1}))), limits)))
 
 
 class Summed(Composite):

@@ -166,3 +166,9 @@ def test_a_piecewise_leaves_out_the_pole_of_a_long_range_coupling(distance):
     assert ud.NO(H.subs(N, 3) - explicit) == 0
     assert ud.commutator(H, Sum(Z(i), (i, 1, N))) == 0
     assert ud.NO(ud.commutator(H, Z(k)).subs({N: 3, k: 2}) - ud.commutator(explicit, Z(2))) == 0
+
+
+@pytest.mark.parametrize("B", [Z(k), Sum(Z(i) * Z(j) / (i - j), (j, i + 1, N), (i, 1, N))])
+def test_a_triangle_with_a_pole_on_its_diagonal(B):
+    A, values = Sum(X(i) * X(j) / (i - j) ** 2, (j, 1, i - 1), (i, 1, N)), {N: 3, k: 2}
+    chain("pauli", (1, 2, 3)).assert_equal(ud.commutator(A, B), A * B - B * A, values)
