@@ -9,10 +9,12 @@ from typing import Any
 import sympy as sp
 from gmpy2 import mpq
 
+from ..kernel.assembly import compare_key
 from ..kernel.form import Form
 from ..kernel.scalar_io import reciprocal, to_scalar, to_sympy
 from ..kernel.scalars import (
     HALF,
+    IMAGINARY,
     IMAGINARY_ATOM,
     UNIT,
     Atom,
@@ -39,8 +41,7 @@ def atoms_of(*values: Coefficient) -> set[Atom]:
 @lru_cache(maxsize=1 << 12)
 def atom_key(atom: Atom) -> tuple:
     """An order on atoms that is the same in every process."""
-    base = atom.base
-    return (base.name if base.is_Symbol else str(base), "" if atom.exponent == 1 else str(atom.exponent))
+    return compare_key(atom.base), compare_key(atom.exponent)
 
 
 def leading_number(value: Coefficient) -> Any:
@@ -216,7 +217,7 @@ def split_square(value: Coefficient) -> tuple[Coefficient, Coefficient]:
     if size(unit) != 1:
         return 1, value
     ((monomial, number),) = terms_of(unit).items()
-    root = sp.sqrt(abs(to_sympy(number))).as_coeff_Mul()[0]
+    root = sp.sqrt(abs(to_sympy(number))).as_coeff_Mul()[0] if abs(number) != 1 else sp.S.One
     outside, inside = to_scalar(root), number / mpq(to_scalar(root)) ** 2
     for atom, power in monomial:
         half = 0 if atom.kind is Kind.ROOT else int(mpq(power) / 2)
@@ -230,6 +231,8 @@ def split_square(value: Coefficient) -> tuple[Coefficient, Coefficient]:
 def square_root(value: Coefficient) -> Coefficient:
     """One of the two square roots. It holds a factor i if ``value`` looks negative for real symbols."""
     outside, inside = split_square(value)
+    if inside in (1, -1):
+        return outside if inside == 1 else outside * IMAGINARY
     radicand, numbers = to_sympy(inside), terms_of(inside).values()
     negative = radicand.is_negative if radicand.is_number else all(number < 0 for number in numbers)
     return outside * to_scalar(sp.I * sp.sqrt(-radicand) if negative else sp.sqrt(radicand))

@@ -25,12 +25,12 @@ class Notation:
     def __init__(self, digits: int | None = None) -> None:
         self.digits = digits
         self.sums: dict[sp.Dummy, sp.Expr] = {}
-        self.reserved: set[sp.Symbol] = set()
+        self.outside: list[sp.Expr] = []  # a name could not cancel against its symbols in these
         self.noise = 0  # relative size of the error that numerical roots have brought in
 
     def name(self, value: Coefficient) -> Coefficient:
         expr = to_sympy(value)
-        if not self.reserved.isdisjoint(expr.free_symbols):
+        if any(other.has(*expr.free_symbols) for other in self.outside):
             return value
         symbol = next((symbol for symbol, known in self.sums.items() if known == expr), None)
         if symbol is None:

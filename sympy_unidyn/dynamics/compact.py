@@ -154,10 +154,13 @@ def _summands(terms: Sum) -> list[sp.Expr]:
     return [sp.Mul(*factors) for factors in products + [_factors({m: x}) for m, x in terms.items()]]
 
 
+@lru_cache(maxsize=1 << 12, typed=True)
 def rounded(expr: sp.Expr, digits: int) -> sp.Expr:
     """A scalar expression with its numbers as Floats. Exponents, and factors ±1, stay exact."""
+    if expr.is_Rational:
+        return expr if expr.q == 1 and abs(expr.p) < 2 else sp.Float(expr, digits)
     if expr.is_number:
-        return expr if expr in (0, 1, -1, sp.I, -sp.I) else expr.evalf(digits)
+        return expr if expr in (sp.I, -sp.I) else expr.evalf(digits)
     if expr.is_Mul or expr.is_Pow:
         numbers, factors = [], []
         for factor in sp.Mul.make_args(expr):

@@ -6,6 +6,7 @@ is it solved exactly, and it is returned only after it has been checked exactly 
 
 from collections.abc import Callable, Hashable
 from functools import cache, lru_cache, wraps
+from math import prod
 from random import Random
 from typing import Any
 
@@ -55,9 +56,7 @@ def _atom_value(atom: Atom) -> Any:
     if wave := wave_of(atom):
         angle = sampled(wave.angle)
         return (gmpy2.cos(angle) if wave.even else gmpy2.sin(angle)) * sampled(wave.weight)
-    if atom.base.is_Dummy:
-        return mpc(_generic(f"{atom.base.name} {atom.base.dummy_index}"))
-    return mpc(_generic(f"{atom_key(atom)} {hash(atom.base) if atom.base.is_Symbol else ''}"))
+    return mpc(_generic(str(atom_key(atom))))
 
 
 @lru_cache(maxsize=1 << 14)
@@ -67,7 +66,13 @@ def _monomial_value(monomial: Monomial) -> Any:
         if is_phase(atom):
             value *= gmpy2.exp(sampled(to_scalar(atom.exponent)) * power)
         else:
-            value *= _atom_value(atom) ** (int(power) if power == int(power) else gmpy2.mpfr(power))
+            # Complex powers are slow in general, and nearly all of ours are whole or half.
+            base, halves = _atom_value(atom), 2 * power
+            if halves != int(halves) or abs(halves) > 16:
+                value *= base ** gmpy2.mpfr(power)
+                continue
+            base, count = (gmpy2.sqrt(base), halves) if halves % 2 else (base, power)
+            value *= prod([base if count > 0 else 1 / base] * abs(int(count)))
     return value
 
 
@@ -105,7 +110,8 @@ class Span:
         self._rows: list[tuple[Hashable, Vector, Vector]] = []
 
     def _reduced(self, vector: Vector) -> tuple[Vector, Vector]:
-        vector, weights = dict(vector), {}  # type: Vector, Vector
+        vector = dict(vector)
+        weights: Vector = {}
         for pivot, row, origin in self._rows:
             if pivot in vector:
                 weight = -vector.pop(pivot)
@@ -122,13 +128,13 @@ class Span:
             weights[label] = mpc(1)
         pivot = max(vector, key=lambda key: norm(vector[key]))
         scale = 1 / vector.pop(pivot)
-        self._rows.append((pivot, *({k: x * scale for k, x in part.items()} for part in (vector, weights))))  # type: ignore[arg-type]
+        self._rows.append((pivot, *({k: x * scale for k, x in part.items()} for part in (vector, weights))))
         return True
 
     def support(self, vector: Vector) -> list | None:
         """The labels of the vectors that this one is a combination of, or None if it is independent."""
         vector, weights = self._reduced(vector)
-        return None if vector else sorted(weights)  # type: ignore[type-var]
+        return None if vector else sorted(weights)
 
 
 def components(form: Form) -> dict[tuple, Coefficient]:

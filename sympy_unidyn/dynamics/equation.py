@@ -94,7 +94,8 @@ def evolution_equation(H: Any, rho: Any) -> EvolutionEquation:
     problem = Problem(rho, [H], [H])
     hamiltonian, form = problem.read(H).tidy(), problem.read(rho).tidy()
     clock = Clock(1, problem.notation)
-    scalar, flow = (kind(hamiltonian - hamiltonian.constant, clock) for kind in (ScalarFlow, OperatorFlow))
+    hamiltonian = hamiltonian - hamiltonian.constant
+    scalar, flow = ScalarFlow(hamiltonian, clock), OperatorFlow(hamiltonian, clock)
 
     def described(equation: Equation, conserved: Conserved | None = None) -> EvolutionEquation:
         def written(expr: sp.Expr) -> sp.Expr:

@@ -20,6 +20,7 @@ from .compact import compact, factors_of, rounded, shared_factor
 from .dependence import is_zero
 from .trigonometry import (
     contracted,
+    is_phase,
     shortened,
     unit_roots_expanded,
     wave_of,
@@ -34,13 +35,13 @@ def polished(value: Coefficient) -> Coefficient:
     """The shortest of the equal coefficients that a few identities give."""
     if size(value) < 2:
         return value
-    if is_zero(value):
+    if sum(1 for atom in atoms_of(value) if wave_of(atom) or is_phase(atom)) > 1 and is_zero(value):
         return 0
     value = shortened(with_paired_phases(value))
     atoms = atoms_of(value)
     if any(atom.kind is Kind.EXPONENTIAL and atom.period is not None for atom in atoms):
         value = min(value, unit_roots_expanded(value), key=size)
-    return min(value, contracted(value, set(filter(wave_of, atoms))), key=size)
+    return min(value, contracted(value, frozenset(filter(wave_of, atoms))), key=size)
 
 
 def _polished_form(form: Form) -> Form:

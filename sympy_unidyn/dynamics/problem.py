@@ -50,9 +50,7 @@ class Problem:
         Reader(rho, *hamiltonians)  # refuses operators that print alike
         floats = set().union(*(expr.atoms(sp.Float) for expr in inexact))
         self.notation = Notation(max(15, *(prec_to_dps(x._prec) for x in floats)) if floats else None)
-        # A named sum could not cancel against the same symbols in rho or in a time.
-        outside = [rho, *(expr for expr in inexact if not holds_operator(expr))]
-        self.notation.reserved = set().union(*(expr.free_symbols for expr in outside))
+        self.notation.outside = [rho, *(expr for expr in inexact if not holds_operator(expr))]
         own, others = site_operators([rho]), site_operators(hamiltonians)
         self._bases = [bases_in(own), bases_in(own | others)]
         # A subsystem that rho does not touch follows those of its kind that rho does.

@@ -2,13 +2,15 @@
 
 from contextlib import suppress
 from functools import lru_cache
-from itertools import groupby
+from itertools import chain, groupby
+from typing import TypeAlias
 
 import sympy as sp
 
 from ..algebra.writing import to_expr
 from ..kernel.bodies import Z, exponent_of
 from ..kernel.form import Form
+from ..kernel.sites import Site
 from ..operators.functions import OperatorFunction, operator_function
 from ..operators.reading import SiteOperator, holds_operator
 from ..progress import tracked
@@ -20,7 +22,7 @@ from .problem import Problem
 from .scalar_flow import ScalarFlow
 from .splitting import commute, commuting_groups
 
-State = Form | sp.Expr  # polynomials stay in normal form between steps
+State: TypeAlias = Form | sp.Expr  # polynomials stay in normal form between steps
 
 
 def _as_function(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
@@ -41,6 +43,16 @@ def holds_function(expr: sp.Basic) -> bool:
     if not holds_operator(expr) or isinstance(expr, SiteOperator):
         return False
     return _as_function(expr) is not None or any(map(holds_function, expr.args))
+
+
+def _factors_by_site(form: Form) -> dict[Site, list] | None:
+    """The monomials that occur on each site of a long polynomial."""
+    if len(form.terms) < 16 or not form.plain:
+        return None
+    factors: dict[Site, list] = {}
+    for site, local in set(chain.from_iterable(form.terms)):
+        factors.setdefault(site, []).append(local)
+    return factors
 
 
 def as_expression(state: State) -> sp.Expr:
@@ -127,9 +139,13 @@ class Step:
             with suppress(Unsolved):
                 return self._rotated(start)
         form, remaining, too_large = start, [], False
+        factors = _factors_by_site(form)
         for flow in tracked(self._flows, "Evolving"):
+            if factors is not None and flow.spares(factors):
+                continue
             try:
                 form = flow(form)
+                factors = _factors_by_site(form)
             except Unsolved as failure:
                 remaining.append(flow.written)
                 too_large |= isinstance(failure, TooLarge) and flow.bounded

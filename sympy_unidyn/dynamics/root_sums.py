@@ -1,7 +1,7 @@
 """Functions of the roots of a polynomial that has no short formula for them."""
 
 from collections.abc import Iterable, Sequence
-from functools import lru_cache, reduce
+from functools import lru_cache
 from math import prod
 from typing import Any
 
@@ -154,13 +154,11 @@ def numerical_roots(coefficients: list, bits: int) -> list:
         guesses = np.roots([complex(c) for c in scaled])
         roots = [gmpy2.mpc(complex(x)) + gmpy2.mpc(j, 1) / 10**12 for j, x in enumerate(guesses)]
         for _ in range(order * bits):
-            largest = 0
+            steps = []
             for j, x in enumerate(roots):
-                step = reduce(lambda y, c, x=x: y * x + c, scaled) / prod(
-                    x - y for y in roots[:j] + roots[j + 1 :]
-                )  # type: ignore[misc]
-                roots[j], largest = x - step, max(largest, abs(step))
-            if largest < gmpy2.exp2(-bits):
+                steps.append(np.polyval(scaled, x) / prod(x - y for y in roots[:j] + roots[j + 1 :]))
+                roots[j] = x - steps[-1]
+            if max(map(abs, steps)) < gmpy2.exp2(-bits):
                 roots.sort(key=lambda x: (round(x.real * 2**40), x.imag))
                 return [_to_mpmath(x * radius) for x in roots]
     raise UniDynError(

@@ -1,12 +1,13 @@
 """Evolution under one part of a Hamiltonian, where the equations have scalar coefficients."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import cached_property, reduce
 from math import prod
 from typing import TypeVar
 
 from ..kernel.form import Form
 from ..kernel.scalars import Coefficient
+from ..kernel.sites import Site
 from ..kernel.words import Word, is_odd, is_plain, plain_product
 from ..limits import check_size
 from .arithmetic import atoms_of, product
@@ -19,7 +20,7 @@ from .trigonometry import contracted, wave_of
 
 T = TypeVar("T")
 
-SEARCH, SOLVE = 0.1, 0.4  # the shares of the size limit for finding an equation's order, and for solving it
+SEARCH, SOLVE = 0.1, 0.2  # the shares of the size limit for finding an equation's order, and for solving it
 _LOW_ORDER = 3
 _LARGEST_SPACE = 64  # the dimension up to which the propagator itself is worth trying
 
@@ -124,6 +125,13 @@ class ScalarFlow(Flow):
             self.order(Form({word: 1}), 2) is None for word in {term[0] for term in self.divided(form)}
         )
 
+    def spares(self, factors: Mapping[Site, Collection]) -> bool:
+        """Whether H commutes with all these monomials of its sites. That is quicker than looking at every word."""
+        if self._odd or not self._local or any(site.fermionic for site in self._sites):
+            return False
+        singles = (Form({((site, local),): 1}) for site in self._sites for local in factors.get(site, ()))
+        return not any(self.bracket(single).terms for single in singles)
+
     def _as_a_whole(self, form: Form) -> Form:
         """A sum can close although its words do not: H itself is one."""
         if len(form.terms) < 2:
@@ -141,14 +149,17 @@ class ScalarFlow(Flow):
             for word, weight in images[inside].terms.items():
                 products = plain_product(word, outside) if is_plain(word) and outside else None
                 for new, sign in products or (Form({word: 1}) * Form({outside: 1})).terms.items():
-                    term = value * (weight * sign)
+                    term = value * (weight if sign == 1 else weight * sign)
                     evolved[new] = evolved[new] + term if new in evolved else term
-        fresh = set(
+        fresh = frozenset(
             filter(wave_of, atoms_of(*(x for image in images.values() for x in image.terms.values())))
         )
         if fresh:
             evolved = {word: contracted(value, fresh) for word, value in evolved.items()}
-        return Form(evolved)
+        result = Form(evolved)
+        if form.plain and self.hamiltonian.plain:
+            result.plain = True
+        return result
 
     def _image(self, word: Word) -> Form:
         if word not in self._images:

@@ -14,6 +14,7 @@ from ..kernel.scalars import (
     Coefficient,
     Kind,
     Monomial,
+    Scalar,
     atom_power,
     from_terms,
     raised,
@@ -167,8 +168,19 @@ def _find_sum(monomial: Monomial, terms: dict, fresh: Collection[Atom], common: 
     return None
 
 
-def contracted(value: Coefficient, fresh: Collection[Atom]) -> Coefficient:
+def contracted(value: Coefficient, fresh: frozenset[Atom]) -> Coefficient:
     """Use the addition formulas backwards, on products that hold one of the ``fresh`` atoms."""
+    if type(value) is not Scalar:
+        return value
+    # Without the factors that all terms share, many coefficients of a pulse sequence are the same small problem.
+    inert = frozenset([pair for pair in frozenset.intersection(*value.terms) if pair[0] not in fresh])
+    core = from_terms({monomial - inert: number for monomial, number in value.terms.items()})
+    short = _contracted(core, fresh)
+    return value if short == core else from_terms({inert: 1}) * short
+
+
+@lru_cache(maxsize=1 << 10)
+def _contracted(value: Coefficient, fresh: frozenset[Atom]) -> Coefficient:
     while size(value) > 1:
         terms, merged = dict(value.terms), []
         common = frozenset.intersection(*terms)
@@ -179,7 +191,7 @@ def contracted(value: Coefficient, fresh: Collection[Atom]) -> Coefficient:
         if not merged:
             break
         value = total([from_terms(terms), *merged])
-    for atom in fresh:
+    for atom in sorted(fresh, key=atom_key):
         wave = wave_of(atom)
         assert wave
         pair = {(atom, 1), (wave.partner, 1)}
