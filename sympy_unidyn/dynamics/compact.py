@@ -82,7 +82,8 @@ def _shared(terms: list[tuple[Monomial, Any]]) -> tuple[Any, dict[Atom, Any]]:
 def shared_factor(terms: list[tuple[Monomial, Any]]) -> Coefficient:
     """An invertible single term that is worth taking out of a sum of operators."""
     number, shared = _shared(terms)
-    if min(abs(x) for _, x in terms) != number or max(abs(x) for _, x in terms) > 8 * number:
+    inexact = any(atom.kind is Kind.INEXACT for monomial, _ in terms for atom, _ in monomial)
+    if inexact or min(abs(x) for _, x in terms) != number or max(abs(x) for _, x in terms) > 8 * number:
         number = 1
     kept = (Kind.IDEMPOTENT, Kind.INEXACT, Kind.COMPOUND)
     pairs = frozenset(pair for pair in shared.items() if pair[0].kind not in kept)

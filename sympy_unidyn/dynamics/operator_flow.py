@@ -21,7 +21,7 @@ from .errors import Unsolved
 from .modes import Polynomial, centred, modes_of
 from .presentation import function_of, presented, with_operators
 from .root_sums import ExpRootSum
-from .scalar_flow import Flow, eigenparts, first_success, generator_powers
+from .scalar_flow import Flow, ScalarFlow, eigenparts, first_success, generator_powers
 from .splitting import commute
 from .trigonometry import phase
 
@@ -118,7 +118,14 @@ class OperatorFlow(Flow):
         powers = generator_powers(word)
         if not powers:
             raise Unsolved
-        return [Piece(sp.Mul(*(summed(self._pieces(single)) ** n for single, n in powers)), Form.scalar(1))]
+        scalar = ScalarFlow(self.written, self.clock)
+
+        def image(single: Word) -> sp.Expr:
+            return first_success(
+                lambda: presented(scalar(Form({single: 1}))), lambda: summed(self._pieces(single))
+            )
+
+        return [Piece(sp.Mul(*(image(single) ** n for single, n in powers)), Form.scalar(1))]
 
     def _conjugated(self, form: Form, any_order: bool) -> list[Piece]:
         """U rho U⁻¹, where H itself obeys an equation over the conserved operators."""

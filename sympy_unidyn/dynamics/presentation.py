@@ -60,7 +60,8 @@ def _with_projectors(form: Form) -> Form:
                 for j in range(site.family.dimension or 0)
             ]
             values = [polished(terms[word] + terms.get(level, 0)) for level in levels]
-            if sum(map(size, values)) <= size(terms[word]) + sum(size(terms.get(w, 0)) for w in levels):
+            before = size(terms[word]) + sum(size(terms.get(level, 0)) for level in levels)
+            if sum(map(size, values)) <= before + (size(terms[word]) > 1 and any(w in terms for w in levels)):
                 del terms[word]
                 terms.update(zip(levels, values, strict=True))
         terms = {word: value for word, value in terms.items() if value}

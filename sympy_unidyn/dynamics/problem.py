@@ -1,6 +1,7 @@
 """The checked input of one call, and the way back from its results to expressions."""
 
 from collections.abc import Sequence
+from math import prod
 from typing import Any
 
 import sympy as sp
@@ -43,6 +44,14 @@ def checked_step(H: Any, t: Any) -> tuple[sp.Expr, sp.Expr]:
     return hamiltonian, time
 
 
+def _amplitude(expr: sp.Expr) -> float:
+    """The largest number that multiplies a function or an operator."""
+    if expr.is_Add or expr.is_Mul:
+        parts = map(_amplitude, expr.args)
+        return max(parts) if expr.is_Add else min(prod(parts), 1e100)
+    return min(abs(float(expr)), 1e100) if expr.is_Float else 1
+
+
 class Problem:
     """Reads Hamiltonians and operators in rho's basis. Floats in ``inexact`` are computed with as exact numbers."""
 
@@ -74,7 +83,12 @@ class Problem:
 
     def result(self, expr: sp.Expr) -> sp.Expr:
         expr = expr.xreplace(self.notation.sums)
-        return expr if self.notation.digits is None else with_floats(expr, self.notation.digits)
+        if self.notation.digits is None:
+            return expr
+        inexact = with_floats(expr, self.notation.digits)
+        # Frequencies that nearly coincide give large amplitudes that cancel, so these need more digits.
+        lost = len(str(int(_amplitude(inexact))))
+        return with_floats(expr, self.notation.digits + lost) if 4 < lost < 100 else inexact
 
     def failure(self, cause: Unsolved, H: sp.Expr, rho: sp.Expr) -> NoClosedForm:
         hamiltonian, forms = self.read(H), [self.read(rho)]

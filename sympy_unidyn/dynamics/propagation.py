@@ -22,6 +22,8 @@ from .problem import Problem
 from .scalar_flow import ScalarFlow
 from .splitting import commute, commuting_groups
 
+_LONG = 100  # terms of an operator whose mere length may use up an allowance
+
 State: TypeAlias = Form | sp.Expr  # polynomials stay in normal form between steps
 
 
@@ -148,7 +150,7 @@ class Step:
                 factors = _factors_by_site(form)
             except Unsolved as failure:
                 remaining.append(flow.written)
-                too_large |= isinstance(failure, TooLarge) and flow.bounded
+                too_large |= isinstance(failure, TooLarge) and (flow.bounded or form.size > _LONG)
         if not remaining:
             return form
         if len(remaining) < len(self._flows):

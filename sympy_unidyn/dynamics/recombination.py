@@ -1,6 +1,6 @@
 """Merging the functions of operators that successive evolutions have multiplied together, as in a spin echo."""
 
-from itertools import combinations, takewhile
+from itertools import combinations, islice, takewhile
 
 import sympy as sp
 
@@ -14,7 +14,7 @@ from .problem import Problem
 from .propagation import State, holds_function
 from .splitting import commute
 
-_MOST_FUNCTIONS, _MOST_TERMS = 40, 6
+_MOST_PARTS, _MOST_FUNCTIONS, _MOST_TERMS = 3000, 40, 6
 _WAVES = (sp.cos, sp.sin, sp.cosh, sp.sinh)
 
 
@@ -50,8 +50,9 @@ def _paired(form: Form) -> sp.Expr:
 
 def recombined(problem: Problem, expr: sp.Expr) -> State:
     """The expression, or its normal form if that is shorter. Through exponentials the kernel sees cos² + sin²."""
-    functions = [part for part in sp.preorder_traversal(expr) if isinstance(part, OperatorFunction)]
-    if len(functions) > _MOST_FUNCTIONS or not all(map(_is_simple, functions)):
+    parts = list(islice(sp.preorder_traversal(expr), _MOST_PARTS))
+    functions = [part for part in parts if isinstance(part, OperatorFunction)]
+    if len(parts) == _MOST_PARTS or len(functions) > _MOST_FUNCTIONS or not all(map(_is_simple, functions)):
         return expr
     waves = {f: operator_function(f.body.rewrite(_WAVES, sp.exp), f.argument) for f in functions}
     form = problem.read(expr.xreplace(waves)).tidy()

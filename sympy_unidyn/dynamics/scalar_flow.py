@@ -9,11 +9,10 @@ from ..kernel.form import Form
 from ..kernel.scalars import Coefficient
 from ..kernel.sites import Site
 from ..kernel.words import Word, is_odd, is_plain, plain_product
-from ..limits import check_size
-from .arithmetic import atoms_of, product
+from .arithmetic import atoms_of, product, size
 from .clock import Clock, Waves
 from .derivation import LinearMap, degree
-from .errors import TooLarge, Unsolved, allowance
+from .errors import TooLarge, Unsolved, allowance, spend
 from .modes import Mode, modes_of
 from .splitting import abbreviated, charges
 from .trigonometry import contracted, wave_of
@@ -143,7 +142,8 @@ class ScalarFlow(Flow):
         images = {inside: self._image(inside) for inside in dict.fromkeys(term[0] for term in terms)}
         if all(image.terms == {inside: 1} for inside, image in images.items()):
             return form
-        check_size(sum(len(images[term[0]].terms) for term in terms) // 2, "This evolution")
+        sizes = {inside: image.size for inside, image in images.items()}
+        spend(3 * sum(size(value) * sizes[inside] for inside, _, value in terms))
         evolved: dict[Word, Coefficient] = {}
         for inside, outside, value in terms:
             for word, weight in images[inside].terms.items():

@@ -190,3 +190,13 @@ def test_random_hamiltonians_match_matrices_or_are_refused(problem):
     H, rho, space = problem
     with suppress(ud.NoClosedForm), ud.size_limit(200_000):
         assert_evolves(ud.evolve(H, t, rho), [(H, t)], rho, space, seeds=(2,))
+
+
+def test_floats_keep_their_accuracy_where_amplitudes_cancel():
+    H = 1e-9 * na + 0.3 * (a + ad)
+    assert_evolves(ud.evolve(H, t, na), [(H, t)], na, {a: (30, 3)})
+
+
+def test_a_product_evolves_factor_by_factor():
+    H = w * nb + g * na * (b + bd) / 2
+    assert_evolves(ud.evolve(H, t, ad * b), [(H, t)], ad * b, {a: (3, 3), b: (30, 2)}, seeds=(2,))
