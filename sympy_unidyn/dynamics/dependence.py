@@ -128,7 +128,8 @@ class Span:
             weights[label] = mpc(1)
         pivot = max(vector, key=lambda key: norm(vector[key]))
         scale = 1 / vector.pop(pivot)
-        self._rows.append((pivot, *({k: x * scale for k, x in part.items()} for part in (vector, weights))))
+        row, origin = ({key: x * scale for key, x in part.items()} for part in (vector, weights))
+        self._rows.append((pivot, row, origin))
         return True
 
     def support(self, vector: Vector) -> list | None:

@@ -188,4 +188,10 @@ def with_floats(expr: sp.Expr, digits: int) -> sp.Expr:
         )
     if expr.is_Pow:
         return with_floats(expr.base, digits) ** expr.exp
-    return sp.Add(*(with_floats(term, digits) for term in expr.args)) if expr.is_Add else expr
+    if not expr.is_Add:
+        return expr
+    scalar = rounded(sp.Add(*(term for term in expr.args if not holds_operator(term))), digits)
+    # Multiplied out, 1e17*(1 - cos(1e-9*t)) would be two terms that cancel beyond a double's precision.
+    if scalar.is_Add and (scale := max(abs(term.as_coeff_Mul()[0]) for term in scalar.args)) > 1e4:
+        scalar = sp.Mul(scale, sp.Add(*(term / scale for term in scalar.args)), evaluate=False)
+    return sp.Add(scalar, *(with_floats(term, digits) for term in expr.args if holds_operator(term)))
