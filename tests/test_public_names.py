@@ -19,4 +19,6 @@ def test_the_reference_lists_every_name():
 @pytest.mark.parametrize("module", [ud, pybolano, qcommute])
 def test_every_callable_has_an_example(module):
     public = {name: getattr(module, name) for name in module.__all__}
-    assert [name for name, value in public.items() if callable(value) and ">>>" not in (value.__doc__ or "")] == []
+    assert [
+        name for name, value in public.items() if callable(value) and ">>>" not in (value.__doc__ or "")
+    ] == []

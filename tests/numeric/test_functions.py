@@ -52,7 +52,7 @@ BODIES = [
 
 
 @pytest.mark.parametrize("name", ARGUMENTS)
-@pytest.mark.parametrize(("body", "oracle"), BODIES, ids=str)
+@pytest.mark.parametrize(("body", "oracle"), BODIES, ids=[str(body) for body, _ in BODIES])
 def test_floating_functions(name, body, oracle):
     argument, space = ARGUMENTS[name]
     expected = oracle(ud.to_numpy(argument, space))
@@ -60,7 +60,7 @@ def test_floating_functions(name, body, oracle):
 
 
 @pytest.mark.parametrize("name", [name for name in ARGUMENTS if name != "complex hermitian"])
-@pytest.mark.parametrize(("body", "oracle"), [BODIES[1], BODIES[4], BODIES[6]], ids=str)
+@pytest.mark.parametrize(("body", "oracle"), [BODIES[1], BODIES[4], BODIES[6]])
 def test_exact_functions(name, body, oracle):
     argument, space = ARGUMENTS[name]
     matrix = ud.to_matrix(function(body, argument), space)
