@@ -88,11 +88,12 @@ def charges(hamiltonian: Form) -> list[Form]:
     return [combined(weights.values(), (pool[j] for j in weights)) for weights in found]
 
 
-def _without_charges(group: Form) -> list[Form]:
+def _without_charges(group: Form, groups: list[Form]) -> list[Form]:
     """Split off the common rotation of coupled subsystems, which leaves only their detunings."""
     if len(group.sites) < 2 or not group.plain:
         return [group]
     pool, found = _charges(group)
+    neighbours = [other for other in groups if not (other.plain and other.sites.isdisjoint(group.sites))]
     rotations = []
     for weights in found:
         # A boson's energy is removed altogether: what remains then obeys an equation of low degree.
@@ -106,8 +107,10 @@ def _without_charges(group: Form) -> list[Form]:
         rate = (rates[0] + rates[1]) * HALF if len(rates) == 2 else Counter(rates).most_common(1)[0][0]
         if rate and len(weights) > 1:
             rotation = combined(weights.values(), (pool[j] for j in weights)) * rate
-            group = group - rotation + rotation.constant
-            rotations.append(rotation - rotation.constant)
+            # It may hold words that the group does not, and another group need not commute with those.
+            if all(commute(rotation, other) for other in neighbours):
+                group = group - rotation + rotation.constant
+                rotations.append(rotation - rotation.constant)
     return [group, *rotations]
 
 
@@ -125,12 +128,12 @@ def commuting_groups(hamiltonian: Form) -> list[Form]:
     for component in _components([Form({word: hamiltonian.terms[word]}) for word in words]):
         # Terms that one parameter puts on the same sites, as in J I·S, have fewer frequencies together.
         merged.setdefault(component.sites, []).append(component)
-    groups = []
-    for group in map(Form.sum, merged.values()):
+    groups, whole = [], [Form.sum(components) for components in merged.values()]
+    for group in whole:
         if len(group.terms) == 1:
             groups.append(group)
             continue
-        rest, *rotations = _without_charges(group)
+        rest, *rotations = _without_charges(group, whole)
         parts = _components(_by_parameter(rest))
         # Parameters that weigh the same words, as in (a + b) X, belong together.
         by_words: dict[frozenset, list[Form]] = {}

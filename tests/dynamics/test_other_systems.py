@@ -1,6 +1,7 @@
 """Every operator family and every kind of root, against matrix exponentials."""
 
 from contextlib import suppress
+from itertools import combinations
 
 import pytest
 import sympy as sp
@@ -9,6 +10,9 @@ from hypothesis import strategies as st
 from sympy import cos, exp, pi, sin, sqrt
 
 import sympy_unidyn as ud
+from sympy_unidyn.algebra.reading import to_forms
+from sympy_unidyn.dynamics.splitting import commuting_groups
+from sympy_unidyn.kernel.form import Form
 from tests.dynamics.systems import (
     FERMIONS,
     ONE,
@@ -50,6 +54,7 @@ Qb, Pb = ud.quadratures("b")
 ATOM = {S.z: None, a: (10, 5)}
 THREE = {**PAIR, K.z: None}
 RAMAN = g * (E(0, 2) + E(2, 0)) + J * (E(1, 2) + E(2, 1))
+GATED = w * I.z + J * E(1, 1) * (I.x * S.x + I.y * S.y) + g * E(2, 2) * S.x
 
 
 def chain(length):
@@ -91,6 +96,7 @@ SYSTEMS = {
     "critical squeezing": (g * na + g * (ad**2 + a**2) / 2, a, {a: (60, 3)}),
     "lossy mode": ((w - i * g) * na + J * (ad * b + bd * a), a, {a: (5, 2), b: (5, 2)}),
     "exceptional point": (i * g * Z + g * X, Z, {X: None}),
+    "gated exchange": (GATED, S.y + I.x, {**PAIR, **LEVELS}),
     "thermal state": (w * A.x, exp(-D * A.z) * A.y + cos(A.z), {A.z: 3}),
 }
 
@@ -99,6 +105,14 @@ SYSTEMS = {
 def test_systems_match_matrices(name):
     H, rho, space = SYSTEMS[name]
     assert_evolves(ud.evolve(H, t, rho), [(H, t)], rho, space, seeds=(1, 2))
+
+
+@pytest.mark.parametrize("name", SYSTEMS)
+def test_the_parts_of_a_hamiltonian_commute(name):
+    (hamiltonian,) = to_forms(SYSTEMS[name][0])
+    parts = commuting_groups(hamiltonian)
+    assert all(x.commutator(y).is_zero() for x, y in combinations(parts, 2))
+    assert (Form.sum(parts) - hamiltonian).is_scalar
 
 
 @pytest.mark.parametrize(
