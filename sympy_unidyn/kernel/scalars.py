@@ -29,6 +29,16 @@ class Kind(Enum):
     INEXACT = "marks a term that came from a Float; its base is the precision"
 
 
+class _Key(tuple):
+    """A tuple that is hashed once. Hashing a Float imports, which fails when an atom dies at interpreter exit."""
+
+    def __init__(self, items: tuple) -> None:
+        self._hash = hash(items)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+
 class Atom:
     """``base ** (exponent * e)``, with the rational e kept in the monomial. Equal atoms are identical."""
 
@@ -50,7 +60,7 @@ class Atom:
             atom = object.__new__(cls)
             atom.kind, atom.base, atom.exponent = kind, base, exponent
             atom.period, atom.value, atom.probes = period, value, {}
-            atom = cls._alive.setdefault((kind, base, exponent), atom)
+            atom = cls._alive.setdefault(_Key((kind, base, exponent)), atom)
         return atom
 
     def reduced(self, power: Any) -> tuple[Any, Coefficient]:
