@@ -111,10 +111,11 @@ def quick(options: argparse.Namespace) -> None:
         model, peers = ising(dimension), {}
         moments = ud.moments(*model, order, workers=2)
         check(moments, published(options.reference, dimension), "the published polynomials")
+        # Ours first: the system is still writing out FORM's scratch files for a while after it ends.
+        seconds = timed(lambda: ud.moments(*model, order, workers=2), before=sp.core.cache.clear_cache)  # noqa: B023
         if options.form_programs:
             peers["FORM"], theirs = form(options.form_programs, dimension, order)
             check(moments, theirs, "FORM's")
-        seconds = timed(lambda: ud.moments(*model, order, workers=2), before=sp.core.cache.clear_cache)  # noqa: B023
         report(f"{dimension}D order {order}", seconds, **peers)
     one, two = (timed(lambda: ud.moments(*ising(2), 17, workers=count), 1) for count in (1, 2))  # noqa: B023
     report("2D order 17, two threads", two, **{"one thread": one})
