@@ -7,10 +7,10 @@ import mpmath
 import sympy as sp
 from gmpy2 import mpq
 
+from ..algebra.arithmetic import combined, square_root
 from ..kernel.form import Form
 from ..kernel.scalar_io import reciprocal, substitute, to_scalar, to_sympy
 from ..kernel.scalars import HALF, IMAGINARY, Coefficient, from_terms, raised, terms_of
-from .arithmetic import combined, square_root
 from .compact import compact
 from .modes import Mode, Polynomial
 from .root_sums import ExpRootSum, numerical_roots

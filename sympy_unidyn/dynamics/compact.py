@@ -7,9 +7,9 @@ from typing import Any
 import sympy as sp
 from gmpy2 import mpq
 
+from ..algebra.arithmetic import atom_key, atoms_of, content, size
 from ..kernel.scalar_io import atom_expr, rational, to_scalar, to_sympy
 from ..kernel.scalars import IMAGINARY_ATOM, Atom, Coefficient, Kind, Monomial, from_terms, terms_of, total
-from .arithmetic import atom_key, atoms_of, content, size
 
 Sum = dict[Monomial, Any]
 

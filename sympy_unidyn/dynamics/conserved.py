@@ -6,15 +6,15 @@ from itertools import combinations_with_replacement
 
 from gmpy2 import sign
 
+from ..algebra.allowance import Unsolved
+from ..algebra.arithmetic import combined, content, is_rational, product, variable
 from ..kernel.form import Form
 from ..kernel.functions import Applied
 from ..kernel.scalars import Atom, Coefficient, atom_power, from_terms, terms_of, total
 from ..kernel.sites import Site
 from ..kernel.words import is_odd, word_key
-from .arithmetic import combined, content, is_rational, product, variable
 from .dependence import Basis
 from .derivation import Equation, LinearMap, degree
-from .errors import Unsolved
 from .splitting import commute, conserved_combinations, diagonal_operators, ordered_sites
 
 _HIGHEST_ORDER, _MOST_PRODUCTS = 4, 150

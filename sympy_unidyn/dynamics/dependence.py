@@ -13,11 +13,11 @@ from typing import Any
 import gmpy2
 from gmpy2 import mpc, mpq, norm
 
+from ..algebra.allowance import Unsolved, spend
+from ..algebra.arithmetic import atom_key, divided, quotient, size, times
 from ..kernel.form import Form
 from ..kernel.scalar_io import to_scalar
 from ..kernel.scalars import IMAGINARY_ATOM, Atom, Coefficient, Kind, Monomial, from_terms, terms_of, total
-from .arithmetic import atom_key, divided, quotient, size, times
-from .errors import Unsolved, spend
 from .trigonometry import is_phase, shortened, vanishes, wave_of
 
 Vector = dict[Hashable, Any]

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from ..algebra.allowance import TooLarge, Unsolved, spend
+from ..algebra.arithmetic import combined
 from ..kernel.form import Form
 from ..kernel.scalars import Coefficient, from_terms
 from ..kernel.words import Word
-from .arithmetic import combined
 from .dependence import Basis, Span, Vector, accumulate, components, precise, sampled_vector
-from .errors import TooLarge, Unsolved, spend
 
 MAX_ORDER = 100
 # An equation that closes stays among words of bounded degree. So many rises in degree count as unbounded.

@@ -5,14 +5,14 @@ from typing import Any
 
 import sympy as sp
 
+from ..algebra.allowance import TooLarge, Unsolved
+from ..algebra.arithmetic import split_square, square_root
 from ..kernel.scalars import HALF, IMAGINARY, raised
 from ..operators.arguments import as_expr
-from .arithmetic import split_square, square_root
 from .clock import Clock
 from .compact import compact
 from .conserved import Conserved
 from .derivation import Equation
-from .errors import TooLarge, Unsolved
 from .modes import Polynomial, centred, factors
 from .operator_flow import OperatorFlow
 from .presentation import operator_expr, presented

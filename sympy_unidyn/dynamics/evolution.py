@@ -7,13 +7,13 @@ from typing import Any
 import sympy as sp
 from gmpy2 import mpq
 
+from ..algebra.allowance import Unsolved
 from ..algebra.writing import written_terms
 from ..errors import InvalidInput, InvalidType, shown
 from ..kernel.scalars import IMAGINARY
 from ..limits import check_size
 from ..operators.arguments import as_expr
 from ..progress import tracked
-from .errors import Unsolved
 from .problem import Problem, checked_step
 from .propagation import State, Step, as_expression, holds_function
 from .recombination import recombined

@@ -4,6 +4,7 @@ from typing import Any
 
 import sympy as sp
 
+from ..algebra.arithmetic import by_power
 from ..algebra.reading import to_forms
 from ..errors import InvalidInput, InvalidType, shown
 from ..kernel.form import Form
@@ -11,7 +12,6 @@ from ..kernel.scalar_io import atom_expr, atom_symbols, to_scalar, to_sympy
 from ..kernel.scalars import IMAGINARY_ATOM, Coefficient, Monomial, from_terms, terms_of, total
 from ..kernel.sums import summed
 from ..operators.arguments import as_expr
-from .arithmetic import by_power
 from .evolution import evolved
 from .presentation import presented
 from .problem import Problem, checked_step

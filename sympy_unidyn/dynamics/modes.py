@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 from gmpy2 import mpq
 
-from ..kernel.form import Form
-from ..kernel.scalars import Coefficient, raised, total
-from .arithmetic import (
+from ..algebra.allowance import TooLarge, Unsolved
+from ..algebra.arithmetic import (
     by_power,
     combined,
     divided,
@@ -24,9 +23,10 @@ from .arithmetic import (
     times,
     variable,
 )
+from ..kernel.form import Form
+from ..kernel.scalars import Coefficient, raised, total
 from .dependence import RIGHT_SIDE, solve_linear
 from .derivation import Equation
-from .errors import TooLarge, Unsolved
 from .trigonometry import shortened, vanishes
 
 Polynomial = list[Coefficient]

@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from ..algebra.allowance import Unsolved
+from ..algebra.arithmetic import atom_key, atoms_of, combined, product, quotient, split_square, square_root
 from ..kernel.bodies import EXP, Z
 from ..kernel.form import Form
 from ..kernel.function_values import ratio
 from ..kernel.scalars import HALF, IMAGINARY, Coefficient, from_terms, raised, terms_of
 from ..kernel.words import Word, word_key
-from .arithmetic import atom_key, atoms_of, combined, product, quotient, split_square, square_root
 from .compact import compact
 from .conserved import Conserved, is_finite_sum
 from .dependence import Basis
 from .derivation import Equation, LinearMap, degree, word_degree
-from .errors import Unsolved
 from .modes import Polynomial, centred, modes_of
 from .presentation import function_of, presented, with_operators
 from .root_sums import ExpRootSum

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import sympy as sp
 
+from ..algebra.arithmetic import atoms_of, by_power, size
 from ..algebra.writing import to_expr, word_expr
 from ..kernel.bodies import Z
 from ..kernel.family import CARTESIAN
@@ -15,7 +16,6 @@ from ..operators.functions import OperatorFunction, operator_function
 from ..operators.generators import factor_exprs
 from ..operators.reading import holds_operator
 from ..progress import tracked
-from .arithmetic import atoms_of, by_power, size
 from .compact import compact, factors_of, rounded, shared_factor
 from .dependence import is_zero
 from .trigonometry import (

@@ -7,9 +7,10 @@ from typing import Any
 import sympy as sp
 from sympy.core.evalf import prec_to_dps
 
+from ..algebra.allowance import TooLarge, Unsolved
 from ..algebra.reading import Reader, to_forms
 from ..algebra.writing import to_expr
-from ..errors import InvalidInput, InvalidType, NoClosedForm, shown
+from ..errors import InvalidInput, InvalidType, LimitExceeded, NoClosedForm, shown
 from ..kernel.family import CARTESIAN, LADDER
 from ..kernel.form import Form
 from ..kernel.scalar_io import exact_value, rational
@@ -18,10 +19,13 @@ from ..kernel.sites import Site
 from ..operators.arguments import as_expr
 from ..operators.reading import bases_in, holds_operator, site_operators
 from .clock import Notation
-from .errors import ClosedFormTooLarge, TooLarge, Unsolved
 from .presentation import with_floats
 
 _DERIVATIVES_SHOWN, _TERMS_SHOWN = 4, 200
+
+
+class ClosedFormTooLarge(NoClosedForm, LimitExceeded):
+    """The search for a closed form ran past the size limit."""
 
 
 def checked_time(t: Any) -> sp.Expr:

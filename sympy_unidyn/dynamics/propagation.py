@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import sympy as sp
 
+from ..algebra.allowance import TooLarge, Unsolved
 from ..algebra.writing import to_expr
 from ..kernel.bodies import Z, exponent_of
 from ..kernel.form import Form
@@ -15,7 +16,6 @@ from ..operators.functions import OperatorFunction, operator_function
 from ..operators.reading import SiteOperator, holds_operator
 from ..progress import tracked
 from .clock import Clock
-from .errors import TooLarge, Unsolved
 from .operator_flow import OperatorFlow
 from .presentation import function_of, presented
 from .problem import Problem

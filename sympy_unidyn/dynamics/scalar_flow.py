@@ -5,14 +5,14 @@ from functools import cached_property, reduce
 from math import prod
 from typing import TypeVar
 
+from ..algebra.allowance import TooLarge, Unsolved, allowance, spend
+from ..algebra.arithmetic import atoms_of, product, size
 from ..kernel.form import Form
 from ..kernel.scalars import Coefficient
 from ..kernel.sites import Site
 from ..kernel.words import Word, is_odd, is_plain, plain_product
-from .arithmetic import atoms_of, product, size
 from .clock import Clock, Waves
 from .derivation import LinearMap, degree
-from .errors import TooLarge, Unsolved, allowance, spend
 from .modes import Mode, modes_of
 from .splitting import abbreviated, charges
 from .trigonometry import contracted, wave_of

@@ -5,11 +5,20 @@ from itertools import combinations
 
 from gmpy2 import sign
 
+from ..algebra.arithmetic import (
+    atoms_of,
+    by_power,
+    combined,
+    content,
+    is_rational,
+    leading_number,
+    quotient,
+    size,
+)
 from ..kernel.form import Form
 from ..kernel.scalars import HALF, IMAGINARY_ATOM, Coefficient, Kind, from_terms, terms_of
 from ..kernel.sites import Site
 from ..kernel.words import is_odd, word_key
-from .arithmetic import atoms_of, by_power, combined, content, is_rational, leading_number, quotient, size
 from .clock import Notation
 from .dependence import Basis
 from .trigonometry import wave_of

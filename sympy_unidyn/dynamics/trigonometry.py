@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
+from ..algebra.arithmetic import atom_key, atoms_of, leading_number, size
 from ..kernel.scalar_io import to_scalar
 from ..kernel.scalars import (
     HALF,
@@ -22,7 +23,6 @@ from ..kernel.scalars import (
     total,
 )
 from ..kernel.zeros import simplified
-from .arithmetic import atom_key, atoms_of, leading_number, size
 from .compact import compact
 from .root_sums import ExpRootSum
 

@@ -26,7 +26,7 @@ from ..kernel.scalars import (
     terms_of,
     total,
 )
-from .errors import spend
+from .allowance import spend
 from .factoring import polynomial_factors, ring_of
 
 

@@ -14,7 +14,7 @@ from typing import Any
 import sympy as sp
 from sympy.polys.rings import PolyRing
 
-from .errors import spend
+from .allowance import spend
 
 Factors = list[tuple[Any, int]]
 

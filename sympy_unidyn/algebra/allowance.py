@@ -1,15 +1,10 @@
-"""How an evolution fails, and the allowance of work that keeps it from hanging."""
+"""The allowance of work that keeps a search for a closed form from hanging."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from ..errors import LimitExceeded, NoClosedForm
 from ..limits import term_limit
-
-
-class ClosedFormTooLarge(NoClosedForm, LimitExceeded):
-    """The search for a closed form ran past the size limit."""
 
 
 class Unsolved(Exception):
