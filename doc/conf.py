@@ -23,3 +23,4 @@ nb_execution_mode = "force"
 nb_execution_timeout = 300
 nb_execution_raise_on_error = True
 nb_output_stderr = "remove"
+mathjax3_config = {"chtml": {"scale": 0.8}}  # at full size, many results are wider than the page
