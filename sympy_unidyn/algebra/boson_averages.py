@@ -79,10 +79,13 @@ def _closed_form(state: State, left: Exponentials, middle: Exponentials, right: 
     )
 
 
-def _power(function: sp.Lambda) -> tuple[sp.Expr, sp.Expr] | None:
+def as_power(function: sp.Lambda) -> tuple[sp.Expr, sp.Expr] | None:
     """(c, p) if the function is c x^p."""
     (x,) = function.variables
-    scale, power = sp.powsimp(function.expr).as_coeff_exponent(x)
+    # A ladder operator has only whole powers, so (c x)^p is c^p x^p.
+    scale, power = sp.powsimp(
+        sp.expand_power_base(function.expr, force=True), combine="exp"
+    ).as_coeff_exponent(x)
     return None if scale.has(x) or power.has(x) or power.is_integer is False else (scale, power)
 
 
@@ -104,7 +107,7 @@ def _finite_sum(n: int, left: sp.Lambda, right: sp.Lambda, diagonal: Diagonal) -
 
 
 def boson_average(state: State, left: sp.Lambda, right: sp.Lambda, diagonal: Diagonal) -> sp.Expr:
-    powers = _power(left), _power(right)
+    powers = as_power(left), as_power(right)
     if powers[0] and powers[1] and not isinstance(state, Coherent):
         (x, p), (y, q) = powers[0], powers[1]
         if (scale := x * y * sp.KroneckerDelta(p, q)) == 0:

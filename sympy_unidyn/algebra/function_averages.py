@@ -4,6 +4,7 @@ Each step rewrites one function in simpler ones or removes one subsystem from th
 """
 
 from collections.abc import Callable, Iterator, Mapping
+from itertools import permutations
 from typing import Any
 
 import sympy as sp
@@ -19,9 +20,9 @@ from ..kernel.sites import Site, overlap
 from ..kernel.spins import spins
 from ..kernel.sums import Summed
 from ..kernel.words import Factor, Word, spread, word_key, word_sites
-from .boson_averages import CIRCULAR, NoAverage, boson_average, disentangled
+from .boson_averages import CIRCULAR, NoAverage, as_power, boson_average, disentangled
 from .finite_functions import as_polynomial, projected
-from .local_states import Level, State, amplitude, falling, moment
+from .local_states import Fock, Level, State, amplitude, falling, moment
 from .matrix_functions import NoValue, taylor_coefficients
 
 States = Mapping[tuple, State]  # by the key of the site
@@ -151,6 +152,12 @@ def _word_average(word: Word, states: States) -> Coefficient:
     for position in functions:
         if (simpler := as_exponentials(word[position][0])) is not None:
             return function_average(replaced(word, position, simpler), states)
+    for site in inside:
+        if (
+            site.family.kind == "boson"
+            and (simpler := _ladder_climbed(word, site, states[site.key])) is not None
+        ):
+            return function_average(simpler, states)
     if any(site.family.kind == "spin" and site.family.dimension is None for site in inside):
         raise NoAverage("it depends on the size of the spin. Give a number: spin(name, s=...).")
     raise NoAverage("no closed form is implemented for this function in this state. Use to_numpy.")
@@ -272,6 +279,54 @@ def as_exponentials(function: Applied) -> Form | None:
     return simpler if all(getattr(part, "body", EXP) == EXP for part in simpler.composites) else None
 
 
+def _as_scalar(factor: Factor, variable: sp.Symbol) -> sp.Expr:
+    """A function of a alone, or of a† alone, at a scalar."""
+    scalar = _mapped(factor, lambda _, local: Form.scalar(to_scalar(variable ** sum(local))))
+    return to_sympy(scalar.constant)
+
+
+def _at_level(factor: Factor, site: Site, level: sp.Expr) -> Form:
+    """A function of a†a, and maybe of other subsystems, at a number of quanta."""
+
+    def image(other: Site, local: Any) -> Form | None:
+        return Form.scalar(falling(to_scalar(level), local[0])) if other is site else None
+
+    return _mapped(factor, image)
+
+
+def _ladder_climbed(word: Word, site: Site, state: State) -> Form | None:
+    """Follow a Fock state through powers of a and a† and functions of a†a, in any order; None for another shape.
+
+    On the unnormalized states a†^k |0⟩, a creator only counts up and an annihilator also gives the factor k.
+    """
+    if not isinstance(state, Fock):
+        return None
+    variable, level, weight, forms = sp.Dummy(), state.n, sp.S.One, []
+    for factor in reversed(word):
+        held = [local for other, local in _monomials(factor) if other is site]
+        if all(m == n for m, n in held):
+            forms.append(_at_level(factor, site, level))
+            continue
+        raises, lowers = (any(local[side] for local in held) for side in (0, 1))
+        if factor[1] is not None:
+            up, down = factor[1]
+        else:
+            alone = word_sites((factor,)) == {site} and not (raises and lowers)
+            power = as_power(sp.Lambda(variable, _as_scalar(factor, variable))) if alone else None
+            if power is None:
+                return None
+            weight, (up, down) = weight * power[0], ((power[1], 0) if raises else (0, power[1]))
+        weight, level = weight * sp.ff(level, down), level - down + up
+        if weight == 0:
+            return Form({})
+    gap = level - state.n
+    if any(gap == x - y for x, y in permutations(gap.free_symbols, 2)):
+        value = weight * sp.KroneckerDelta(gap, 0)
+    else:  # beside δ(n, m - 2), n! would become (m - 2)!, which has poles where the delta vanishes
+        value = sp.Piecewise((weight, sp.Eq(gap, 0)), (0, True))
+    return _product(forms[::-1]) * to_scalar(value)
+
+
 def _boson_removed(word: Word, site: Site, states: States) -> Coefficient:
     """The value of F(a†) D(a†a) G(a), where D may also hold other subsystems; None for another shape."""
     variable = sp.Dummy()
@@ -290,14 +345,10 @@ def _boson_removed(word: Word, site: Site, states: States) -> Coefficient:
         elif word_sites((factor,)) != {site}:
             return None
         else:
-            scalar = _mapped(factor, lambda _, local: Form.scalar(to_scalar(variable ** sum(local))))
-            outer[shape // 2] *= to_sympy(scalar.constant)
+            outer[shape // 2] *= _as_scalar(factor, variable)
 
     def diagonal(level: sp.Expr) -> sp.Expr:
-        def image(other: Site, local: Any) -> Form | None:
-            return Form.scalar(falling(to_scalar(level), local[0])) if other is site else None
-
-        return to_sympy(function_average(_product([_mapped(factor, image) for factor in middle]), states))
+        return to_sympy(function_average(_product([_at_level(f, site, level) for f in middle]), states))
 
     left, right = (sp.Lambda(variable, side) for side in outer)
     return to_scalar(boson_average(states[site.key], left, right, diagonal))

@@ -63,6 +63,26 @@ QUBIT = (Z, Bloch(x, R(1, 5), -t), bloch(0.3, 0.2, -0.7))
 DISPLACE = sp.exp(x * (1 + sp.I) * ad - x * (1 - sp.I) * a)
 
 
+@pytest.mark.parametrize(
+    "middle",
+    [1, N, (a + ad) ** 2, (a + ad) ** 3 * bd * b, sp.exp(x * N), sp.sqrt(N + bd * b), a**m * ad**n],
+    ids=str,
+)
+def test_symbolic_powers_in_any_order(middle):
+    expr = a**n * middle * ad**m
+    values = {quanta: ud.expect(expr, {a: Fock(quanta), b: Fock(1)}) for quanta in (0, 2)}
+    for powers in product(range(4), repeat=2):
+        params = dict(zip((n, m), powers, strict=True)) | {x: R(1, 3)}
+        matrix = ud.to_numpy(expr.subs(params), {b: 2, a: 12})
+        for quanta, value in values.items():
+            assert complex(value.subs(params)) == pytest.approx(matrix[12 + quanta, 12 + quanta])
+
+
+def test_the_norm_of_a_number_state():
+    assert ud.vev(a**n * ad**n) == sp.factorial(n)
+    assert ud.vev(a**n * ad**m) == ud.NO(sp.factorial(n) * sp.KroneckerDelta(n, m))
+
+
 @pytest.mark.parametrize("state", BOSON_STATES, ids=lambda state: str(state[1]))
 @pytest.mark.parametrize(
     "expr",
