@@ -22,15 +22,15 @@ Waves = list[tuple[Coefficient, Form]]  # the sum of exp(-i frequency t) * form
 class Notation:
     """What the steps of one call share: names for the sums in Hamiltonians, and the precision of their Floats."""
 
-    def __init__(self, digits: int | None = None) -> None:
-        self.digits = digits
+    def __init__(self, digits: int | None = None, naming: bool = True) -> None:
+        self.digits, self._naming = digits, naming
         self.sums: dict[sp.Dummy, sp.Expr] = {}
         self.outside: list[sp.Expr] = []  # a name could not cancel against its symbols in these
         self.noise = 0  # relative size of the error that numerical roots have brought in
 
     def name(self, value: Coefficient) -> Coefficient:
         expr = to_sympy(value)
-        if any(other.has(*expr.free_symbols) for other in self.outside):
+        if not self._naming or any(other.has(*expr.free_symbols) for other in self.outside):
             return value
         symbol = next((symbol for symbol, known in self.sums.items() if known == expr), None)
         if symbol is None:
@@ -109,9 +109,9 @@ class Clock:
             weights = [x + y for x, y in zip(weights, (odd, even, odd * square, even * square), strict=True)]
         return weights
 
-    def _numerical(self, denominator: Polynomial, digits: int) -> list | None:
-        """One frequency for each root, to three times the digits of the input. None if roots nearly coincide."""
-        bits = 10 * digits + 20
+    def _numerical(self, denominator: Polynomial, digits: int, spare: int = 20) -> list | None:
+        """One frequency for each root, to three times the digits of the input. None if roots coincide."""
+        bits = 10 * digits + spare
 
         def exact(number: Any, scale: Any) -> Coefficient:
             step = mpmath.ldexp(1, int(mpmath.mag(scale)) - bits)
@@ -122,8 +122,12 @@ class Clock:
             roots = numerical_roots([to_sympy(c)._to_mpmath(2 * bits) for c in denominator[:-1]], 2 * bits)
             radius = max(map(abs, roots))
             gaps = [[x - y for k, y in enumerate(roots) if k != j] for j, x in enumerate(roots)]
-            if min(abs(gap) for row in gaps for gap in row) < radius * 1e-5:
+            if min(abs(gap) for row in gaps for gap in row) < radius / 10 ** (2 * digits):
                 return None
+            # Close roots have large weights, which cancel against the numerators.
+            lost = max(int(mpmath.mag(mpmath.fprod(radius / gap for gap in row))) for row in gaps)
+            if lost > spare:
+                return self._numerical(denominator, digits, lost + 20)
             self.notation.noise = mpq(1, 10 ** (2 * digits))
             responses = []
             for root, row in zip(roots, gaps, strict=True):

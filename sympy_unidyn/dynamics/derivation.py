@@ -1,6 +1,7 @@
 """A linear map on operators, such as [H, ·], and the first equation that its powers obey on an operator."""
 
 from collections.abc import Callable
+from math import inf
 from typing import NamedTuple
 
 from ..algebra.allowance import TooLarge, Unsolved, spend
@@ -13,7 +14,11 @@ from .dependence import Basis, Span, Vector, accumulate, components, precise, sa
 MAX_ORDER = 100
 # An equation that closes stays among words of bounded degree. So many rises in degree count as unbounded.
 _DEGREE_RISES = 6
-_COST_OF_A_TERM, _COST_OF_A_COMPOSITE_TERM = 25, 1500
+LARGEST_SPIN = (
+    8  # in states. The product rules of a larger one take too long to wait for its degree to level off.
+)
+_DEPTH_RISES = 3  # the same for the number of indices that a word is summed over
+_COST_OF_A_TERM, _COST_OF_A_COMPOSITE_TERM, _COST_OF_A_SUM = 25, 1500, 3000
 
 
 class Equation(NamedTuple):
@@ -23,15 +28,19 @@ class Equation(NamedTuple):
     powers: list[Form]
 
 
-def word_degree(word: Word) -> int:
-    """The degree in the generators of subsystems that have no finite size."""
+def word_degree(word: Word, small: float = inf) -> int:
+    """The degree in the generators of subsystems that have no finite size, or more than ``small`` states."""
     degree = 0
     for head, local in word:
         if local is None:
-            degree += word_degree(head.word) if hasattr(head, "word") else 1
-        elif head.family.dimension is None:
+            degree += word_degree(head.word, small) if hasattr(head, "word") else 1
+        elif head.family.dimension is None or (head.family.kind == "spin" and head.family.dimension > small):
             degree += sum(abs(power) for _, power in head.family.powers(local))
     return degree
+
+
+def _depth(word: Word) -> int:
+    return sum(len(getattr(head, "limits", ())) for head, _ in word)
 
 
 def degree(form: Form) -> int:
@@ -41,14 +50,16 @@ def degree(form: Form) -> int:
 class LinearMap:
     """Remembers the image of each word, exactly and at the generic point."""
 
-    def __init__(self, action: Callable[[Form], Form]) -> None:
-        self._action = action
+    def __init__(self, action: Callable[[Form], Form], sums: int = 0) -> None:
+        """``sums`` counts the sums over indices in the map. They cost much even where the image is short."""
+        self._action, self._overhead = action, sums * _COST_OF_A_SUM
         self._exact: dict[tuple, Form] = {}
         self._sampled: dict[tuple, Vector] = {}
 
     def _image(self, key: tuple) -> Form:
         if key not in self._exact:
             word, deltas = key
+            spend(self._overhead)
             image = self._action(Form({word: from_terms({deltas: 1})}))
             spend((1 + image.size) * (_COST_OF_A_TERM if image.plain else _COST_OF_A_COMPOSITE_TERM))
             self._exact[key] = image if image.plain and not deltas else image.tidy()
@@ -62,12 +73,15 @@ class LinearMap:
     def order(self, form: Form, limit: int = MAX_ORDER) -> int | None:
         """The order of the first equation with scalar coefficients, or None if there is none up to ``limit``."""
         span, vector = Span(), sampled_vector(components(form))
-        highest, rises = degree(form), 0
+        highest, rises = max((word_degree(word, LARGEST_SPIN) for word in form.terms), default=0), 0
+        deepest = max(map(_depth, form.terms), default=0) + _DEPTH_RISES
         for order in range(limit + 1):
             if not span.add(vector):
                 return order
-            if (reached := max(word_degree(word) for word, _ in vector)) > highest:  # type: ignore[misc,has-type]
+            if (reached := max(word_degree(word, LARGEST_SPIN) for word, _ in vector)) > highest:  # type: ignore[misc,has-type]
                 highest, rises = reached, rises + 1
+            if any(_depth(word) >= deepest for word, _ in vector):  # type: ignore[misc,has-type]
+                return None
             if order == limit or rises == _DEGREE_RISES:
                 break
             vector, previous = {}, vector

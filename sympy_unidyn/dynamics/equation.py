@@ -1,12 +1,14 @@
 """The differential equation that an evolving operator obeys."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
 
 from ..algebra.allowance import TooLarge, Unsolved
-from ..algebra.arithmetic import split_square, square_root
+from ..algebra.arithmetic import product, split_square, square_root
+from ..kernel.form import Form
 from ..kernel.scalars import HALF, IMAGINARY, raised
 from ..operators.arguments import as_expr
 from .clock import Clock
@@ -19,6 +21,8 @@ from .presentation import operator_expr, presented
 from .problem import Problem
 from .root_sums import PolynomialRoot
 from .scalar_flow import ScalarFlow, first_success
+
+_READABLE_ORDER = 8
 
 
 @dataclass(frozen=True)
@@ -70,6 +74,20 @@ def _roots(factor: Polynomial) -> list[sp.Expr]:
     return [compact(mean) + sign * radius for radius in radii for sign in (1, -1)]
 
 
+def _angles(flow: OperatorFlow, conserved: Conserved, equation: Equation) -> list[Form]:
+    """The frequencies, if they are polynomials. A root would not show that where Sz**2 has become a number."""
+    with suppress(Unsolved):
+        rotations = flow.rotations(equation.powers[0], displaced=False)
+        angles = [rotation.angle for rotation in rotations if rotation.on_left]
+        polynomial, zero = [Form.scalar(1)], Form({})
+        for angle in angles:
+            pairs = zip([zero, *polynomial], [*polynomial, zero], strict=True)
+            polynomial = [lower - product(angle, same) for lower, same in pairs]
+        if polynomial == [conserved.form(c) for c in equation.polynomial]:
+            return angles
+    return []
+
+
 def evolution_equation(H: Any, rho: Any) -> EvolutionEquation:
     """The linear differential equation that exp(-iHt) rho exp(+iHt) obeys. It renders in LaTeX.
 
@@ -80,8 +98,8 @@ def evolution_equation(H: Any, rho: Any) -> EvolutionEquation:
     - ``coefficients``: c_0 … c_(n-1), where derivative n is the sum of c_k times derivative k.
     - ``frequencies``: the n values f, with repeats, for which exp(-ift) solves the equation.
 
-    The coefficients are scalars if that is possible. Otherwise they are conserved operators, which multiply from
-    the left. Raises ``NoClosedForm`` if there is no such equation.
+    The coefficients are scalars, or conserved operators that multiply from the left if scalars need an order
+    above eight. Raises ``NoClosedForm`` if there is no such equation.
 
     >>> import sympy_unidyn as ud
     >>> from sympy import Symbol
@@ -99,29 +117,37 @@ def evolution_equation(H: Any, rho: Any) -> EvolutionEquation:
 
     def described(equation: Equation, conserved: Conserved | None = None) -> EvolutionEquation:
         def written(expr: sp.Expr) -> sp.Expr:
-            return problem.result(operator_expr(expr, conserved.operators if conserved else {}))
+            return problem.rounded(operator_expr(expr, conserved.operators if conserved else {}))
 
         order = len(equation.polynomial) - 1
+        angles = _angles(flow, conserved, equation) if conserved else []
         return EvolutionEquation(
             order,
             [
-                problem.result(presented(power * raised(-IMAGINARY, k)))
+                problem.rounded(presented(power * raised(-IMAGINARY, k)))
                 for k, power in enumerate(equation.powers)
             ],
             [
                 written(compact(-c * raised(-IMAGINARY, order - k)))
                 for k, c in enumerate(equation.polynomial[:-1])
             ],
-            [written(root) for part, count in factors(equation.polynomial) for root in _roots(part) * count],
+            [problem.rounded(presented(angle)) for angle in angles]
+            or [
+                written(root) for part, count in factors(equation.polynomial) for root in _roots(part) * count
+            ],
         )
 
     def with_operators(conserved: Conserved) -> EvolutionEquation:
         return described(conserved.equation(flow.bracket, form), conserved)
 
+    def with_scalars(*limit: int) -> EvolutionEquation:
+        return described(scalar.bracket.equation(form, scalar.order(form, *limit)))
+
     try:
         return first_success(
-            lambda: described(scalar.bracket.equation(form, scalar.order(form))),
+            lambda: with_scalars(_READABLE_ORDER),
             lambda: with_operators(flow.conserved),
+            with_scalars,
             lambda: with_operators(flow.conserved_with_energy),
         )
     except Unsolved as cause:

@@ -1,7 +1,10 @@
 """The public calls that evolve an operator."""
 
 from collections.abc import Iterable
+from contextlib import suppress
+from itertools import groupby
 from numbers import Integral
+from operator import itemgetter
 from typing import Any
 
 import sympy as sp
@@ -9,14 +12,19 @@ from gmpy2 import mpq
 
 from ..algebra.allowance import Unsolved
 from ..algebra.writing import written_terms
-from ..errors import InvalidInput, InvalidType, shown
+from ..errors import InvalidInput, InvalidType, UniDynError, shown
+from ..kernel.form import Form
 from ..kernel.scalars import IMAGINARY
 from ..limits import check_size
 from ..operators.arguments import as_expr
 from ..progress import tracked
+from .amplitudes import in_amplitudes
 from .problem import Problem, checked_step
 from .propagation import State, Step, as_expression, holds_function
-from .recombination import recombined
+from .recombination import is_nested, recombined, without_functions
+from .scalar_flow import first_success
+
+Steps = list[tuple[sp.Expr, sp.Expr]]
 
 
 def evolve(H: Any, t: Any, rho: Any) -> sp.Expr:
@@ -34,7 +42,7 @@ def evolve(H: Any, t: Any, rho: Any) -> sp.Expr:
     return evolve_sequence([(H, t)], rho)
 
 
-def checked_steps(steps: Any) -> list[tuple[sp.Expr, sp.Expr]]:
+def checked_steps(steps: Any) -> Steps:
     if not isinstance(steps, Iterable) or isinstance(steps, str):
         raise InvalidType(f"The steps must be a list such as [(H1, t1), (H2, t2)], not {shown(steps)}")
     checked = []
@@ -47,17 +55,32 @@ def checked_steps(steps: Any) -> list[tuple[sp.Expr, sp.Expr]]:
     return checked
 
 
-def evolved(problem: Problem, steps: list[tuple[sp.Expr, sp.Expr]], rho: sp.Expr) -> sp.Expr:
-    state: State = problem.exact(rho)
-    for hamiltonian, time in steps:
-        had_functions = isinstance(state, sp.Expr) and holds_function(state)
+def _stepped(problem: Problem, steps: Steps, state: State, polynomial: bool = False) -> sp.Expr:
+    for number, (hamiltonian, time) in enumerate(steps, 1):
+        start, step = state, Step.under(problem, hamiltonian, time, polynomial)
         try:
-            state = Step.under(problem, hamiltonian, time)(state)
+            state = step(start)
         except Unsolved as cause:
-            raise problem.failure(cause, hamiltonian, as_expression(state)) from None
-        if had_functions:
+            raise problem.failure(cause, hamiltonian, as_expression(start)) from None
+        if isinstance(start, sp.Expr) and holds_function(start):
             state = recombined(problem, state)
-    return problem.result(as_expression(state))
+        elif number == len(steps) and isinstance(state, Form):
+            return in_amplitudes(step, start if isinstance(start, Form) else problem.read(start), state)
+    return as_expression(state)
+
+
+def evolved(problem: Problem, steps: Steps, rho: sp.Expr) -> sp.Expr:
+    """The exact result, which may hold the problem's abbreviations."""
+    steps = [(H, sp.Add(*(time for _, time in run))) for H, run in groupby(steps, itemgetter(0))]
+    rho = problem.exact(rho)
+    result = _stepped(problem, steps, rho)
+    if (len(steps) > 1 or holds_function(rho)) and is_nested(result) and not is_nested(rho):
+        # A function of a large spin is short after one step, but the next step may put it inside another.
+        with suppress(Unsolved, UniDynError):
+            start = first_success(lambda: without_functions(problem.read(rho)))
+            if all(site.family.dimension for H, _ in steps for site in problem.read(H).sites):
+                return _stepped(problem, steps, start, polynomial=True)
+    return result
 
 
 def evolve_sequence(steps: Iterable[tuple[Any, Any]], rho: Any) -> sp.Expr:
@@ -72,7 +95,7 @@ def evolve_sequence(steps: Iterable[tuple[Any, Any]], rho: Any) -> sp.Expr:
     """
     checked, rho = checked_steps(steps), as_expr(rho, "rho")
     problem = Problem(rho, [step[0] for step in checked], [part for step in checked for part in step])
-    return evolved(problem, checked, rho)
+    return problem.result(evolved(problem, checked, rho))
 
 
 def evolve_series(H: Any, t: Any, rho: Any, order: int) -> sp.Expr:

@@ -1,24 +1,26 @@
 """Rotating frames, and the rotating-wave approximation."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import sympy as sp
 
-from ..algebra.arithmetic import by_power
 from ..algebra.reading import to_forms
 from ..errors import InvalidInput, InvalidType, shown
 from ..kernel.form import Form
 from ..kernel.scalar_io import atom_expr, atom_symbols, to_scalar, to_sympy
-from ..kernel.scalars import IMAGINARY_ATOM, Coefficient, Monomial, from_terms, terms_of, total
+from ..kernel.scalars import Coefficient, Monomial, from_terms, terms_of, total
 from ..kernel.sums import summed
 from ..operators.arguments import as_expr
 from .evolution import evolved
 from .presentation import presented
-from .problem import Problem, checked_step
+from .problem import Problem, check_namesakes, checked_step
 from .root_sums import ExpRootSum
 from .trigonometry import is_phase, spectrum, superposed, vanishes
 
 _OSCILLATING = (sp.functions.elementary.trigonometric.TrigonometricFunction, sp.sinc, ExpRootSum)
+_WAVES = (sp.exp, sp.cos, sp.sin)
+_ROUNDING = 50  # units in the last digit by which Floats that stand for one frequency may differ
 
 
 def rotating_frame(H: Any, H0: Any, t: Any) -> sp.Expr:
@@ -33,7 +35,28 @@ def rotating_frame(H: Any, H0: Any, t: Any) -> sp.Expr:
     """
     H, (H0, time) = as_expr(H, "The Hamiltonian"), checked_step(H0, t)
     problem = Problem(H, [H0], [H, H0, time])
-    return evolved(problem, [(H0, -time)], problem.exact(H) - problem.exact(H0))
+    check_namesakes(time, H)
+    rotating = evolved(problem, [(H0, -time)], problem.exact(H) - problem.exact(H0))
+    if problem.notation.digits and time.is_Symbol:
+        rotating = rotating.xreplace(problem.notation.sums)
+        waves = rotating.atoms(*_WAVES) - problem.exact(H).atoms(*_WAVES)
+        rotating = rotating.xreplace(
+            {
+                wave: wave.subs(time, 0)
+                for wave in waves
+                if _is_rounding(wave, time, H0, problem.notation.digits)
+            }
+        )
+    return problem.result(rotating)
+
+
+def _is_rounding(wave: sp.Expr, t: sp.Symbol, H0: sp.Expr, digits: int) -> bool:
+    """Whether a wave's frequency is only the rounding of H0's frequencies, as 0.1 + 0.2 - 0.3 is."""
+    sizes = [abs(x) for x in H0.atoms(sp.Float)] or [0]
+    noise = min(max(sizes) * _ROUNDING / 10**digits, min(sizes) / 1000)
+    frequency = wave.args[0].diff(t) / (sp.I if isinstance(wave, sp.exp) else 1)
+    number, unit = frequency.evalf().as_coeff_Mul()
+    return bool(0 < abs(number) < noise) and not unit.has(sp.I) and unit.free_symbols <= H0.free_symbols
 
 
 def _check_steady(envelope: sp.Expr, t: sp.Symbol) -> None:
@@ -45,22 +68,46 @@ def _check_steady(envelope: sp.Expr, t: sp.Symbol) -> None:
         )
 
 
-def _averaged_term(monomial: Monomial, number: Any, t: sp.Symbol) -> Coefficient:
+def _frequency(angle: Coefficient, t: sp.Symbol) -> sp.Expr:
+    """The rate at which exp(i angle) turns. The imaginary part of the angle is growth or decay."""
+    parts = []
+    for term in sp.Add.make_args(to_sympy(angle).diff(t)):
+        number, rest = term.as_independent(*term.free_symbols, as_Add=False)
+        parts.append(sp.re(number * sp.I) * rest / sp.I if rest.is_imaginary else sp.re(number) * rest)
+    return sp.Add(*parts)
+
+
+def _is_resonant(frequency: sp.Expr, angles: Iterable[Coefficient], t: sp.Symbol, digits: int | None) -> bool:
+    """Whether a frequency is zero for real symbols, or is only the rounding of the others in its product."""
+    if vanishes(to_scalar(frequency.replace(sp.conjugate, lambda x: x))):
+        return True
+    if digits is None:
+        return False
+    own, *others = (
+        x.evalf().as_coefficients_dict() for x in (frequency, *(_frequency(y, t) for y in angles))
+    )
+    return all(
+        abs(number) < max(abs(other.get(symbols, 0)) for other in others) * _ROUNDING / 10**digits
+        for symbols, number in own.items()
+    )
+
+
+def _averaged_term(monomial: Monomial, number: Any, t: sp.Symbol, digits: int | None) -> Coefficient:
     rest, weights = spectrum(monomial, lambda atom: t in atom_symbols(atom))
     for atom, power in monomial:
         inner = atom.exponent if is_phase(atom) else sp.Add(*atom.base.args)
         _check_steady(atom_expr(atom, power) if (atom, power) in rest else inner, t)
-    steady = {}
+    steady: dict[Coefficient, Coefficient] = {}
     for angle, weight in weights.items():
-        # Without a factor i, a part of the angle is an oscillation; with one, it is growth or decay.
-        frequency = to_sympy(by_power(angle, IMAGINARY_ATOM).get(0, 0)).diff(t)
+        frequency = _frequency(angle, t)
         if frequency.has(t):
             raise InvalidInput(
                 f"time_average needs constant frequencies, not {shown(frequency)}. "
                 f"Expand the modulated term into cos, sin and exp of multiples of {t} first."
             )
-        if vanishes(to_scalar(frequency)):
-            steady[angle] = weight
+        if _is_resonant(frequency, weights, t, digits):
+            angle -= to_scalar(frequency * t)
+            steady[angle] = steady.get(angle, 0) + weight
     return from_terms({rest: number}) * superposed(steady)
 
 
@@ -80,20 +127,23 @@ def time_average(expr: Any, t: Any) -> sp.Expr:
     expr = as_expr(expr)
     if not isinstance(t, sp.Symbol) or not t.is_commutative:
         raise InvalidType(f"time_average averages over a Symbol, not {shown(t)}")
+    check_namesakes(t, expr)
     problem = Problem(expr, [], [expr])
-    return problem.result(presented(_averaged(to_forms(problem.exact(expr))[0], t)))
+    (form,) = to_forms(problem.exact(expr).xreplace({sp.conjugate(t): t}))
+    return problem.rounded(presented(_averaged(form, t, problem.notation.digits)))
 
 
-def _averaged(form: Form, t: sp.Symbol) -> Form:
+def _averaged(form: Form, t: sp.Symbol, digits: int | None) -> Form:
     terms = []
     for word, value in form.terms.items():
         if t in (operator := Form({word: 1})).symbols:
-            if len(word) == 1 and getattr(word[0][0], "binds", False) and t not in Form.scalar(value).symbols:
-                terms.append(summed(_averaged(word[0][0].body, t), word[0][0].limits) * value)
+            if len(word) == 1 and getattr(word[0][0], "binds", False):
+                body, limits = word[0][0].opened(Form.scalar(value).symbols | operator.symbols)
+                terms.append(summed(_averaged(body * value, t, digits), limits))
                 continue
             raise InvalidInput(
                 f"{shown(presented(operator))} holds {t} inside a function of operators, so whether it oscillates "
                 "depends on the state. Give its spins a size, or average its matrix elements."
             )
-        terms.append(operator * total(_averaged_term(m, x, t) for m, x in terms_of(value).items()))
+        terms.append(operator * total(_averaged_term(m, x, t, digits) for m, x in terms_of(value).items()))
     return Form.sum(terms)

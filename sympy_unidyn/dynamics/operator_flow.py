@@ -1,5 +1,6 @@
 """Evolution in which frequencies are operators, or in which oscillators are displaced by conserved ones."""
 
+from contextlib import suppress
 from functools import cached_property, reduce
 from itertools import product as choices
 from math import comb
@@ -14,6 +15,8 @@ from ..kernel.form import Form
 from ..kernel.function_values import ratio
 from ..kernel.scalars import HALF, IMAGINARY, Coefficient, from_terms, raised, terms_of
 from ..kernel.words import Word, word_key
+from .baths import as_bath
+from .clock import Clock, Notation
 from .compact import compact
 from .conserved import Conserved, is_finite_sum
 from .dependence import Basis
@@ -146,16 +149,34 @@ class OperatorFlow(Flow):
             return []
         return sorted(_divisors(self.hamiltonian), key=lambda form: not commute(self.hamiltonian, form))
 
-    def _rotated(self, form: Form, displaced: bool) -> list[Piece]:
-        if self.bracket(form).is_zero():
-            return [Piece(sp.S.One, form)]
+    def rotations(self, form: Form, displaced: bool) -> list[Rotation]:
+        """The evolved form as a sum of parts that each obey a first-order equation."""
+        if not is_finite_sum(self.hamiltonian):
+            with suppress(Unsolved):
+                return self._rotations_in_bath(form, displaced)
         parts = [form]
         for operator in self.conserved.operators.values():
             if not commute(operator, form):
                 action = LinearMap(operator.commutator)
                 parts = [eigenpart for part in parts for eigenpart in eigenparts(action, part)]
-        rotations = [self._rotation(part, displaced) for part in parts]
-        pieces = []
+        return [self._rotation(part, displaced) for part in parts]
+
+    def _rotations_in_bath(self, form: Form, displaced: bool) -> list[Rotation]:
+        """Each mode multiplies a part by an exponential. If these commute, their exponents add up."""
+        bath = as_bath(self.written)
+        if not bath.is_apart_from(form):
+            raise Unsolved
+        clock = Clock(self.clock.time, Notation(self.clock.notation.digits, naming=False))
+        rotations = OperatorFlow(bath.mode, clock).rotations(form, displaced)
+        index = bath.limit.variable
+        if not all(index not in r.form.symbols and bath.separates(bath.mode, r.angle) for r in rotations):
+            raise Unsolved
+        return [r._replace(angle=bath.total(r.angle)) for r in rotations]
+
+    def _rotated(self, form: Form, displaced: bool) -> list[Piece]:
+        if self.bracket(form).is_zero():
+            return [Piece(sp.S.One, form)]
+        rotations, pieces = self.rotations(form, displaced), []
         while rotations:
             first = rotations.pop(0)
             opposite = [r for r in rotations if r[::3] == first[::3] and (r.angle + first.angle).is_scalar]

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import sympy as sp
 
+from ..algebra.allowance import Unsolved
 from ..algebra.arithmetic import atoms_of, by_power, size
 from ..algebra.writing import to_expr, word_expr
 from ..kernel.bodies import Z
@@ -24,7 +25,9 @@ from .trigonometry import (
     shortened,
     unit_roots_expanded,
     wave_of,
+    with_fractions_added,
     with_paired_phases,
+    with_phases,
     without_phases,
 )
 
@@ -37,7 +40,7 @@ def polished(value: Coefficient) -> Coefficient:
         return value
     if sum(1 for atom in atoms_of(value) if wave_of(atom) or is_phase(atom)) > 1 and is_zero(value):
         return 0
-    value = shortened(with_paired_phases(value))
+    value = with_phases(with_fractions_added(shortened(with_paired_phases(value))))
     atoms = atoms_of(value)
     if any(atom.kind is Kind.EXPONENTIAL and atom.period is not None for atom in atoms):
         value = min(value, unit_roots_expanded(value), key=size)
@@ -155,7 +158,9 @@ def operator_expr(expr: sp.Expr, operators: Mapping[Atom, Form]) -> sp.Expr:
         if part.is_Pow and not (part.exp.is_Integer and part.exp > 0):
             return operator_function(Z**part.exp, replaced(part.base))
         if isinstance(part, sp.Function):
-            (symbol,) = part.free_symbols & images.keys()
+            symbol, *others = part.free_symbols & images.keys()
+            if others:  # a function has only one operator for its argument
+                raise Unsolved
             return operator_function(part.xreplace({symbol: Z}), images[symbol])
         return part.func(*map(replaced, part.args))
 

@@ -1,5 +1,6 @@
 """The checked input of one call, and the way back from its results to expressions."""
 
+import re
 from collections.abc import Sequence
 from math import prod
 from typing import Any
@@ -22,6 +23,7 @@ from .clock import Notation
 from .presentation import with_floats
 
 _DERIVATIVES_SHOWN, _TERMS_SHOWN = 4, 200
+_NAME_OF_A_TIME = re.compile(r"(t|\\?tau|τ|time)_?\d*")
 
 
 class ClosedFormTooLarge(NoClosedForm, LimitExceeded):
@@ -35,11 +37,30 @@ def checked_time(t: Any) -> sp.Expr:
     return time
 
 
+def check_namesakes(time: sp.Expr, expr: sp.Expr) -> None:
+    """Refuse a symbol that prints like the time but is another, since it would be taken for a constant."""
+    for symbol in time.free_symbols if len(time.free_symbols) == 1 else time.free_symbols - expr.free_symbols:
+        if any(other != symbol and str(other) == str(symbol) for other in expr.free_symbols):
+            raise InvalidInput(
+                f"{shown(expr)} holds a symbol {symbol} that is not the {symbol} of the time: their assumptions "
+                "differ. Use one Symbol for both."
+            )
+
+
+def _runs_with(time: sp.Expr, symbol: sp.Expr, hamiltonian: sp.Expr) -> bool:
+    """Whether a symbol of both H and the time is the clock, rather than a parameter as J is in pi/(2*J)."""
+    named = _NAME_OF_A_TIME.fullmatch(str(symbol))
+    if not time.is_polynomial(symbol):
+        return bool(named) and not (time * symbol).diff(symbol).is_zero
+    return bool(named) or time.diff(symbol).is_number or not hamiltonian.is_algebraic_expr(symbol)
+
+
 def checked_step(H: Any, t: Any) -> tuple[sp.Expr, sp.Expr]:
     """A time-independent Hamiltonian and its time. A time such as pi/(2*J) may share parameters with H."""
     hamiltonian, time = as_expr(H, "The Hamiltonian"), checked_time(t)
+    check_namesakes(time, hamiltonian)
     for symbol in time.free_symbols & hamiltonian.free_symbols:
-        if str(symbol) == "t" or time.diff(symbol).is_number:
+        if symbol.is_Symbol and _runs_with(time, symbol, hamiltonian):
             raise InvalidInput(
                 f"The Hamiltonian {shown(hamiltonian)} depends on the time {symbol}, so exp(-iHt) is not its "
                 "propagator. Remove the time dependence with rotating_frame and time_average, or expand the "
@@ -50,10 +71,12 @@ def checked_step(H: Any, t: Any) -> tuple[sp.Expr, sp.Expr]:
 
 def _amplitude(expr: sp.Expr) -> float:
     """The largest number that multiplies a function or an operator."""
+    if expr.is_Mul and expr.has(sp.sinc):  # the number is a frequency, beside a power of the time
+        return 1
     if expr.is_Add or expr.is_Mul:
         parts = map(_amplitude, expr.args)
         return max(parts) if expr.is_Add else min(prod(parts), 1e100)
-    return min(abs(float(expr)), 1e100) if expr.is_Float else 1
+    return min(abs(float(expr)), 1e100) if expr.is_Float or expr.is_Rational else 1
 
 
 class Problem:
@@ -64,6 +87,7 @@ class Problem:
         floats = set().union(*(expr.atoms(sp.Float) for expr in inexact))
         self.notation = Notation(max(15, *(prec_to_dps(x._prec) for x in floats)) if floats else None)
         self.notation.outside = [rho, *(expr for expr in inexact if not holds_operator(expr))]
+        self._rho = rho
         own, others = site_operators([rho]), site_operators(hamiltonians)
         self._bases = [bases_in(own), bases_in(own | others)]
         # A subsystem that rho does not touch follows those of its kind that rho does.
@@ -85,20 +109,27 @@ class Problem:
     def read(self, expr: sp.Expr) -> Form:
         return to_forms(self.exact(expr))[0].rebased(self._basis_of)
 
-    def result(self, expr: sp.Expr) -> sp.Expr:
+    def rounded(self, expr: sp.Expr) -> sp.Expr:
+        """An expression in the caller's symbols, and in Floats if the input held any."""
         expr = expr.xreplace(self.notation.sums)
+        return expr if self.notation.digits is None else with_floats(expr, self.notation.digits)
+
+    def result(self, expr: sp.Expr) -> sp.Expr:
+        """``rounded``, for an evolved rho."""
+        inexact = self.rounded(expr)
         if self.notation.digits is None:
-            return expr
-        inexact = with_floats(expr, self.notation.digits)
+            return inexact
         # Frequencies that nearly coincide give large amplitudes that cancel, so these need more digits.
-        lost = len(str(int(_amplitude(inexact))))
-        return with_floats(expr, self.notation.digits + lost) if 4 < lost < 100 else inexact
+        lost = len(str(int(_amplitude(inexact) / max(_amplitude(self._rho), 1e-100))))
+        if not 4 < lost < 100:
+            return inexact
+        return with_floats(expr.xreplace(self.notation.sums), self.notation.digits + lost)
 
     def failure(self, cause: Unsolved, H: sp.Expr, rho: sp.Expr) -> NoClosedForm:
         hamiltonian, forms = self.read(H), [self.read(rho)]
         while len(forms) <= _DERIVATIVES_SHOWN and forms[-1].size < _TERMS_SHOWN:
             forms.append(hamiltonian.commutator(forms[-1]) * -IMAGINARY)
-        derivatives = [self.result(to_expr(form)) for form in forms]
+        derivatives = [self.rounded(to_expr(form)) for form in forms]
         message = (
             f"Found no closed form for {shown(derivatives[0])} under the Hamiltonian {shown(H)}. "
             f"Its derivatives at t = 0 begin {shown(derivatives[1:4], 300)} (see this error's .derivatives). "

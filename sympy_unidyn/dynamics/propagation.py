@@ -64,17 +64,22 @@ def as_expression(state: State) -> sp.Expr:
 class Step:
     """exp(-iHt) · exp(iHt). It preserves sums, products and functions, so only polynomials need an equation."""
 
-    def __init__(self, problem: Problem, groups: list[Form], clock: Clock) -> None:
-        self._problem, self._clock = problem, clock
+    def __init__(self, problem: Problem, groups: list[Form], clock: Clock, polynomial: bool = False) -> None:
+        self._problem, self.clock, self._polynomial_first = problem, clock, polynomial
         self._flows = [ScalarFlow(group, clock) for group in groups]
         self._operator_flows: dict[Form, OperatorFlow] = {}
         self._known: dict[sp.Expr, sp.Expr] = {}
 
     @classmethod
-    def under(cls, problem: Problem, H: sp.Expr, time: sp.Expr) -> "Step":
+    def under(cls, problem: Problem, H: sp.Expr, time: sp.Expr, polynomial: bool = False) -> "Step":
+        """With ``polynomial``, a large spin gets no function of operators that it can do without."""
         clock = Clock(problem.read(time).constant, problem.notation)
         hamiltonian = problem.read(H).tidy()
-        return cls(problem, commuting_groups(hamiltonian) if clock.time else [], clock)
+        return cls(problem, commuting_groups(hamiltonian) if clock.time else [], clock, polynomial)
+
+    @property
+    def hamiltonian(self) -> Form:
+        return Form.sum(flow.written for flow in self._flows)
 
     def __call__(self, state: State) -> State:
         if isinstance(state, Form):
@@ -128,7 +133,7 @@ class Step:
     def _with_operators(self, groups: list[Form], form: Form, rotations_only: bool = False) -> sp.Expr:
         hamiltonian = Form.sum(groups)
         if hamiltonian not in self._operator_flows:
-            self._operator_flows[hamiltonian] = OperatorFlow(hamiltonian, self._clock)
+            self._operator_flows[hamiltonian] = OperatorFlow(hamiltonian, self.clock)
         return self._operator_flows[hamiltonian](form, rotations_only)
 
     def _rotated(self, form: Form) -> sp.Expr:
@@ -137,7 +142,7 @@ class Step:
         return self._with_operators(active, form, rotations_only=True)
 
     def _polynomial(self, start: Form) -> State:
-        if any(flow.spreads(start) for flow in self._flows):
+        if not self._polynomial_first and any(flow.spreads(start) for flow in self._flows):
             with suppress(Unsolved):
                 return self._rotated(start)
         form, remaining, too_large = start, [], False
@@ -163,5 +168,5 @@ class Step:
                 raise (TooLarge if too_large else Unsolved) from None
         state: State = form
         for group in remaining:
-            state = Step(self._problem, [group], self._clock)(state)
+            state = Step(self._problem, [group], self.clock)(state)
         return state

@@ -1,13 +1,20 @@
 """Merging the functions of operators that successive evolutions have multiplied together, as in a spin echo."""
 
+from collections.abc import Callable
+from functools import reduce
 from itertools import combinations, islice, takewhile
+from typing import Any
 
 import sympy as sp
 
+from ..algebra.allowance import Unsolved
+from ..algebra.arithmetic import product
+from ..algebra.finite_functions import projected
 from ..kernel.bodies import EXP, Z, exponent_of
 from ..kernel.form import Form
-from ..kernel.functions import Applied
+from ..kernel.functions import Applied, applied
 from ..kernel.scalars import IMAGINARY
+from ..kernel.words import Factor
 from ..operators.functions import OperatorFunction, operator_function
 from .presentation import function_of, presented
 from .problem import Problem
@@ -46,6 +53,31 @@ def _paired(form: Form) -> sp.Expr:
         else:
             terms.append(presented(up, function_of(EXP, 1, exponent)))
     return sp.Add(*terms)
+
+
+def is_nested(state: State) -> bool:
+    """Whether a function of operators stands inside another."""
+    functions = state.atoms(OperatorFunction) if isinstance(state, sp.Expr) else ()
+    return any(holds_function(function.argument) for function in functions)
+
+
+def without_functions(form: Form) -> Form:
+    """The same operator as a polynomial, if its functions hold one component of each of some finite subsystems."""
+
+    def image(factor: Factor, numbers: Callable | None = None) -> Form:
+        head: Any = factor[0]
+        if numbers is not None:
+            argument = head.argument.mapped(
+                lambda *x: y if (y := numbers(*x)) is not None else Form({(x,): 1})
+            )
+            return without_functions(applied(head.body, argument))
+        if factor[1] is not None:
+            return Form({(factor,): 1})
+        if not isinstance(head, Applied) or (polynomial := projected(head, image)) is None:
+            raise Unsolved
+        return polynomial
+
+    return Form.sum(reduce(product, map(image, word), Form.scalar(x)) for word, x in form.terms.items())
 
 
 def recombined(problem: Problem, expr: sp.Expr) -> State:

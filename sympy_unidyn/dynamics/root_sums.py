@@ -142,6 +142,11 @@ class ExpRootSum(sp.Function):
         return text if exp is None else f"{text}^{{{exp}}}"
 
 
+def _chopped(root: Any, bits: int) -> Any:
+    """Without a part that is below the accuracy of the iteration, so that a real root is real."""
+    return gmpy2.mpc(*(part if abs(part) > abs(root) / 2**bits else 0 for part in (root.real, root.imag)))
+
+
 def numerical_roots(coefficients: list, bits: int) -> list:
     """The roots of the monic polynomial with these lower coefficients, by real part and then imaginary part."""
     order = len(coefficients)
@@ -160,7 +165,7 @@ def numerical_roots(coefficients: list, bits: int) -> list:
                 roots[j] = x - steps[-1]
             if max(map(abs, steps)) < gmpy2.exp2(-bits):
                 roots.sort(key=lambda x: (round(x.real * 2**40), x.imag))
-                return [_to_mpmath(x * radius) for x in roots]
+                return [_to_mpmath(_chopped(x, bits) * radius) for x in roots]
     raise UniDynError(
         f"The roots of a polynomial of degree {order} did not converge. Evaluate at another precision."
     )

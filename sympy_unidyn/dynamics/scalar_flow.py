@@ -2,17 +2,20 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import cached_property, reduce
+from itertools import chain
 from math import prod
 from typing import TypeVar
 
 from ..algebra.allowance import TooLarge, Unsolved, allowance, spend
 from ..algebra.arithmetic import atoms_of, product, size
+from ..kernel.family import CARTESIAN
 from ..kernel.form import Form
 from ..kernel.scalars import Coefficient
 from ..kernel.sites import Site
+from ..kernel.sums import Summed
 from ..kernel.words import Word, is_odd, is_plain, plain_product
 from .clock import Clock, Waves
-from .derivation import LinearMap, degree
+from .derivation import LARGEST_SPIN, LinearMap, degree
 from .modes import Mode, modes_of
 from .splitting import abbreviated, charges
 from .trigonometry import contracted, wave_of
@@ -66,7 +69,9 @@ class Flow:
     def __init__(self, hamiltonian: Form, clock: Clock) -> None:
         self.written, self.clock = hamiltonian, clock
         self.hamiltonian = abbreviated(hamiltonian, clock.notation)
-        self.bracket = LinearMap(self.hamiltonian.commutator)
+        self.bracket = LinearMap(
+            self.hamiltonian.commutator, sum(isinstance(x, Summed) for x in hamiltonian.composites)
+        )
         self._sites = hamiltonian.sites
         self._odd = any(map(is_odd, hamiltonian.terms)) or any(c.fermionic for c in hamiltonian.composites)
         self._local = all(site.plain for site in self._sites) and all(
@@ -96,7 +101,12 @@ class ScalarFlow(Flow):
         super().__init__(hamiltonian, clock)
         self._images: dict[Word, Form | type[Unsolved]] = {(): Form.scalar(1)}
         dimensions = [site.family.dimension or 0 for site in hamiltonian.sites]
-        self._finite = hamiltonian.plain and 0 < prod(dimensions) <= _LARGEST_SPACE
+        spins = [site.family.dimension or 0 for site in hamiltonian.sites if site.family.kind == "spin"]
+        self._finite = (
+            hamiltonian.plain
+            and 0 < prod(dimensions) <= _LARGEST_SPACE
+            and max(spins, default=0) <= LARGEST_SPIN
+        )
 
     def __call__(self, form: Form) -> Form:
         return first_success(lambda: self._by_words(form), lambda: self._as_a_whole(form))
@@ -116,7 +126,9 @@ class ScalarFlow(Flow):
 
     def spreads(self, form: Form) -> bool:
         """Whether a large spin splits one line into so many that an operator is the shorter frequency."""
-        if not any(site.family.kind == "spin" and (site.family.dimension or 0) > 3 for site in self._sites):
+        # Polynomials in Ix and Iy stay short for one size more, and show that a result is Hermitian.
+        spins = [site.family for site in self._sites if site.family.kind == "spin"]
+        if not any((spin.dimension or 0) > 3 + (spin.basis == CARTESIAN) for spin in spins):
             return False
         if not any(map(generator_powers, self.hamiltonian.terms)):
             return False
@@ -191,6 +203,8 @@ class ScalarFlow(Flow):
     def _keeps_generators_linear(self, word: Word) -> bool:
         """Whether the word's generators only ever turn into other generators, as in a rotation or a beam splitter."""
         reached = [single for single, _ in generator_powers(word) or [(word, 1)]]
+        if not self.hamiltonian.plain and not generator_powers(word):
+            return False  # a chain may have no end, and a lone generator gains nothing from the answer
         for single in reached:
             new = [other for other in self.bracket(Form({single: 1})).terms if other not in reached]
             if any(generator_powers(other) or not is_plain(other) for other in new):
@@ -223,6 +237,14 @@ class ScalarFlow(Flow):
             modes = self.modes(action, sector, action.order(sector))
             solved.append((sector, self.clock.waves(modes), self.clock.reversed().waves(modes)))
         return solved
+
+    def propagators(self) -> tuple[Form, Form]:
+        """exp(-iHt) and exp(iHt) of a finite system."""
+        _, forward, backward = zip(*self._propagators, strict=True)
+        return (
+            self.clock.denoised(self.clock.superposed([*chain(*forward)])),
+            self.clock.denoised(self.clock.reversed().superposed([*chain(*backward)])),
+        )
 
     def _conjugated(self, form: Form) -> Form:
         """U rho U⁻¹. A space of dimension d has up to d² frequencies, but only d energies."""

@@ -1,16 +1,17 @@
 """Sines, cosines and phases inside exact coefficients, and the identities that shorten them."""
 
 from collections.abc import Callable, Collection, Mapping
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import sympy as sp
 
-from ..algebra.arithmetic import atom_key, atoms_of, leading_number, size
+from ..algebra.arithmetic import atom_key, atoms_of, by_power, leading_number, size
 from ..kernel.scalar_io import to_scalar
 from ..kernel.scalars import (
     HALF,
     IMAGINARY,
+    IMAGINARY_ATOM,
     Atom,
     Coefficient,
     Kind,
@@ -26,6 +27,7 @@ from ..kernel.zeros import simplified
 from .compact import compact
 from .root_sums import ExpRootSum
 
+_LONG = 100  # terms of a coefficient that is not worth turning into sums of waves
 _PARTNERS = {sp.cos: sp.sin, sp.sin: sp.cos, sp.cosh: sp.sinh, sp.sinh: sp.cosh}
 
 
@@ -49,6 +51,13 @@ def wave_of(atom: Atom) -> Wave | None:
     return Wave(angle, function in (sp.cos, sp.cosh), -IMAGINARY if function is sp.sinh else 1, partner)
 
 
+def _is_generic(argument: sp.Expr) -> bool:
+    """Whether SymPy would leave the cosine and sine as they are. It takes long to find that out itself."""
+    if not argument.is_Mul or argument.could_extract_minus_sign() or not argument.free_symbols:
+        return False
+    return not argument.has(sp.I, sp.pi, sp.Function) and not any(x.is_zero for x in argument.free_symbols)
+
+
 @lru_cache(maxsize=1 << 14)
 def cos_sin(angle: Coefficient) -> tuple[Coefficient, Coefficient]:
     if any(atom.kind is Kind.COMPOUND for atom in atoms_of(angle)):
@@ -57,6 +66,8 @@ def cos_sin(angle: Coefficient) -> tuple[Coefficient, Coefficient]:
         cos, sin = cos_sin(-angle)
         return cos, -sin
     argument = compact(angle)
+    if _is_generic(argument):
+        return to_scalar(sp.cos(argument, evaluate=False)), to_scalar(sp.sin(argument, evaluate=False))
     return to_scalar(sp.cos(argument)), to_scalar(sp.sin(argument))
 
 
@@ -129,6 +140,19 @@ def spectrum(monomial: Monomial, chosen: Callable[[Atom], bool]) -> tuple[Monomi
     waves = {(a, power) for a, power in monomial if wave_of(a) and 0 < power == int(power) and chosen(a)}
     offset = _phase_angle(phases)
     return monomial - phases - waves, {angle + offset: x for angle, x in _as_phases(waves).items()}
+
+
+def with_phases(value: Coefficient) -> Coefficient:
+    """Write cos x + i sin x as exp(ix), where that is shorter."""
+    for atom in sorted(filter(wave_of, atoms_of(value)), key=atom_key):
+        pair = (atom, wave_of(atom).partner)  # type: ignore[union-attr]
+        if atom.base.func is sp.cos and atoms_of(value).issuperset((*pair, IMAGINARY_ATOM)):
+            terms = []
+            for monomial, number in value.terms.items():
+                rest, weights = spectrum(monomial, pair.__contains__)
+                terms += [from_terms({rest: number}) * x * phase(angle) for angle, x in weights.items()]
+            value = min(value, total(terms), key=size)
+    return value
 
 
 def _changed(monomial: Monomial, *changes: tuple[Atom, int]) -> Monomial:
@@ -243,6 +267,42 @@ def _linearized(value: Coefficient, family: set[Atom]) -> Coefficient:
     return total(from_terms({m - part: value.terms[m]}) * _linear(part) for m, part in parts.items())
 
 
+def _over_one_denominator(value: Coefficient) -> Coefficient:
+    """Add up fractions where that saves terms, as in 1 - x/(x + y)."""
+    sums = [atom for atom in atoms_of(value) if atom.kind is Kind.COMPOUND and atom.base.is_Add]
+    for atom in sorted(sums, key=atom_key):
+        parts = by_power(value, atom)
+        for power in sorted(parts, reverse=True):
+            if power in parts and power - 1 in parts and power <= HALF:
+                merged = parts[power] * atom.value + parts[power - 1]
+                if size(merged) < size(parts[power]) + size(parts[power - 1]):
+                    parts[power - 1] = merged
+                    del parts[power]
+        value = total(part * atom_power(atom, power) for power, part in parts.items())
+    return value
+
+
+def _by_function(value: Coefficient, change: Callable[[Coefficient], Coefficient]) -> Coefficient:
+    """Apply ``change`` to the factor of each product of functions of the time."""
+    fractions: dict[Monomial, dict] = {}
+    for monomial, number in terms_of(value).items():
+        functions = frozenset(
+            (a, p) for a, p in monomial if is_phase(a) or wave_of(a) or a.base.func is ExpRootSum
+        )
+        fractions.setdefault(functions, {})[monomial - functions] = number
+    return total(change(from_terms(terms)) * from_terms({part: 1}) for part, terms in fractions.items())
+
+
+def with_fractions_added(value: Coefficient) -> Coefficient:
+    """An equal coefficient with no more terms, in which each function of the time has one fraction before it."""
+    if size(value) < 3 or not any(atom.kind is Kind.COMPOUND for atom in atoms_of(value)):
+        return value
+    linear = reduce(_linearized, _families(value), value) if size(value) < _LONG else value
+    return min(
+        value, *(_by_function(x, _over_one_denominator) for x in dict.fromkeys((value, linear))), key=size
+    )
+
+
 def shortened(value: Coefficient) -> Coefficient:
     """An equal coefficient with no more terms: cos² + sin² and common factors of fractions are cancelled."""
     previous = None
@@ -253,13 +313,7 @@ def shortened(value: Coefficient) -> Coefficient:
     if size(value) < 2:
         return value
     # The kernel's zero test would evaluate each function of time, and hand near misses to SymPy's simplify.
-    fractions: dict[Monomial, dict] = {}
-    for monomial, number in value.terms.items():
-        functions = frozenset(
-            (a, p) for a, p in monomial if is_phase(a) or wave_of(a) or a.base.func is ExpRootSum
-        )
-        fractions.setdefault(functions, {})[monomial - functions] = number
-    return total(simplified(from_terms(terms)) * from_terms({part: 1}) for part, terms in fractions.items())
+    return _by_function(value, simplified)
 
 
 def vanishes(value: Coefficient) -> bool:

@@ -1,5 +1,6 @@
 """A function of an operator, as a node that SymPy's scalar identities do not touch."""
 
+from contextlib import suppress
 from typing import Any
 
 import sympy as sp
@@ -23,6 +24,11 @@ def shielded(expr: sp.Expr) -> sp.Expr:
     if (expr.is_Add or expr.is_Mul) and any(map(is_misread, expr.args)):
         return expr.func(*map(shielded, expr.args))
     return operator_function(Z, expr) if is_misread(expr) else expr
+
+
+def _series(body: sp.Expr, x: sp.Symbol, n: int) -> sp.Expr:
+    """The terms below x**n. SymPy's own series of sinc leaves sin(x)/x in them."""
+    return body.replace(sp.sinc, lambda u: sp.sin(u) / u).series(x, 0, n).removeO()
 
 
 class OperatorFunction(OperatorExpr):
@@ -64,7 +70,13 @@ class OperatorFunction(OperatorExpr):
         return operator_function(self.body.doit(**hints), self.argument.doit(**hints))
 
     def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr:
-        return operator_function(self.body._subs(old, new), self.argument._subs(old, new))
+        body = self.body._subs(old, new)
+        if body.has(sp.nan, sp.zoo) and old.is_Symbol and new.is_zero:
+            # SymPy writes the derivative of sinc(x) with divisions by x.
+            with suppress(sp.PoleError, NotImplementedError, ValueError):
+                limit = _series(self.body, old, 1)
+                body = body if limit.has(old) else limit
+        return operator_function(body, self.argument._subs(old, new))
 
     def _eval_evalf(self, precision: int) -> sp.Expr:
         digits = sp.core.evalf.prec_to_dps(precision)
@@ -116,7 +128,7 @@ class OperatorFunction(OperatorExpr):
             step = step.nseries(x, n=n).removeO() if not step.is_polynomial(x) else step
             terms = [self.body.diff(Z, k).subs(Z, start) * step**k / sp.factorial(k) for k in range(n)]
         elif not self.argument.has(x):
-            return operator_function(self.body.series(x, 0, n).removeO(), self.argument) + sp.Order(x**n, x)
+            return operator_function(_series(self.body, x, n), self.argument) + sp.Order(x**n, x)
         else:
             terms = [self.diff(x, k).subs(x, 0) * x**k / sp.factorial(k) for k in range(n)]
         series = sp.expand(sp.Add(*terms))
