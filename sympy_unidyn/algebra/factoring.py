@@ -23,8 +23,8 @@ _SYMPY_TERMS, _SYMPY_VARIABLES = 16, 4
 
 
 @cache
-def ring_of(variables: int) -> PolyRing:
-    return PolyRing([f"x{j}" for j in range(variables)], sp.QQ)
+def ring_of(variables: int, domain: Any = sp.QQ) -> PolyRing:
+    return PolyRing([f"x{j}" for j in range(variables)], domain)
 
 
 def _times(left: Any, right: Any) -> Any:
@@ -69,7 +69,7 @@ def _lifted(polynomial: Any, point: list[int], image: Any) -> Any:
     factor = [image.set_ring(ring)]
     cofactor = [_divide(layers[0], factor[0])[0]]
     inverse, common = cofactor[0].set_ring(image.ring).half_gcdex(image)
-    if common != 1:
+    if common != image.ring.one:
         return None
     for k in range(1, highest + 1):
         error = layers[k] - sum((_times(factor[j], cofactor[k - j]) for j in range(1, k)), ring.zero)
@@ -78,10 +78,10 @@ def _lifted(polynomial: Any, point: list[int], image: Any) -> Any:
     return _translated(sum(factor, ring.zero), [-shift for shift in point], highest)
 
 
-def _monic_factors(polynomial: Any) -> Factors:
+def hensel_factors(polynomial: Any) -> Factors:
     """The factors of a polynomial that is monic in the first variable."""
     point = [sp.prime(5 + j * (j + 3)) for j in range(polynomial.ring.ngens - 1)]
-    images = _translated(polynomial, point, 0).set_ring(ring_of(1)).factor_list()[1]
+    images = _translated(polynomial, point, 0).set_ring(ring_of(1, polynomial.ring.domain)).factor_list()[1]
     found = []
     for image, count in sorted(images, key=lambda pair: (pair[1] == 1, pair[0].degree())):
         if image.degree() == polynomial.degree():
@@ -132,7 +132,7 @@ def polynomial_factors(polynomial: Any) -> Factors:
         if len(leads) == 1 and 0 < degrees[j] <= _HIGHEST_DEGREE:
             swapped = _swapped(polynomial, j)
             lead = (0, *swapped.LM[1:])
-            factors = _monic_factors(_substituted(swapped, lead, -1).monic())
+            factors = hensel_factors(_substituted(swapped, lead, -1).monic())
             return [(_swapped(_substituted(factor, lead, 1), j), count) for factor, count in factors]
     if len(polynomial) <= _SYMPY_TERMS and len(degrees) <= _SYMPY_VARIABLES and max(degrees) <= 8:
         return polynomial.factor_list()[1]

@@ -10,7 +10,7 @@ from ..errors import InvalidInput
 from ..progress import tracked
 from .integration import IntegrationError, System
 
-_STEPS = 60_000
+_STEPS, _PATIENCE, _EULER_STEPS = 60_000, 4_000, 150
 _SINGULAR = 1e-13
 _GROWING = 1e-7  # a defective eigenvalue is found only to the square root of the precision
 
@@ -81,17 +81,49 @@ def _polished(system: System, y: np.ndarray) -> np.ndarray | None:
     return None
 
 
-def settled(system: System, start: np.ndarray) -> np.ndarray:
-    """The fixed point that the evolution from ``start`` approaches."""
+def _damped_limit(system: System, y: np.ndarray, step: float) -> np.ndarray | None:
+    """A stable fixed point by ever longer implicit Euler steps, which damp the ringing of a high-Q mode."""
+    for _ in range(_EULER_STEPS):
+        matrix = np.eye(system.size) / step - system.jacobian(0, y).toarray()
+        try:
+            y, step = y + np.linalg.solve(matrix, system.change(0, y)), step * 1.25
+        except np.linalg.LinAlgError:
+            return None
+        if not np.abs(y).max() < 1e50:
+            return None
+    point = _polished(system, y)
+    if point is None or not is_isolated(system, point) or _growth_rate(system.jacobian(0, point).toarray()):
+        return None
+    return point
+
+
+def settled(system: System, start: np.ndarray, chosen: bool) -> np.ndarray:
+    """The fixed point that the evolution from ``start`` approaches.
+
+    If that takes long, a stable one nearby will do: at once if the caller has not ``chosen`` the start.
+    """
     fastest = np.abs(system.jacobian(0, start)).max() + np.abs(system.change(0, start)).max()
     point, check_at = _polished(system, start), 1 / (fastest or 1)
+    nearby = None
     if point is None:
         steps = system.steps(start, (0, 1e16 * check_at), None, rtol=1e-8, atol=1e-12)
-        for solver in tracked(islice(steps, _STEPS), "Settling", _STEPS):
+        for count, solver in enumerate(tracked(islice(steps, _STEPS), "Settling", _STEPS), 1):
+            if count == _PATIENCE:
+                nearby = _damped_limit(system, solver.y.copy().view(complex), solver.step_size)
+                if nearby is not None and not chosen:
+                    return nearby
             if solver.t >= check_at:
                 check_at = 2 * solver.t
                 if (point := _polished(system, solver.y.copy().view(complex))) is not None:
                     break
+    if point is None and nearby is not None:
+        warnings.warn(
+            f"The moments have not settled by t = {solver.t:.3g}. This stable steady state was found near their "
+            "path, and may not be the one that the initial state leads to.",
+            RuntimeWarning,
+            stacklevel=4,
+        )
+        return nearby
     if point is None:
         raise IntegrationError(
             f"The moments have not settled by t = {solver.t:.3g}. They may oscillate or grow for ever: "

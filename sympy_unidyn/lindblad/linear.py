@@ -20,6 +20,7 @@ from .cumulants import Polynomial
 from .factoring import (
     Rows,
     characteristic,
+    check_block,
     fraction,
     gaussian_matrix,
     gaussian_value,
@@ -102,7 +103,7 @@ class LinearSystem:
                 n: {k: substitute(x, mapping) for k, x in row.items()} for n, row in self.changes.items()
             }
 
-    def _finished(self, expr: sp.Expr) -> sp.Expr:
+    def finished(self, expr: sp.Expr) -> sp.Expr:
         expr = expr.xreplace(self._abbreviated)
         return rounded(expr) if self.inexact else expr
 
@@ -142,6 +143,7 @@ class LinearSystem:
         vector = [numerator_over(poles, parts) for parts in inputs]
         if not any(vector):
             return [constant(0)] * len(block)
+        check_block(self._rows(block), in_time=True)
         determinant = self._determinant(block)
         poles = poles + monic_factors(determinant, self._thorough)
         return [
@@ -187,7 +189,7 @@ class LinearSystem:
     def function(self, number: int) -> sp.Expr:
         if number not in self._functions:
             closed = self._inverse(lambda: self._transform(number))
-            self._functions[number] = self._finished(self._by_integrals(number) if closed is None else closed)
+            self._functions[number] = self.finished(self._by_integrals(number) if closed is None else closed)
         return self._functions[number]
 
     def _by_integrals(self, number: int) -> sp.Expr:
@@ -245,7 +247,7 @@ class LinearSystem:
             for n, value in zip(block, solved[0], strict=True):
                 self._steady[n] = (value, common + Counter([solved[1]]) if value else Counter())
         numerator, denominators = self._steady[number]
-        return self._finished(fraction(numerator, denominators.elements()))
+        return self.finished(fraction(numerator, denominators.elements()))
 
     def _balanced(
         self, block: tuple, force: list[Coefficient]
@@ -273,4 +275,4 @@ class LinearSystem:
         if not transform.poles[S]:
             return sp.S.Zero
         (numerator,), denominators = principal_part(transform, S)
-        return self._finished(fraction(numerator[0], (p[0] for p in denominators)))
+        return self.finished(fraction(numerator[0], (p[0] for p in denominators)))

@@ -18,6 +18,7 @@ from ..progress import tracked
 from .cumulants import Polynomial
 from .dissipators import read_channels
 from .expectation import Expectation, time_symbol, word_value
+from .gaussian import ClosedForms
 from .generator import channel_exprs, generator_for
 from .hierarchy import Hierarchy
 from .initial import initial_moments, neutral_moments, symbolic_moments
@@ -121,8 +122,8 @@ class MomentEquations:
                 "Use solve(times, initial, params)."
             )
         start = symbolic_moments(self._hierarchy) if initial is None else self._start(initial, parameters)
-        system = LinearSystem(changes, start, self.t)
-        return ExactSolution(self._hierarchy, self.observables, parameters, system.function)
+        forms = ClosedForms(self._hierarchy, changes, start, parameters)
+        return ExactSolution(self._hierarchy, self.observables, parameters, forms.function)
 
     def steady_state(self, params: Mapping | None = None, *, initial: Mapping | None = None) -> Solution:
         """The values at which nothing changes: exact for a linear set, unless ``params`` holds floats.
@@ -167,13 +168,21 @@ class MomentEquations:
         from .fixed_points import is_isolated, settled
 
         system, values = self._numerical(changes, start or neutral_moments(self._hierarchy))
-        point = settled(system, values)
+        point = settled(system, values, chosen=start is not None)
         if start is None and not is_isolated(system, point):
             raise _not_unique()
         return NumericalValues(self._hierarchy, self.observables, parameters, point)
 
     def __len__(self) -> int:
         return len(self._hierarchy.independent())
+
+    def __getitem__(self, position: Any) -> Any:
+        if not isinstance(position, Integral | slice):
+            raise InvalidType(
+                f"Equations are numbered from 0, and {shown(position)} is no number. "
+                "To look up an operator, solve them first: .steady_state()[A]."
+            )
+        return self.equations[position]
 
     def __iter__(self) -> Iterator[sp.Eq]:
         return iter(self.equations)
@@ -198,7 +207,8 @@ def _product_in(changes: dict[int, Polynomial]) -> tuple[int, ...] | None:
 
 def _not_unique() -> InvalidInput:
     return InvalidInput(
-        "The steady state is not unique: a quantity is conserved. Pass the initial state, as initial={...}."
+        "The steady state is not unique, if there is one: a quantity is conserved or undamped. "
+        "Pass the initial state, as initial={...}."
     )
 
 

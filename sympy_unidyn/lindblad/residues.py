@@ -11,12 +11,13 @@ import sympy as sp
 from gmpy2 import mpq
 
 from ..kernel.scalar_io import to_sympy
-from ..kernel.scalars import Coefficient
+from ..kernel.scalars import HALF, IMAGINARY_ATOM, Coefficient, from_terms, terms_of
 from .factoring import fraction, poly_expr, square_root
 from .laplace import Poly, Transform, added, divided, poly, scaled, shifted, taylor, times
 from .parameters import atom_exprs, unknowns_in
 
 _DIGITS = 60
+_WRITTEN_OUT = 250  # operations that the copies of one root may add to a term
 
 
 class SharedRoot(Exception):
@@ -28,6 +29,10 @@ class SumOverRoots(sp.RootSum):
 
     def __new__(cls, polynomial: sp.Expr, function: sp.Lambda, variable: sp.Symbol) -> Any:
         return cls._new(sp.PurePoly(polynomial, variable), function, auto=False)
+
+    def _hashable_content(self) -> tuple:
+        # SymPy sorts the terms of a sum by this, and cannot compare polynomials over complex Floats.
+        return (self.fun, *self.poly.all_coeffs())
 
     def doit(self, **hints: Any) -> sp.Expr:
         return self
@@ -121,22 +126,25 @@ def _coefficient(p: Poly, power: int) -> Coefficient:
 def _oscillation(factor: Poly, numerators: list[Poly], denominators: list[Poly], t: sp.Symbol) -> sp.Expr:
     """The two roots -decay ± i ω of a quadratic, together."""
     decay, norms = factor[1] * mpq(1, 2), []
-    for p in denominators:
+    squared = factor[0] - decay * decay
+    # The derivative of the quadratic is ±2iω, so two of them are a number, and one goes with the sine.
+    slope = taylor(factor, 1)
+    slopes = denominators.count(slope)
+    norms += [-4 * squared] * (slopes // 2)
+    for p in (p for p in denominators if p != slope):
         mirrored = poly([p[0] - _coefficient(p, 1) * factor[1], -_coefficient(p, 1)]) if len(p) > 1 else (1,)
         norms.append(divided(times(p, mirrored), factor)[1][0])
         numerators = [divided(times(q, mirrored), factor)[1] for q in numerators]
-    squared = factor[0] - decay * decay
     hyperbolic = to_sympy(squared).is_negative
     even, odd = (sp.cosh, sp.sinh) if hyperbolic else (sp.cos, sp.sin)
     frequency = square_root(-squared if hyperbolic else squared)
     terms = []
     for k, p in enumerate(numerators):
         centred = scaled(shifted(p, -decay), mpq(2, factorial(k)))
-        sine = fraction(-_coefficient(centred, 1) * squared, norms) / frequency
-        terms.append(
-            t**k
-            * (fraction(_coefficient(centred, 0), norms) * even(frequency * t) + sine * odd(frequency * t))
-        )
+        value, derivative = _coefficient(centred, 0), _coefficient(centred, 1)
+        cosine, sine = (derivative * HALF, value * HALF) if slopes % 2 else (value, -derivative * squared)
+        waves = fraction(cosine, norms) * even(frequency * t), fraction(sine, norms) * odd(frequency * t)
+        terms.append(t**k * (waves[0] + waves[1] / frequency))
     return sp.Add(*terms) * sp.exp(to_sympy(-decay) * t)
 
 
@@ -169,14 +177,31 @@ def _root_terms(
             )
         )
     term = sp.Add(*(weight * t**k for k, weight in enumerate(weights))) * sp.exp(r * t)
-    if roots := _radicals(factor):
+    if (roots := _radicals(factor)) and sp.count_ops(roots[0]) * term.count(r) <= _WRITTEN_OUT:
         return sp.Add(*(term.xreplace({r: root}) for root in roots))
     return SumOverRoots(poly_expr(factor, r), sp.Lambda(r, term), r)
 
 
+def _mirrored(value: Coefficient) -> Coefficient:
+    """With -i for i."""
+    return from_terms({m: -x if (IMAGINARY_ATOM, 1) in m else x for m, x in terms_of(value).items()})
+
+
+def _paired(transform: Transform) -> Transform:
+    """The conjugate rates of a real function joined into quadratics, which give sines and cosines."""
+    numerator, poles = transform.numerator, transform.poles.copy()
+    if all(x == _mirrored(x) for x in numerator):
+        for factor in transform.poles:
+            mirror = tuple(map(_mirrored, factor))
+            if len(factor) == 2 and mirror != factor and poles[factor] == poles[mirror] > 0:
+                poles[times(factor, mirror)] = poles.pop(factor)
+                del poles[mirror]
+    return Transform(numerator, poles)
+
+
 def inverse_transform(transform: Transform, t: sp.Symbol, inexact: bool) -> sp.Expr:
     """The factors must have passed ``check_distinct_roots``."""
-    terms = []
+    transform, terms = _paired(transform), []
     for factor in transform.poles:
         numerators, denominators = principal_part(transform, factor)
         if len(factor) == 2:
