@@ -235,9 +235,7 @@ def square_root(value: Coefficient) -> Coefficient:
         return outside if inside == 1 else outside * IMAGINARY
     radicand, numbers = to_sympy(inside), terms_of(inside).values()
     negative = radicand.is_negative if radicand.is_number else all(number < 0 for number in numbers)
-    # SymPy would ask each term of a sum for its assumptions, only to leave the root as it is.
-    root = sp.sqrt(-radicand if negative else radicand, evaluate=radicand.is_number or not radicand.is_Add)
-    return outside * to_scalar(sp.I * root if negative else root)
+    return outside * to_scalar(sp.I * sp.sqrt(-radicand) if negative else sp.sqrt(radicand))
 
 
 def is_rational(value: Coefficient) -> bool:

@@ -39,7 +39,8 @@ def word_degree(word: Word, small: float = inf) -> int:
     return degree
 
 
-def _depth(word: Word) -> int:
+def depth(word: Word) -> int:
+    """The number of indices that the word is summed over."""
     return sum(len(getattr(head, "limits", ())) for head, _ in word)
 
 
@@ -51,7 +52,7 @@ class LinearMap:
     """Remembers the image of each word, exactly and at the generic point."""
 
     def __init__(self, action: Callable[[Form], Form], sums: int = 0) -> None:
-        """``sums`` counts the sums over indices in the map. They cost much even where the image is short."""
+        """``sums`` weighs the sums over indices in the map. They cost much even where the image is short."""
         self._action, self._overhead = action, sums * _COST_OF_A_SUM
         self._exact: dict[tuple, Form] = {}
         self._sampled: dict[tuple, Vector] = {}
@@ -59,7 +60,7 @@ class LinearMap:
     def _image(self, key: tuple) -> Form:
         if key not in self._exact:
             word, deltas = key
-            spend(self._overhead)
+            spend(self._overhead * 4 ** depth(word))
             image = self._action(Form({word: from_terms({deltas: 1})}))
             spend((1 + image.size) * (_COST_OF_A_TERM if image.plain else _COST_OF_A_COMPOSITE_TERM))
             self._exact[key] = image if image.plain and not deltas else image.tidy()
@@ -74,13 +75,13 @@ class LinearMap:
         """The order of the first equation with scalar coefficients, or None if there is none up to ``limit``."""
         span, vector = Span(), sampled_vector(components(form))
         highest, rises = max((word_degree(word, LARGEST_SPIN) for word in form.terms), default=0), 0
-        deepest = max(map(_depth, form.terms), default=0) + _DEPTH_RISES
+        deepest = max(map(depth, form.terms), default=0) + _DEPTH_RISES
         for order in range(limit + 1):
             if not span.add(vector):
                 return order
             if (reached := max(word_degree(word, LARGEST_SPIN) for word, _ in vector)) > highest:  # type: ignore[misc,has-type]
                 highest, rises = reached, rises + 1
-            if any(_depth(word) >= deepest for word, _ in vector):  # type: ignore[misc,has-type]
+            if any(depth(word) >= deepest for word, _ in vector):  # type: ignore[misc,has-type]
                 return None
             if order == limit or rises == _DEGREE_RISES:
                 break

@@ -14,6 +14,7 @@ from ..kernel.bodies import EXP, Z
 from ..kernel.form import Form
 from ..kernel.function_values import ratio
 from ..kernel.scalars import HALF, IMAGINARY, Coefficient, from_terms, raised, terms_of
+from ..kernel.sums import Summed
 from ..kernel.words import Word, word_key
 from .baths import as_bath
 from .clock import Clock, Notation
@@ -25,7 +26,7 @@ from .modes import Polynomial, centred, modes_of
 from .presentation import function_of, presented, with_operators
 from .root_sums import ExpRootSum
 from .scalar_flow import Flow, ScalarFlow, eigenparts, first_success, generator_powers
-from .splitting import commute
+from .splitting import commute, diagonal_operators, ordered_sites
 from .trigonometry import phase
 
 _SHARE = 0.025  # of the size limit, for each method
@@ -64,6 +65,21 @@ def _divisors(hamiltonian: Form) -> list[Form]:
             singles = [Form({single: 1}) ** n for (single, _), n in zip(powers, counts, strict=True)]
             words.update(reduce(product, singles).terms)
     return [Form({word: 1}) for word in sorted(words, key=lambda word: (word_degree(word), word_key(word)))]
+
+
+def _own_numbers(form: Form) -> list[Form]:
+    """The number operators and z components of a polynomial's subsystems."""
+    return [] if form.composites else [x for site in ordered_sites(form) for x in diagonal_operators(site)]
+
+
+def _surroundings(change: Form, part: Form) -> list[Form]:
+    """The words of ``change`` without the subsystems of ``part``, such as the field that other spins make."""
+    if part.composites:
+        return []
+    rest = change.mapped(
+        lambda site, local: Form.scalar(1) if site in part.sites else Form({((site, local),): 1})
+    )
+    return [Form({word: 1}) for word in sorted(rest.terms, key=word_key)]
 
 
 def _multiplier(change: Form, part: Form, pool: list[Form], on_left: bool) -> Form | None:
@@ -151,11 +167,13 @@ class OperatorFlow(Flow):
 
     def rotations(self, form: Form, displaced: bool) -> list[Rotation]:
         """The evolved form as a sum of parts that each obey a first-order equation."""
+        operators = list(self.conserved.operators.values())
         if not is_finite_sum(self.hamiltonian):
             with suppress(Unsolved):
                 return self._rotations_in_bath(form, displaced)
+            operators = _own_numbers(form)
         parts = [form]
-        for operator in self.conserved.operators.values():
+        for operator in operators:
             if not commute(operator, form):
                 action = LinearMap(operator.commutator)
                 parts = [eigenpart for part in parts for eigenpart in eigenparts(action, part)]
@@ -203,11 +221,13 @@ class OperatorFlow(Flow):
         change = self.bracket(part)
         functions = sorted(change.composites, key=lambda composite: composite.key)
         conserved = [form for _, form in self.conserved.monomials(max(0, degree(change) - degree(part)))]
+        if any(isinstance(composite, Summed) for composite in self.hamiltonian.composites):
+            conserved += _own_numbers(part) + _surroundings(change, part)
         conserved += [Form(function.terms) for function in functions]
         # A function of a†a cannot always be moved to the left of a†.
         for on_left in (True, False) if functions else (True,):
             rate = _multiplier(change, part, conserved, on_left)
-            if rate is not None and self.bracket(rate).is_zero():
+            if rate is not None and commute(self.hamiltonian, rate):
                 return Rotation(self.clock.time, rate, part, on_left)
         rate = _multiplier(change, part, self._divisors, True) if displaced else None
         if rate is None or self.bracket(rate).is_zero():

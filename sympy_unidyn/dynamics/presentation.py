@@ -13,6 +13,7 @@ from ..kernel.form import Form
 from ..kernel.functions import Applied
 from ..kernel.scalar_io import rational, scalar_symbols, to_sympy
 from ..kernel.scalars import HALF, IMAGINARY_ATOM, Atom, Coefficient, Kind, raised, terms_of
+from ..kernel.sums import Summed
 from ..operators.functions import OperatorFunction, operator_function
 from ..operators.generators import factor_exprs
 from ..operators.reading import holds_operator
@@ -99,7 +100,7 @@ def _hermitian(form: Form) -> sp.Expr | None:
 
 
 def _written(form: Form) -> sp.Expr:
-    if not all(isinstance(composite, Applied) for composite in form.composites):
+    if not all(isinstance(composite, Applied | Summed) for composite in form.composites):
         return to_expr(form)
     simple, terms = {}, []
     for word, value in _with_projectors(form).terms.items():

@@ -20,9 +20,11 @@ from ..kernel.sites import Site
 from ..operators.arguments import as_expr
 from ..operators.reading import bases_in, holds_operator, site_operators
 from .clock import Notation
+from .derivation import depth
 from .presentation import with_floats
 
-_DERIVATIVES_SHOWN, _TERMS_SHOWN = 4, 200
+_DERIVATIVES_SHOWN, _TERMS_SHOWN, _DEPTH_SHOWN = 4, 200, 2
+_COMPLEX_PARTS = (sp.conjugate, sp.Abs, sp.re, sp.im)
 _NAME_OF_A_TIME = re.compile(r"(t|\\?tau|τ|time)_?\d*")
 
 
@@ -40,7 +42,8 @@ def checked_time(t: Any) -> sp.Expr:
 def check_namesakes(time: sp.Expr, expr: sp.Expr) -> None:
     """Refuse a symbol that prints like the time but is another, since it would be taken for a constant."""
     for symbol in time.free_symbols if len(time.free_symbols) == 1 else time.free_symbols - expr.free_symbols:
-        if any(other != symbol and str(other) == str(symbol) for other in expr.free_symbols):
+        namesakes = [other for other in expr.free_symbols if other != symbol and other.name == symbol.name]
+        if not symbol.is_Dummy and not all(other.is_Dummy for other in namesakes):
             raise InvalidInput(
                 f"{shown(expr)} holds a symbol {symbol} that is not the {symbol} of the time: their assumptions "
                 "differ. Use one Symbol for both."
@@ -52,7 +55,10 @@ def _runs_with(time: sp.Expr, symbol: sp.Expr, hamiltonian: sp.Expr) -> bool:
     named = _NAME_OF_A_TIME.fullmatch(str(symbol))
     if not time.is_polynomial(symbol):
         return bool(named) and not (time * symbol).diff(symbol).is_zero
-    return bool(named) or time.diff(symbol).is_number or not hamiltonian.is_algebraic_expr(symbol)
+    calls = (
+        x for x in hamiltonian.atoms(sp.Function) if x.is_commutative and not isinstance(x, _COMPLEX_PARTS)
+    )
+    return bool(named) or time.diff(symbol).is_number or any(call.has(symbol) for call in calls)
 
 
 def checked_step(H: Any, t: Any) -> tuple[sp.Expr, sp.Expr]:
@@ -129,6 +135,11 @@ class Problem:
         hamiltonian, forms = self.read(H), [self.read(rho)]
         while len(forms) <= _DERIVATIVES_SHOWN and forms[-1].size < _TERMS_SHOWN:
             forms.append(hamiltonian.commutator(forms[-1]) * -IMAGINARY)
+            if (
+                sum(max(map(depth, form.terms), default=0) for form in (hamiltonian, forms[-1]))
+                > _DEPTH_SHOWN
+            ):
+                break
         derivatives = [self.rounded(to_expr(form)) for form in forms]
         message = (
             f"Found no closed form for {shown(derivatives[0])} under the Hamiltonian {shown(H)}. "

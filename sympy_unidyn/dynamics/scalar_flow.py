@@ -70,7 +70,8 @@ class Flow:
         self.written, self.clock = hamiltonian, clock
         self.hamiltonian = abbreviated(hamiltonian, clock.notation)
         self.bracket = LinearMap(
-            self.hamiltonian.commutator, sum(isinstance(x, Summed) for x in hamiltonian.composites)
+            self.hamiltonian.commutator,
+            sum(len(x.limits) ** 2 for x in hamiltonian.composites if isinstance(x, Summed)),
         )
         self._sites = hamiltonian.sites
         self._odd = any(map(is_odd, hamiltonian.terms)) or any(c.fermionic for c in hamiltonian.composites)

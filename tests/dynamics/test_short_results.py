@@ -132,6 +132,42 @@ def test_a_central_spin():
     assert_evolves(first_modes(ud.evolve(H, t, S.x)), [(first_modes(H), t)], S.x, space, seeds=(2,))
 
 
+@pytest.mark.parametrize("size", [sp.S.Half, 1], ids=str)
+def test_couplings_among_any_number_of_spins(size):
+    j = sp.Symbol("j", integer=True)
+    (x, _, z), other = ud.spin("n", j, s=size), ud.spin("n", k, s=size)[2]
+    space = {z.subs(j, n): None for n in (1, 2)}
+    for H in (
+        q * sp.Sum(other, (k, 1, N)) ** 2,
+        sp.Sum((J + g * j * k**2) * z * other, (j, 1, N), (k, 1, N)),
+    ):
+        rho = x.subs(j, 1)
+        assert_evolves(first_modes(ud.evolve(H, t, rho)), [(first_modes(H), t)], rho, space, seeds=(2,))
+
+
+def test_density_interactions_of_any_number_of_fermions():
+    j = sp.Symbol("j", integer=True)
+    (c, cd), (f, fd) = ud.fermion("c", j), ud.fermion("c", k)
+    H, rho = sp.Sum((J + g * j * k**2) * cd * c * fd * f, (j, 1, N), (k, 1, N)), c.subs(j, 1)
+    space = {c.subs(j, n): None for n in (1, 2)}
+    assert_evolves(first_modes(ud.evolve(H, t, rho)), [(first_modes(H), t)], rho, space, seeds=(2,))
+
+
+def test_a_mode_coupled_to_a_degenerate_bath():
+    mode, created = ud.boson("m", k)
+    H = D * nb + sp.Sum(w * created * mode + g * k * (bd * mode + b * created), (k, 1, N))
+    space = dict.fromkeys((b, mode.subs(k, 1), mode.subs(k, 2)), (4, 2))
+    result = ud.evolve(H, t, b)
+    assert len(result.args) == 2
+    assert_evolves(first_modes(result), [(first_modes(H), t)], b, space | {b: (5, 2)}, seeds=(2,))
+
+
+def test_kerr_modes():
+    mode, created = ud.boson("m", k)
+    first, H = mode.subs(k, 1), q * sp.Sum(created**2 * mode**2, (k, 1, N))
+    assert ud.evolve(H, t, first) == ud.evolve(q * ud.dagger(first) ** 2 * first**2, t, first)
+
+
 def test_modes_that_do_not_commute_are_no_bath():
     mode, created = ud.boson("m", k)
     exchange = sp.Sum(g * k * (S.p * mode + S.m * created), (k, 1, N))
@@ -182,6 +218,7 @@ def test_a_time_is_told_from_a_parameter():
             ud.evolve(H, time, S.z)
     assert ud.evolve(t * S.x, pi / t, S.z) == -S.z
     assert ud.evolve(g**2 / D * S.x, pi * D / g**2, S.z) == -S.z
+    assert ud.evolve(t * S.x, sp.Dummy("t"), S.x) == S.x
     other = cos(sp.Symbol("t", real=True)) * S.x
     for call in (
         ud.evolve,
