@@ -23,6 +23,13 @@ _SUMMARIES = {
     "verify": "check every checksum in a run's directory; exit 1 if a file is damaged",
 }
 
+_ONLY_IN_QCOMMUTE = {
+    "--start-from-layer": "Use --resume, which finds the last finished order itself.",
+    "next-layer-stats": "Raise n in the model file, and run it with --resume --moments-only.",
+    "recover-layer": "Run the model file again with --resume.",
+    "quench-z": "Use quench, and put px = py = 0 in its result.",
+}
+
 _MODEL = """A model file gives the densities of H and O, a term a line, and the order n.
 [c,e0,e1;...] is the polynomial c h0^e0 h1^e1 + ... For the Ising chain:
 
@@ -128,6 +135,9 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
             words[1:], argparse.Namespace(command=words[0])
         )
     parser = _compute_parser()
+    for word in (*words[:1], *(word.partition("=")[0] for word in words if word.startswith("--"))):
+        if word in _ONLY_IN_QCOMMUTE and not os.path.exists(word):
+            parser.error(f"{word} is QCommute's, and has another form here. {_ONLY_IN_QCOMMUTE[word]}")
     if words and not os.path.exists(words[0]) and not os.path.splitext(words[0])[1]:
         for command in get_close_matches(words[0].lower(), _SUMMARIES, 1, 0.75):
             parser.error(f"{shown(words[0])} is neither a file nor a command. Did you mean {command}?")

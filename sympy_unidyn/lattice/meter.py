@@ -52,7 +52,8 @@ class Meter:
         left = self._size * (1 + later) - done
         text = f"order {self._order}/{self._last_order}: {state}, {resident() / MB:,.0f} MB"
         text += f", {_duration(now - self._started)} elapsed"
-        if left and done > self._head_start:
+        # The first steps grow erratically and take no time: they would forecast minutes for a job of a second.
+        if left and done > self._head_start and (done < self._size or now - self._step_started > 0.1):
             seconds = left * (now - self._step_started) / (done - self._head_start)
             text += f", about {_duration(seconds)} left" if seconds < 3e7 else ", over a year left"
         if not self._redraws:

@@ -2,19 +2,24 @@
 
 import operator
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from typing import Any, NoReturn
 
 import sympy as sp
 
+from ..algebra.allowance import TooLarge, allowance
+from ..algebra.arithmetic import factored, quotient, size
 from ..errors import InvalidInput, InvalidType, shown
 from ..kernel.scalar_io import reciprocal, to_scalar, to_sympy
-from ..kernel.scalars import Coefficient, raised, terms_of, total
+from ..kernel.scalars import Coefficient, raised, total
 from ..kernel.zeros import simplified
 from ..operators.arguments import as_expr
 from ..operators.reading import holds_operator
 from .general import GeneralRun
 from .run import Run
+
+_SIMPLIFIED_TERMS = 6
 
 
 def polarization(p: Any) -> list[Coefficient]:
@@ -73,13 +78,13 @@ class NestedCommutators(Sequence):
 
     def moments(self) -> list[sp.Expr]:
         """μ₂ₙ = ‖Lⁿ A‖²/‖A‖² for each n."""
-        first = simplified(self._run.squared_norm(0))
+        first = _shortened(simplified(self._run.squared_norm(0)))
         if not first:
             raise InvalidInput("Moments are divided by the norm of A, and A is zero")
         norms = map(self._run.squared_norm, range(1, len(self)))
-        if len(terms_of(first)) == 1:
+        if size(first) == 1:
             return [sp.S.One, *(to_sympy(simplified(norm * reciprocal(first))) for norm in norms)]
-        return [sp.S.One, *(_ratio(to_sympy(simplified(norm)), to_sympy(first)) for norm in norms)]
+        return [sp.S.One, *(_ratio(simplified(norm), first) for norm in norms)]
 
     def quench_coefficients(self, p: Any = None) -> list[sp.Expr]:
         """qₙ = ⟨(iL)ⁿ A⟩ for each n, in the product state with polarization ``p``."""
@@ -93,6 +98,23 @@ class NestedCommutators(Sequence):
         return values
 
 
-def _ratio(numerator: sp.Expr, denominator: sp.Expr) -> sp.Expr:
-    ratio = numerator / denominator
-    return ratio if ratio.has(sp.Float) else sp.cancel(ratio)
+def _shortened(norm: Coefficient) -> Coefficient:
+    """The norm of a spin along a tilted axis is cos² + sin², which every moment would be divided by."""
+    if 1 < size(norm) <= _SIMPLIFIED_TERMS and to_sympy(norm).has(sp.sin, sp.cos):
+        return min(norm, to_scalar(sp.trigsimp(to_sympy(norm))), key=size)
+    return norm
+
+
+def _ratio(numerator: Coefficient, denominator: Coefficient) -> sp.Expr:
+    """Cancelled by trial division: SymPy's gcd takes minutes on a moment in five parameters."""
+    if not numerator or to_sympy(denominator).has(sp.Float):
+        return to_sympy(numerator) / to_sympy(denominator)
+    unit, factors = 1, [(denominator, 1)]
+    with suppress(TooLarge), allowance(0.1):
+        unit, factors = factored(denominator)
+    below = []
+    for factor, count in factors:
+        while count and (reduced := quotient(numerator, factor)) is not None:
+            numerator, count = reduced, count - 1
+        below.append(to_sympy(factor) ** count)
+    return to_sympy(numerator * reciprocal(unit)) / sp.Mul(*below)

@@ -42,9 +42,6 @@ class Run:
     def string_count(self, n: int) -> int:
         return self.history.sums(n).strings
 
-    def has_layer(self, n: int) -> bool:
-        return self.history.records[n].layer is not None
-
     def _layer(self, n: int) -> Layer:
         if (layer := self.history.records[n].layer) is None:
             raise StorageError(

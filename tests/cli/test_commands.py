@@ -9,6 +9,7 @@ import sympy as sp
 from sympy.parsing.mathematica import parse_mathematica
 
 import sympy_unidyn as ud
+from sympy_unidyn.cli.arguments import parse
 from sympy_unidyn.compat import qcommute
 
 # The mixed-field Ising chain at order 3, from section 3.3 of Lychkovskiy, Khrushchev and Shirokov, "QCommute".
@@ -313,3 +314,12 @@ def test_scheduler_without_dask(unidyn, model, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     status, _, err = unidyn(model("chain", 1), "--scheduler", "unused")
     assert status == 1 and "sympy_unidyn[cluster]" in err
+
+
+@pytest.mark.parametrize(
+    "words", [["model.txt", "--start-from-layer=3"], ["next-layer-stats", "run"]], ids=str
+)
+def test_words_of_qcommute_alone_name_their_replacement(words, capsys):
+    with pytest.raises(SystemExit):
+        parse(words)
+    assert "--resume" in capsys.readouterr().err

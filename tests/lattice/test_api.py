@@ -198,3 +198,14 @@ def test_small_jobs_do_not_load_numba(tmp_path):
         assert "numba" not in sys.modules
     """
     subprocess.run([sys.executable, "-c", script, tmp_path], check=True, cwd=ROOT)
+
+
+def test_moments_of_an_observable_with_a_norm_of_several_terms():
+    J, g, theta = sp.symbols("J g theta")
+    X, Y, Z = ud.pauli()
+    # About the z axis, the transverse part of a spin turns at the frequency 2.
+    assert ud.moments(Z, (J + g) * X, 2) == [1, 4, 16]
+    assert ud.moments(Z, (J + g) * (J * X + g * Z), 1)[1] == 4 * J**2 / (J**2 + g**2)
+    assert ud.moments(Z, sp.sin(theta) * Y + sp.cos(theta) * Z, 1)[1] == 4 * sp.sin(theta) ** 2
+    assert ud.moments(Z, (1 + sp.sqrt(2)) * X + Z, 1)[1] == 2 + sp.sqrt(2)
+    assert ud.moments(0.25 * Z, J * X + g * Y, 1)[1].subs({J: 1, g: 2}) == pytest.approx(0.25)
