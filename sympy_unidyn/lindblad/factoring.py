@@ -87,19 +87,23 @@ class _Ring:
         )
 
 
-def check_block(rows: Rows, in_time: bool) -> None:
-    """A function of time holds every coefficient of the determinant, and a steady state only the last."""
-    n, symbols = len(rows), len(atoms_of(*(x for row in rows for x in row.values())) - {IMAGINARY_ATOM})
-    check_size(
-        n**3 * comb(n + max(symbols - 1, 0), n) // (1 if in_time and symbols > 1 else 8),
-        f"A closed form for {n} coupled moments in {symbols} parameters (fewer, if params gives values)",
-    )
+def _symbol_count(rows: Rows) -> int:
+    return len(atoms_of(*(x for row in rows for x in row.values())) - {IMAGINARY_ATOM})
+
+
+def block_cost(rows: Rows) -> int:
+    """About the number of terms that a closed form passes through."""
+    n = len(rows)
+    return n**3 * comb(n + max(_symbol_count(rows) - 1, 0), n) // 8
 
 
 def characteristic(rows: Rows) -> Poly:
     """det(s - A)."""
-    check_block(rows, in_time=False)
     n, values = len(rows), [x for row in rows for x in row.values()]
+    check_size(
+        block_cost(rows),
+        f"A closed form for {n} coupled moments in {_symbol_count(rows)} parameters (fewer, if params gives values)",
+    )
     if n == 1:
         return (-rows[0].get(0, 0), 1)
     if all(map(is_gaussian, values)):
@@ -272,16 +276,23 @@ def _without_gcd(numerator: Coefficient, denominator: Coefficient) -> tuple[Coef
             prod(max(pair) + 1 for pair in zip(above.degrees(), below.degrees(), strict=True))
             <= _GCD_MONOMIALS
         ):
-            return ring.value((parts := above.cofactors(below))[1]), ring.value(parts[2])
+            common, above, below = above.cofactors(below)
+            if not common.is_ground:
+                return ring.value(above), ring.value(below)
     return numerator, denominator
 
 
 def _cancelled(
     numerator: Coefficient, denominators: list[Coefficient]
 ) -> tuple[Coefficient, list[Coefficient]]:
-    below = []
-    for denominator in denominators:
-        numerator, denominator = _without_gcd(numerator, denominator)
+    below: list[Coefficient] = []
+    coprime: dict[Coefficient, list[Coefficient]] = {}
+    for original in denominators:
+        if original in coprime:
+            below += coprime[original]
+            continue
+        before, first = numerator, len(below)
+        numerator, denominator = _without_gcd(numerator, original)
         unit, parts = _parts(denominator)
         below.append(unit)
         for part, count in parts:
@@ -289,6 +300,8 @@ def _cancelled(
                 while count and (reduced := quotient(numerator, part)) is not None:
                     numerator, count = reduced, count - 1
             below += [part] * count
+        if numerator is before:
+            coprime[original] = below[first:]
     return numerator, below
 
 

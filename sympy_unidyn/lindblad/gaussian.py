@@ -5,13 +5,11 @@ C(t) = C(∞) + G (C(0) - C(∞)) Gᵀ with G = exp(At). That needs the n rates 
 """
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from itertools import product
 
 import sympy as sp
 
-from ..errors import LimitExceeded
 from ..kernel.form import Form
 from ..kernel.scalar_io import scalar_symbols, to_sympy
 from ..kernel.scalars import Coefficient
@@ -22,6 +20,8 @@ from .hierarchy import Hierarchy
 from .linear import LinearSystem
 from .parameters import Parameters
 
+_AFFORDABLE = 250_000
+_SHORT = 100  # operations
 _SMALL = 32  # moments times symbols: up to here the direct solution is quick, and may be the plainer one
 
 
@@ -70,7 +70,7 @@ class ClosedForms:
             short = self._from_amplitudes(number)
         except _NotGaussian:
             return self._direct.function(number)
-        driven = self._t in symbols and len(needed) > 3
+        driven = self._t in symbols and (len(needed) > 3 or sp.count_ops(short) > _SHORT)
         if len(needed) * len(symbols) > _SMALL or driven or short.has(sp.Integral):
             return short
         direct = self._direct.function(number)
@@ -125,10 +125,9 @@ class ClosedForms:
         initial = {n: self._start[n] - start[j] * start[k] for (j, k), n in pairs.items()}
         system = LinearSystem(covariances, initial, self._t)
         mean, noisy = means.function(u) * means.function(v), any(() in row for row in covariances.values())
-        if noisy:
-            # Each term below would hold a whole steady state, which is longer than this where it can be had.
-            with suppress(LimitExceeded):
-                return self._direct.finished(mean + system.function(number))
+        if noisy and system.cost <= _AFFORDABLE:
+            # Each term below would hold a whole steady state, which is longer than this.
+            return self._direct.finished(mean + system.function(number))
         final = {n: system.stationary(n) if noisy else sp.S.Zero for n in covariances}
         if None in final.values():
             raise _NotGaussian

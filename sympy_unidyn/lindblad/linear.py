@@ -19,8 +19,8 @@ from ..progress import tracked
 from .cumulants import Polynomial
 from .factoring import (
     Rows,
+    block_cost,
     characteristic,
-    check_block,
     fraction,
     gaussian_matrix,
     gaussian_value,
@@ -107,6 +107,10 @@ class LinearSystem:
         expr = expr.xreplace(self._abbreviated)
         return rounded(expr) if self.inexact else expr
 
+    @property
+    def cost(self) -> int:
+        return max(block_cost(self._rows(block)) for block in self._blocks)
+
     def _rows(self, block: tuple) -> Rows:
         position = {(n,): k for k, n in enumerate(block)}
         return [{position[key]: x for key, x in self.changes[n].items() if key in position} for n in block]
@@ -143,7 +147,6 @@ class LinearSystem:
         vector = [numerator_over(poles, parts) for parts in inputs]
         if not any(vector):
             return [constant(0)] * len(block)
-        check_block(self._rows(block), in_time=True)
         determinant = self._determinant(block)
         poles = poles + monic_factors(determinant, self._thorough)
         return [

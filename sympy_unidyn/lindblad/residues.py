@@ -16,7 +16,7 @@ from .factoring import fraction, poly_expr, square_root
 from .laplace import Poly, Transform, added, divided, poly, scaled, shifted, taylor, times
 from .parameters import atom_exprs, unknowns_in
 
-_DIGITS = 60
+_DIGITS, _PAIRED_RATES = 60, 6
 _WRITTEN_OUT = 250  # operations that the copies of one root may add to a term
 
 
@@ -190,7 +190,9 @@ def _mirrored(value: Coefficient) -> Coefficient:
 def _paired(transform: Transform) -> Transform:
     """The conjugate rates of a real function joined into quadratics, which give sines and cosines."""
     numerator, poles = transform.numerator, transform.poles.copy()
-    if all(x == _mirrored(x) for x in numerator):
+    # Among many rates, a repeated quadratic is far slower than its two roots.
+    affordable = poles.total() <= _PAIRED_RATES or max(poles.values()) == 1
+    if affordable and all(x == _mirrored(x) for x in numerator):
         for factor in transform.poles:
             mirror = tuple(map(_mirrored, factor))
             if len(factor) == 2 and mirror != factor and poles[factor] == poles[mirror] > 0:
