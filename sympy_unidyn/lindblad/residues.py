@@ -179,7 +179,7 @@ def _root_terms(
     term = sp.Add(*(weight * t**k for k, weight in enumerate(weights))) * sp.exp(r * t)
     if (roots := _radicals(factor)) and sp.count_ops(roots[0]) * term.count(r) <= _WRITTEN_OUT:
         return sp.Add(*(term.xreplace({r: root}) for root in roots))
-    return SumOverRoots(poly_expr(factor, r), sp.Lambda(r, term), r)
+    return SumOverRoots(sp.Poly([to_sympy(x) for x in reversed(factor)], r), sp.Lambda(r, term), r)
 
 
 def _mirrored(value: Coefficient) -> Coefficient:
