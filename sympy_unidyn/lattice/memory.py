@@ -22,6 +22,7 @@ LEAST_BUDGET = 8 * MB
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _UNITS |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 _LARGE_PAGE = 1 << 21
+_MOST_MAPPINGS = 1 << 15  # Linux allows a process 65,530
 
 
 def parse_limit(limit: object) -> int | None:
@@ -100,7 +101,7 @@ class Memory:
 
     def __init__(self, budget: int) -> None:
         self.budget = budget
-        self.used = 0
+        self.used = self.on_heap = 0
         self._lock = threading.RLock()  # an array can be freed while its thread holds the lock
         self._holders: weakref.WeakSet[Holder] = weakref.WeakSet()
 
@@ -108,26 +109,35 @@ class Memory:
         with self._lock:
             self._holders.add(holder)
 
-    def _count(self, size: int) -> None:
+    def _count(self, size: int, mapped: bool) -> None:
         with self._lock:
             self.used += size
+            self.on_heap += 0 if mapped else size
+
+    def _is_mapped(self, size: int) -> bool:
+        """Freeing a mapped array returns its pages at once. The heap is quicker, but may hold on to them."""
+        if size >= 2 * _LARGE_PAGE:
+            return True
+        if size < max(1 << 16, self.budget // _MOST_MAPPINGS):
+            return False
+        # Each thread has a heap of its own. What they all hold on to must fit in the limit's margin.
+        return self.on_heap + size > self.budget // (64 * threading.active_count())
 
     def zeros(self, *shape: int, dtype: Any = np.int64) -> np.ndarray:
         count = prod(shape)
         size = count * np.dtype(dtype).itemsize
         if size >= 2 * _LARGE_PAGE:
             size += -size % _LARGE_PAGE
-        self._count(size)
+        mapped = self._is_mapped(size)
+        self._count(size, mapped)
         try:
             if self.used > self.budget:
                 self._make_room()
-            # Freeing a mapped array returns its pages at once. The heap is quicker, but may hold on to them.
-            mapped = size >= min(2 * _LARGE_PAGE, max(1 << 16, self.budget >> 11))
             flat = _mapped(size, count, dtype) if mapped else np.zeros(count, dtype)
         except BaseException:
-            self._count(-size)
+            self._count(-size, mapped)
             raise
-        weakref.finalize(flat, self._count, -size).atexit = False
+        weakref.finalize(flat, self._count, -size, mapped).atexit = False
         return flat.reshape(shape)
 
     def _make_room(self) -> None:

@@ -6,7 +6,7 @@ import tempfile
 import pytest
 
 import sympy_unidyn as ud
-from sympy_unidyn.lattice import blocks, merge
+from sympy_unidyn.lattice import blocks, memory, merge
 from sympy_unidyn.lattice import compiled as compiled_engine
 from tests.lattice.models import ROOT, ising, mixed_field_chain, results
 
@@ -58,3 +58,17 @@ def test_the_process_stays_within_its_limit():
         assert peak() > limit, "the job is too small to test the limit"
     """
     subprocess.run([sys.executable, "-c", script], check=True, cwd=ROOT)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems return freed pages lazily")
+def test_freed_arrays_of_middling_size_leave_the_process():
+    allocator = memory.Memory(4 * 10**9)
+    allocator.zeros(1 << 18).fill(1)
+    arrays = []
+    for _ in range(400):
+        arrays.append(allocator.zeros(100_000))
+        arrays[-1].fill(1)
+    before = memory.resident()
+    del arrays[::2]  # those that stay keep the heap from shrinking
+    assert before - memory.resident() > 100 * memory.MB
+    assert allocator.used == 200 * 800_000
