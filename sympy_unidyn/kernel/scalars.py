@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from enum import Enum
 from math import comb
+from sys import is_finalizing
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -30,13 +31,16 @@ class Kind(Enum):
 
 
 class _Key(tuple):
-    """A tuple that is hashed once. Hashing a Float imports, which fails when an atom dies at interpreter exit."""
+    """A tuple that can be looked up as the interpreter exits, when SymPy's hashing and comparing fail to import."""
 
     def __init__(self, items: tuple) -> None:
         self._hash = hash(items)
 
     def __hash__(self) -> int:
         return self._hash
+
+    def __eq__(self, other: object, exiting: Callable[[], bool] = is_finalizing) -> bool:
+        return self is other if exiting() else super().__eq__(other)
 
 
 class Atom:
