@@ -7,6 +7,7 @@ arithmetic cannot see (cos² + sin² = 1) are left to ``zeros``.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from enum import Enum
 from math import comb
 from sys import is_finalizing
