@@ -8,7 +8,7 @@ from typing import Any
 
 from sympy.core.cache import clear_cache
 
-from sympy_unidyn.kernel.family import Family
+from sympy_unidyn.families.family import Family
 
 
 def clear_caches() -> None:

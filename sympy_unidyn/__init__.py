@@ -1,125 +1,33 @@
-"""Quantum operator algebra and dynamics for SymPy."""
+"""Quantum operator algebra and dynamics for SymPy.
 
-from .algebra import (
-    NO,
-    Bloch,
-    Coherent,
-    Fock,
-    Level,
-    Thermal,
-    anticommutator,
-    coefficients,
-    collect_operators,
-    commutator,
-    dagger,
-    expect,
-    is_operator,
-    normal_ordering,
-    normalized_trace,
-    vev,
-)
-from .compat import NO_commutator, do_commutator, from_sympy, ops, to_sympy
-from .dynamics import (
-    ExpRootSum,
-    evolution_equation,
-    evolve,
-    evolve_sequence,
-    evolve_series,
-    rotating_frame,
-    time_average,
-)
-from .errors import LimitExceeded, NoClosedForm, UniDynError
-from .lattice import (
-    autocorrelation,
-    autocorrelation_bounds,
-    lanczos_coefficients,
-    load_commutators,
-    moments,
-    nested_commutators,
-    quench_coefficients,
-)
-from .lie import bch, bch_coeff, bch_denominator, bch_lyndon, bch_table, magnus, zassenhaus
+Each subpackage lists its own public names in its ``__all__``.
+"""
+
+from . import algebra, compat, dynamics, errors, lattice, lie, lindblad, numeric, released_paths, states
+from .algebra import *
+from .compat import *
+from .dynamics import *
+from .errors import *
+from .lattice import *
+from .lie import *
 from .limits import size_limit
-from .lindblad import LME_expval_evo, expval, moment_equations
-from .numeric import to_matrix, to_numpy, to_qutip
-from .operators import (
-    LatticeSum,
-    OperatorFunction,
-    PauliString,
-    boson,
-    fermion,
-    operators,
-    pauli,
-    quadratures,
-    spin,
-    spin_ladder,
-    transitions,
-)
+from .lindblad import *
+from .numeric import *
+from .operators import *
+from .operators import __all__ as _operator_names  # the function `operators` hides its subpackage
+from .states import *
 from .version import __version__
 
-__all__ = [
-    "NO",
-    "Bloch",
-    "Coherent",
-    "ExpRootSum",
-    "Fock",
-    "LME_expval_evo",
-    "LatticeSum",
-    "Level",
-    "LimitExceeded",
-    "NO_commutator",
-    "NoClosedForm",
-    "OperatorFunction",
-    "PauliString",
-    "Thermal",
-    "UniDynError",
-    "__version__",
-    "anticommutator",
-    "autocorrelation",
-    "autocorrelation_bounds",
-    "bch",
-    "bch_coeff",
-    "bch_denominator",
-    "bch_lyndon",
-    "bch_table",
-    "boson",
-    "coefficients",
-    "collect_operators",
-    "commutator",
-    "dagger",
-    "do_commutator",
-    "evolution_equation",
-    "evolve",
-    "evolve_sequence",
-    "evolve_series",
-    "expect",
-    "expval",
-    "fermion",
-    "from_sympy",
-    "is_operator",
-    "lanczos_coefficients",
-    "load_commutators",
-    "magnus",
-    "moment_equations",
-    "moments",
-    "nested_commutators",
-    "normal_ordering",
-    "normalized_trace",
-    "operators",
-    "ops",
-    "pauli",
-    "quadratures",
-    "quench_coefficients",
-    "rotating_frame",
-    "size_limit",
-    "spin",
-    "spin_ladder",
-    "time_average",
-    "to_matrix",
-    "to_numpy",
-    "to_qutip",
-    "to_sympy",
-    "transitions",
-    "vev",
-    "zassenhaus",
-]
+__all__ = ["__version__", "size_limit"]
+__all__ += _operator_names
+__all__ += algebra.__all__
+__all__ += compat.__all__
+__all__ += dynamics.__all__
+__all__ += errors.__all__
+__all__ += lattice.__all__
+__all__ += lie.__all__
+__all__ += lindblad.__all__
+__all__ += numeric.__all__
+__all__ += states.__all__
+
+released_paths.install()

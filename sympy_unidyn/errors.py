@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+__all__ = ["LimitExceeded", "NoClosedForm", "UniDynError"]
+
 
 class UniDynError(Exception):
     """Base class of every error that this package raises.

@@ -1,7 +1,5 @@
-"""Expressions to and from the normal form, and the algebra on them."""
+"""Normal ordering, and the public calls that are one step from it."""
 
-from .expectation import expect, normalized_trace, vev
-from .local_states import Bloch, Coherent, Fock, Level, Thermal
 from .ordering import (
     NO,
     anticommutator,
@@ -15,19 +13,11 @@ from .ordering import (
 
 __all__ = [
     "NO",
-    "Bloch",
-    "Coherent",
-    "Fock",
-    "Level",
-    "Thermal",
     "anticommutator",
     "coefficients",
     "collect_operators",
     "commutator",
     "dagger",
-    "expect",
     "is_operator",
     "normal_ordering",
-    "normalized_trace",
-    "vev",
 ]

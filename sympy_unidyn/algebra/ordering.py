@@ -6,10 +6,10 @@ from typing import Any
 import sympy as sp
 
 from ..errors import InvalidType, shown
+from ..expressions.reading import Reader, to_forms
+from ..expressions.writing import to_expr, written_terms
 from ..operators.arguments import as_expr
-from ..operators.reading import holds_operator
-from .reading import Reader, to_forms
-from .writing import to_expr, written_terms
+from ..operators.polynomial_reader import holds_operator
 
 
 def _leaves(value: Any) -> list[sp.Expr]:

@@ -14,8 +14,9 @@ from ..compat.qcommute.polynomials import parameter_count
 from ..compat.qcommute.terms import read_terms, string_text, term_lines
 from ..compat.qcommute.text import lines
 from ..errors import InvalidInput
-from ..lattice import api, store
-from ..lattice.memory import budget_within
+from ..lattice import api
+from ..lattice.storage import store
+from ..lattice.storage.memory import budget_within
 from .messages import counted, tell
 from .output import Results
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from ..errors import UniDynError
 from . import commands
-from .arguments import parse
+from .grammar import parse
 from .messages import tell
 
 FAILURE, TROUBLE, BROKEN_PIPE = 1, 2, 141

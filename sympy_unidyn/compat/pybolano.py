@@ -10,19 +10,19 @@ from sympy.core.symbol import Str
 from sympy.physics.quantum.boson import BosonOp
 
 from .. import algebra
-from ..algebra.reading import Reader
-from ..algebra.writing import to_expr
 from ..errors import InvalidInput, InvalidType, shown
+from ..expressions.reading import Reader
+from ..expressions.writing import to_expr
 from ..kernel.form import Form
 from ..limits import check_size
 from ..lindblad import LME_expval_evo
-from ..lindblad.dissipators import read_channels
+from ..lindblad.equations.dissipators import read_channels
+from ..lindblad.equations.generator import channel_exprs, generator_for
 from ..lindblad.expectation import expectation_expr, time_symbol
-from ..lindblad.generator import channel_exprs, generator_for
 from ..operators.arguments import as_expr
 from ..operators.functions import OperatorFunction
 from ..operators.generators import BosonOperator
-from ..operators.reading import holds_operator, site_operators
+from ..operators.polynomial_reader import holds_operator, site_operators
 from .pybolano_names import Label, ops
 from .pybolano_workers import mp_config, summed_jobs
 

@@ -16,11 +16,11 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 from ..errors import InvalidInput, shown
-from ..kernel.family import Family
+from ..families.family import Family
 from ..kernel.form import Form
-from ..kernel.scalars import Atom, Scalar
 from ..kernel.sites import Site
 from ..progress import tracked
+from ..scalars.exact import Atom, Scalar
 
 TRIAL_SECONDS = 0.05  # spent in this process, to learn how long the rest will take
 WORTHWHILE_SECONDS = 0.25

@@ -10,16 +10,16 @@ from sympy.physics.quantum.fermion import FermionOp
 from sympy.physics.quantum.pauli import SigmaOpBase, SigmaX, SigmaY, SigmaZ
 
 from ..errors import InvalidInput, shown
-from ..kernel.bodies import Z
-from ..kernel.declared import Free
-from ..kernel.paulis import DEFAULT_NAME
+from ..families.declared import Free
+from ..families.paulis import DEFAULT_NAME
 from ..kernel.sites import Site, check_distinguishable
 from ..operators import LatticeSum, OperatorFunction
 from ..operators.arguments import as_expr, native_operator
 from ..operators.base import OperatorExpr
 from ..operators.functions import operator_function
 from ..operators.generators import generator_expr
-from ..operators.reading import SiteOperator, holds_operator, site_operators
+from ..operators.polynomial_reader import SiteOperator, holds_operator, site_operators
+from ..scalars.univariate_functions import Z
 
 _SIGMAS = {"x": SigmaX, "y": SigmaY, "z": SigmaZ}
 

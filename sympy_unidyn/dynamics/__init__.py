@@ -1,14 +1,12 @@
 """Closed dynamics: exp(-iHt) rho exp(+iHt) in closed form, from commutation relations alone."""
 
-from ..errors import NoClosedForm
+from ..spectral.root_sums import ExpRootSum
 from .equation import evolution_equation
 from .evolution import evolve, evolve_sequence, evolve_series
 from .frames import rotating_frame, time_average
-from .root_sums import ExpRootSum
 
 __all__ = [
     "ExpRootSum",
-    "NoClosedForm",
     "evolution_equation",
     "evolve",
     "evolve_sequence",

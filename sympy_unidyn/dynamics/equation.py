@@ -6,21 +6,22 @@ from typing import Any
 
 import sympy as sp
 
-from ..algebra.allowance import TooLarge, Unsolved
-from ..algebra.arithmetic import product, split_square, square_root
+from ..allowance import TooLarge, Unsolved
+from ..flows.conserved import Conserved
+from ..flows.counted import product
+from ..flows.derivation import Equation
+from ..flows.evolution_input import Problem
+from ..flows.methods.operator_flow import OperatorFlow
+from ..flows.methods.scalar_flow import ScalarFlow, first_success
+from ..flows.modes import Polynomial, centred, factors
+from ..flows.presentation import operator_expr, presented
+from ..flows.time_functions import Clock
 from ..kernel.form import Form
-from ..kernel.scalars import HALF, IMAGINARY, raised
 from ..operators.arguments import as_expr
-from .clock import Clock
-from .compact import compact
-from .conserved import Conserved
-from .derivation import Equation
-from .modes import Polynomial, centred, factors
-from .operator_flow import OperatorFlow
-from .presentation import operator_expr, presented
-from .problem import Problem
-from .root_sums import PolynomialRoot
-from .scalar_flow import ScalarFlow, first_success
+from ..scalars.arithmetic import split_square, square_root
+from ..scalars.exact import HALF, IMAGINARY, raised
+from ..scalars.short_forms import compact
+from ..spectral.root_sums import PolynomialRoot
 
 _READABLE_ORDER = 8
 

@@ -10,19 +10,19 @@ from typing import Any
 import sympy as sp
 from gmpy2 import mpq
 
-from ..algebra.allowance import Unsolved
-from ..algebra.writing import written_terms
+from ..allowance import Unsolved
 from ..errors import InvalidInput, InvalidType, UniDynError, shown
+from ..expressions.writing import written_terms
+from ..flows.evolution_input import Problem, checked_step
+from ..flows.methods.amplitudes import in_amplitudes
+from ..flows.methods.scalar_flow import first_success
+from ..flows.propagation import State, Step, as_expression, holds_function
+from ..flows.recombination import is_nested, recombined, without_functions
 from ..kernel.form import Form
-from ..kernel.scalars import IMAGINARY
 from ..limits import check_size
 from ..operators.arguments import as_expr
 from ..progress import tracked
-from .amplitudes import in_amplitudes
-from .problem import Problem, checked_step
-from .propagation import State, Step, as_expression, holds_function
-from .recombination import is_nested, recombined, without_functions
-from .scalar_flow import first_success
+from ..scalars.exact import IMAGINARY
 
 Steps = list[tuple[sp.Expr, sp.Expr]]
 

@@ -5,18 +5,18 @@ from typing import Any
 
 import sympy as sp
 
-from ..algebra.reading import to_forms
 from ..errors import InvalidInput, InvalidType, shown
+from ..expressions.reading import to_forms
+from ..flows.evolution_input import Problem, check_namesakes, checked_step
+from ..flows.presentation import presented
 from ..kernel.form import Form
-from ..kernel.scalar_io import atom_expr, atom_symbols, to_scalar, to_sympy
-from ..kernel.scalars import Coefficient, Monomial, from_terms, terms_of, total
-from ..kernel.sums import summed
+from ..kernel.sums.summed import summed
 from ..operators.arguments import as_expr
+from ..scalars.conversion import atom_expr, atom_symbols, to_scalar, to_sympy
+from ..scalars.exact import Coefficient, Monomial, from_terms, terms_of, total
+from ..spectral.root_sums import ExpRootSum
+from ..spectral.waves import is_phase, spectrum, superposed, vanishes
 from .evolution import evolved
-from .presentation import presented
-from .problem import Problem, check_namesakes, checked_step
-from .root_sums import ExpRootSum
-from .trigonometry import is_phase, spectrum, superposed, vanishes
 
 _OSCILLATING = (sp.functions.elementary.trigonometric.TrigonometricFunction, sp.sinc, ExpRootSum)
 _WAVES = (sp.exp, sp.cos, sp.sin)

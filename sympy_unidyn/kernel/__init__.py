@@ -1,4 +1,4 @@
-"""The normal form: exact scalars, one file of product rules a family, and words over subsystems.
+"""The normal form: words over subsystems, and their sums with exact coefficients.
 
 Nothing here knows the operator classes. SymPy appears only inside scalars and indices.
 """

@@ -6,8 +6,8 @@ from typing import Any
 
 import sympy as sp
 
-from .scalar_io import to_scalar
-from .scalars import Atom, Coefficient, Monomial, raised
+from ..scalars.conversion import to_scalar
+from ..scalars.exact import Atom, Coefficient, Monomial, raised
 
 
 def delta_argument(atom: Atom) -> sp.Expr | None:

@@ -8,14 +8,15 @@ from functools import cached_property
 from typing import Any
 
 from ..errors import InvalidInput
+from ..families.family import Generator, LocalTerms
 from ..limits import check_size, term_limit
 from ..progress import tracked
+from ..scalars.conversion import conjugate, scalar_symbols, substitute, to_sympy
+from ..scalars.exact import Coefficient, Scalar, from_terms, terms_of, total
+from ..scalars.zero_test import simplified
 from .deltas import deltas_of, solved
-from .family import Generator, LocalTerms
-from .ordering import ordered, word_product
 from .powers import power
-from .scalar_io import conjugate, scalar_symbols, substitute, to_sympy
-from .scalars import Coefficient, Scalar, from_terms, terms_of, total
+from .rewriting import ordered, word_product
 from .sites import Site
 from .words import (
     Composite,
@@ -29,7 +30,6 @@ from .words import (
     word_key,
     word_sites,
 )
-from .zeros import simplified
 
 _LARGE_PRODUCT = 100_000  # pairs of terms from which a product is worth checking first and tracking
 

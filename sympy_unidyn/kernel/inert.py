@@ -12,9 +12,9 @@ from sympy.physics.quantum import Dagger
 from ..errors import InvalidInput
 from ..limits import check_size
 from ..progress import tracked
+from ..scalars.conversion import replace_symbols, to_scalar, to_sympy
 from .form import Form
-from .ranges import Limit, standard_variables
-from .scalar_io import replace_symbols, to_scalar, to_sympy
+from .sums.ranges import Limit, standard_variables
 from .words import FUNCTION, LAST, Composite, Factor, Rewrite, Terms, factor_key
 
 

@@ -10,7 +10,7 @@ from gmpy2 import mpq
 
 from ..limits import check_size, term_limit
 from ..progress import tracked
-from .scalars import raised
+from ..scalars.exact import raised
 from .sites import Site
 
 _FORECAST_FROM = 20_000  # terms of a power from which its final size is extrapolated

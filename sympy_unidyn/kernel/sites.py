@@ -11,9 +11,9 @@ from weakref import WeakValueDictionary
 import sympy as sp
 
 from ..errors import InvalidInput
-from .family import Family
-from .scalar_io import replace_symbols, to_scalar
-from .scalars import Coefficient
+from ..families.family import Family
+from ..scalars.conversion import replace_symbols, to_scalar
+from ..scalars.exact import Coefficient
 
 Index = tuple[Any, ...]  # each entry an int, a str (a label) or a SymPy expression
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from .scalars import Coefficient
+from ..scalars.exact import Coefficient
 from .sites import Site, clash
 
 Factor = tuple[Any, Any]

@@ -6,18 +6,18 @@ from typing import Any
 
 import sympy as sp
 
-from ..algebra.reading import to_forms
 from ..errors import InvalidInput, InvalidType, shown
+from ..expressions.reading import to_forms
 from ..limits import check_size
 from ..operators.arguments import as_expr
-from .engine import History, Options
+from .engine.stepping import History, Options
 from .general import GeneralRun
-from .memory import cores, parse_limit
-from .notation import pauli_model
+from .models.notation import pauli_model
+from .models.symmetry import point_group, trivial_group
 from .results import NestedCommutators, polarization
 from .run import Run
-from .store import Store, as_directory
-from .symmetry import point_group, trivial_group
+from .storage.memory import cores, parse_limit
+from .storage.store import Store, as_directory
 
 
 def _whole_number(value: Any, name: str, least: int) -> int:

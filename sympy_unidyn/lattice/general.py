@@ -5,16 +5,16 @@ from typing import Any
 
 import sympy as sp
 
-from ..algebra.expectation import normalized_trace
-from ..algebra.writing import to_expr
 from ..errors import InvalidInput, shown
+from ..expressions.writing import to_expr
 from ..kernel.form import Form
-from ..kernel.scalar_io import atom_expr, map_atoms, reciprocal, to_scalar
-from ..kernel.scalars import IMAGINARY, Coefficient, raised, total
 from ..kernel.sites import Site
 from ..kernel.words import add_into
-from .meter import Meter
-from .notation import Conjugation, is_two_level, pauli_terms
+from ..scalars.conversion import atom_expr, map_atoms, reciprocal, to_scalar
+from ..scalars.exact import IMAGINARY, Coefficient, raised, total
+from ..states.averages import normalized_trace
+from .engine.meter import Meter
+from .models.notation import Conjugation, is_two_level, pauli_terms
 
 
 class _OrthogonalBasis:

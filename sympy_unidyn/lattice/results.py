@@ -8,14 +8,14 @@ from typing import Any, NoReturn
 
 import sympy as sp
 
-from ..algebra.allowance import TooLarge, allowance
-from ..algebra.arithmetic import factored, quotient, size
+from ..allowance import TooLarge, allowance
 from ..errors import InvalidInput, InvalidType, shown
-from ..kernel.scalar_io import reciprocal, to_scalar, to_sympy
-from ..kernel.scalars import Coefficient, raised, total
-from ..kernel.zeros import simplified
 from ..operators.arguments import as_expr
-from ..operators.reading import holds_operator
+from ..operators.polynomial_reader import holds_operator
+from ..scalars.arithmetic import factored, quotient, size
+from ..scalars.conversion import reciprocal, to_scalar, to_sympy
+from ..scalars.exact import Coefficient, raised, total
+from ..scalars.zero_test import simplified
 from .general import GeneralRun
 from .run import Run
 

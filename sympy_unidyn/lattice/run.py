@@ -7,17 +7,17 @@ from fractions import Fraction
 import sympy as sp
 from gmpy2 import mpq
 
-from ..algebra.writing import to_expr
+from ..expressions.writing import to_expr
 from ..kernel.form import Form
-from ..kernel.scalars import Coefficient
 from ..limits import check_size
 from ..operators.lattice_sum import LatticeSum
 from ..progress import tracked
-from .blocks import StorageError
-from .engine import History
-from .layer import Layer
-from .model import Polynomial, exponents
-from .notation import Notation
+from ..scalars.exact import Coefficient
+from .engine.stepping import History
+from .models.model import Polynomial, exponents
+from .models.notation import Notation
+from .storage.blocks import StorageError
+from .storage.layer import Layer
 
 Complex = tuple[Fraction, Fraction]
 Letters = tuple[int, int, int]

@@ -6,8 +6,8 @@ from typing import Any
 
 from sympy import Expr
 
-from ..kernel.scalars import Coefficient, terms_of, total
 from ..limits import check_size
+from ..scalars.exact import Coefficient, terms_of, total
 
 Element = dict[Any, Coefficient]  # from a basis element to its non-zero coefficient
 

@@ -8,14 +8,14 @@ from itertools import combinations
 from sympy import Expr, Mul
 from sympy.physics.quantum import Commutator
 
-from ..kernel.assembly import assemble, compare_key, keyed
-from ..kernel.scalar_io import term_factors
-from ..kernel.scalars import Coefficient
-from ..kernel.zeros import simplified
 from ..progress import tracked
+from ..scalars.assembly import assemble, compare_key, keyed
+from ..scalars.conversion import term_factors
+from ..scalars.exact import Coefficient
+from ..scalars.zero_test import simplified
 from .elements import Element, LieAlgebra, combination
-from .lyndon_words import is_lyndon, standard_factors
 from .sizes import check_lyndon_size
+from .tables.lyndon_words import is_lyndon, standard_factors
 
 
 def letter(number: int) -> str:

@@ -5,10 +5,10 @@ from math import exp, log, prod
 
 from sympy import Expr
 
-from ..algebra.writing import to_expr
+from ..expressions.writing import to_expr
 from ..kernel.form import Form
-from ..kernel.scalars import terms_of
 from ..limits import check_size
+from ..scalars.exact import terms_of
 from .elements import Element, LieAlgebra, size
 
 _ALWAYS_TRIED = 12  # up to this order, looking ahead would cost about as much as the job

@@ -12,9 +12,9 @@ from typing import Any
 
 from gmpy2 import mpq
 
-from ..kernel.scalars import Atom, Coefficient, Kind, Monomial, Scalar, from_terms, terms_of
 from ..limits import check_size
 from ..progress import tracked
+from ..scalars.exact import Atom, Coefficient, Kind, Monomial, Scalar, from_terms, terms_of
 from .elements import Element, LieAlgebra, combination
 from .numbers import tanh_half_coefficients
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 from gmpy2 import mpq
 
-from ..kernel.scalars import Coefficient
 from ..progress import tracked
+from ..scalars.exact import Coefficient
 from .elements import Element, LieAlgebra, combination
 from .numbers import bernoulli_weight
 

@@ -7,21 +7,21 @@ from typing import Any
 
 import sympy as sp
 
-from ..algebra.reading import to_forms
 from ..errors import InvalidType, shown
+from ..expressions.reading import to_forms
 from ..kernel.form import Form
-from ..kernel.scalar_io import to_scalar
-from ..kernel.scalars import IMAGINARY, raised
 from ..limits import check_size
 from ..operators.arguments import as_expr
-from .arguments import positive_integer
-from .coefficients import bch_lyndon
+from ..scalars.conversion import to_scalar
+from ..scalars.exact import IMAGINARY, raised
+from .checks import positive_integer
+from .commuting_parts import commuting_parts
 from .elements import Element, LieAlgebra, combination
 from .free_algebra import FreeLieAlgebra
 from .ordered_integrals import ordered_integrals
 from .product_log import product_log
 from .recursions import magnus_terms, zassenhaus_exponents
-from .splitting import commuting_parts
+from .tables.coefficients import bch_lyndon
 from .time_integrals import TimeIntegrals
 
 

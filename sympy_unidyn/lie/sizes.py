@@ -5,7 +5,7 @@ from math import isqrt
 from sympy import partition
 
 from ..limits import check_size
-from .lyndon_words import lyndon_count
+from .tables.lyndon_words import lyndon_count
 
 # A long integer counts towards the size limit as one term for every so many bits.
 BITS_PER_TERM = 1024

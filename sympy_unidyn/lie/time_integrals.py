@@ -12,8 +12,8 @@ import sympy as sp
 from gmpy2 import mpq
 
 from ..kernel.form import Form
-from ..kernel.scalar_io import atom_symbols, rational, reciprocal, scalar_symbols, to_scalar, to_sympy
-from ..kernel.scalars import (
+from ..scalars.conversion import atom_symbols, rational, reciprocal, scalar_symbols, to_scalar, to_sympy
+from ..scalars.exact import (
     IMAGINARY,
     IMAGINARY_ATOM,
     Atom,
@@ -26,7 +26,7 @@ from ..kernel.scalars import (
     terms_of,
     total,
 )
-from ..kernel.zeros import simplified
+from ..scalars.zero_test import simplified
 
 _WAVES = (sp.cos, sp.sin, sp.cosh, sp.sinh)
 _ROUNDING_BITS = 5

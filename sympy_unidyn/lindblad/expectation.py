@@ -13,17 +13,17 @@ import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
 from sympy.printing.pretty.stringpict import prettyForm
 
-from ..algebra.reading import to_forms
-from ..algebra.writing import word_expr
 from ..errors import InvalidInput, InvalidType, shown
+from ..expressions.reading import to_forms
+from ..expressions.writing import word_expr
 from ..kernel.form import Form
-from ..kernel.ranges import bound_expr
-from ..kernel.scalar_io import to_scalar, to_sympy
-from ..kernel.scalars import Coefficient, total
-from ..kernel.sums import Summed
+from ..kernel.sums.ranges import bound_expr
+from ..kernel.sums.summed import Summed
 from ..kernel.words import Word
 from ..operators.arguments import as_expr
-from ..operators.reading import site_operators
+from ..operators.polynomial_reader import site_operators
+from ..scalars.conversion import to_scalar, to_sympy
+from ..scalars.exact import Coefficient, total
 
 
 class Expectation:

@@ -5,9 +5,9 @@ from typing import Any
 import sympy as sp
 
 from ..kernel.form import Form
-from .dissipators import checked, read_channels
+from .equations.dissipators import checked, read_channels
+from .equations.generator import channel_exprs, generator_for
 from .expectation import Expectation, expectation_expr, free_symbols, time_symbol
-from .generator import channel_exprs, generator_for
 
 
 def time_derivative(value: sp.Expr, time: sp.Symbol) -> sp.Expr:

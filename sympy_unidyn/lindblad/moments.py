@@ -8,25 +8,25 @@ from typing import Any
 
 import sympy as sp
 
-from ..algebra.writing import word_expr
 from ..errors import InvalidInput, InvalidType, NoClosedForm, shown
-from ..kernel.scalar_io import scalar_symbols, to_sympy
-from ..kernel.scalars import Coefficient, total
+from ..expressions.writing import word_expr
 from ..operators.arguments import as_expr
-from ..operators.reading import holds_operator
+from ..operators.polynomial_reader import holds_operator
 from ..progress import tracked
-from .cumulants import Polynomial
-from .dissipators import read_channels
+from ..scalars.conversion import scalar_symbols, to_sympy
+from ..scalars.exact import Coefficient, total
+from .equations.cumulants import Polynomial
+from .equations.dissipators import read_channels
+from .equations.generator import channel_exprs, generator_for
+from .equations.hierarchy import Hierarchy
 from .expectation import Expectation, time_symbol, word_value
-from .gaussian import ClosedForms
-from .generator import channel_exprs, generator_for
-from .hierarchy import Hierarchy
-from .initial import initial_moments, neutral_moments, symbolic_moments
-from .linear import LinearSystem
 from .master_equation import time_derivative
 from .parameters import Parameters, atom_exprs, require_values, unknowns_in
-from .recasting import is_inexact
-from .solutions import ExactSolution, NumericalValues, Solution, SteadyValues, Trajectory, aligned
+from .solving.gaussian import ClosedForms
+from .solving.initial import initial_moments, neutral_moments, symbolic_moments
+from .solving.linear import LinearSystem
+from .solving.recasting import is_inexact
+from .solving.solutions import ExactSolution, NumericalValues, Solution, SteadyValues, Trajectory, aligned
 
 
 class MomentEquations:
@@ -74,7 +74,7 @@ class MomentEquations:
     def _numerical(self, changes: dict[int, Polynomial], start: dict[int, Coefficient]) -> tuple[Any, Any]:
         import numpy as np
 
-        from .integration import System, number
+        from .solving.integration import System, number
 
         require_values(atom_exprs([*_coefficients(changes), *start.values()]), self.t)
         return System(changes, self.t), np.array([number(to_sympy(x)) for x in start.values()], dtype=complex)
@@ -95,7 +95,7 @@ class MomentEquations:
         ``params`` maps each symbol to a number, an expression in the time, or a Python function of time.
         ``method`` names a SciPy solver; the default copes with stiff problems. A failed integration raises.
         """
-        from .integration import checked_times, integrated
+        from .solving.integration import checked_times, integrated
 
         for name, value in {
             "rtol": rtol,
@@ -144,7 +144,7 @@ class MomentEquations:
         if _product_in(changes):
             return self._settled(changes, start, parameters)
         if changes and not unknowns_in(atom_exprs(coefficients), self.t):
-            from .fixed_points import check_no_growth, linear_fixed_point
+            from .solving.stationary import check_no_growth, linear_fixed_point
 
             inexact = any(map(is_inexact, coefficients))
             system, values = self._numerical(changes, start if start and inexact else {})
@@ -165,7 +165,7 @@ class MomentEquations:
         return SteadyValues(self._hierarchy, self.observables, parameters, moment)
 
     def _settled(self, changes: dict, start: dict | None, parameters: Parameters) -> NumericalValues:
-        from .fixed_points import is_isolated, settled
+        from .solving.stationary import is_isolated, settled
 
         system, values = self._numerical(changes, start or neutral_moments(self._hierarchy))
         point = settled(system, values, chosen=start is not None)

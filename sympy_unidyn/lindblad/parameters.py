@@ -9,7 +9,9 @@ from sympy.core.function import AppliedUndef, UndefinedFunction
 from sympy.utilities.lambdify import implemented_function
 
 from ..errors import InvalidInput, InvalidType, shown
-from ..kernel.scalar_io import (
+from ..operators.arguments import as_expr
+from ..operators.polynomial_reader import holds_operator
+from ..scalars.conversion import (
     NOT_FINITE,
     atom_expr,
     exact_value,
@@ -18,9 +20,7 @@ from ..kernel.scalar_io import (
     replace_symbols,
     to_scalar,
 )
-from ..kernel.scalars import Atom, Coefficient, terms_of
-from ..operators.arguments import as_expr
-from ..operators.reading import holds_operator
+from ..scalars.exact import Atom, Coefficient, terms_of
 
 _serial = count()
 

@@ -26,7 +26,7 @@ def to_matrix(expr: Any, space: Mapping) -> sp.Matrix:
     [0, 0,       0]])
     """
     from .evaluation import Evaluation
-    from .exact import Exact
+    from .exact_matrices import Exact
     from .space import Space
 
     expr, subsystems = as_expr(expr), Space(space, {})

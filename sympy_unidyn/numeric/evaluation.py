@@ -10,13 +10,13 @@ from typing import Any, NamedTuple, Protocol
 import sympy as sp
 from sympy.physics.quantum import AntiCommutator, Commutator
 
-from ..algebra.matrix_functions import NoValue
 from ..errors import InvalidInput, shown
-from ..kernel.bodies import Z, exponent_of
 from ..operators.functions import OperatorFunction
 from ..operators.lattice_sum import LatticeSum
-from ..operators.reading import SiteOperator, holds_operator
+from ..operators.polynomial_reader import SiteOperator, holds_operator
 from ..progress import tracked
+from ..scalars.univariate_functions import Z, exponent_of
+from ..spectral.matrix_functions import NoValue
 from .parameters import Values, index_range, outermost, substituted
 from .space import Band, Space, Support, bands
 

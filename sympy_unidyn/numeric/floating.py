@@ -8,11 +8,11 @@ import sympy as sp
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..algebra.matrix_functions import NoValue
 from ..errors import InvalidInput, LimitExceeded, shown
-from ..kernel.bodies import Z
 from ..limits import term_limit
 from ..progress import tracked
+from ..scalars.univariate_functions import Z
+from ..spectral.matrix_functions import NoValue
 from .floating_functions import EPSILON, MatrixFunction
 from .parameters import Values, prepared_body, scalar_value
 from .space import Band, Space, Support

@@ -7,10 +7,10 @@ import numpy as np
 import sympy as sp
 from scipy import linalg
 
-from ..algebra.matrix_functions import NoValue
-from ..kernel.bodies import Z, exponent_of
 from ..limits import check_size
 from ..progress import tracked
+from ..scalars.univariate_functions import Z, exponent_of
+from ..spectral.matrix_functions import NoValue
 
 EPSILON = float(np.finfo(float).eps)
 _WELL_CONDITIONED = 1e3

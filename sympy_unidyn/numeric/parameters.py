@@ -11,7 +11,7 @@ from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from ..errors import InvalidInput, InvalidType, shown
 from ..limits import check_size
-from ..operators.reading import holds_operator
+from ..operators.polynomial_reader import holds_operator
 from ..progress import tracked
 
 Values = Mapping[Any, Any]

@@ -11,11 +11,11 @@ import numpy as np
 import sympy as sp
 
 from ..errors import InvalidInput, InvalidType, shown
-from ..kernel.family import Generator
+from ..families.family import Generator
 from ..kernel.sites import Site, check_distinguishable, index_entry, overlap
 from ..operators.arguments import as_expr
 from ..operators.generators import generator_expr
-from ..operators.reading import SiteOperator, site_operators
+from ..operators.polynomial_reader import SiteOperator, site_operators
 from .parameters import Values, substituted
 
 Support = tuple[int, ...]  # ascending positions in the space

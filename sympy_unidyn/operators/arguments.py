@@ -11,7 +11,7 @@ from sympy.physics.quantum.fermion import FermionOp
 from sympy.physics.quantum.pauli import SigmaMinus, SigmaOpBase, SigmaPlus, SigmaX, SigmaY, SigmaZ
 
 from ..errors import InvalidType, shown
-from ..kernel.paulis import DEFAULT_NAME
+from ..families.paulis import DEFAULT_NAME
 from .base import OperatorExpr
 from .factories import boson, fermion, pauli
 

@@ -9,13 +9,13 @@ import sympy as sp
 from gmpy2 import mpq
 
 from ..errors import InvalidInput, InvalidType, shown
-from ..kernel.bosons import bosons
-from ..kernel.family import CARTESIAN, LADDER, Family
-from ..kernel.fermions import fermions
-from ..kernel.paulis import DEFAULT_NAME, PAULI
+from ..families.bosons import bosons
+from ..families.family import CARTESIAN, LADDER, Family
+from ..families.fermions import fermions
+from ..families.paulis import DEFAULT_NAME, PAULI
+from ..families.spins import spins
+from ..families.transitions import transition_family
 from ..kernel.sites import Site
-from ..kernel.spins import spins
-from ..kernel.transitions import transition_family
 from ..limits import check_size
 from .generators import generator_expr
 from .labels import checked_index, checked_name, plain_entry

@@ -6,11 +6,11 @@ from typing import Any
 import sympy as sp
 from sympy.printing.precedence import PRECEDENCE, precedence
 
-from ..kernel.bodies import EXP, Z, adjoint_body, derivative, exponent_of
-from ..kernel.function_values import is_nonnegative
-from ..kernel.scalar_io import to_sympy
+from ..kernel.functions.special_arguments import is_nonnegative
+from ..scalars.conversion import to_sympy
+from ..scalars.univariate_functions import EXP, Z, adjoint_body, derivative, exponent_of
 from .base import OperatorExpr, OperatorPower
-from .reading import PolynomialReader
+from .polynomial_reader import PolynomialReader
 from .unevaluated import is_misread, kept
 
 

@@ -7,23 +7,23 @@ import sympy as sp
 from sympy.core.symbol import Str
 from sympy.printing.pretty.stringpict import prettyForm
 
-from ..kernel.assembly import NO_FACTORS, Factors, assemble, keyed
-from ..kernel.bodies import Z
-from ..kernel.bosons import bosons
-from ..kernel.declared import Relations, declared
-from ..kernel.family import CARTESIAN, LADDER, Family, Generator
-from ..kernel.fermions import fermions
+from ..families.bosons import bosons
+from ..families.declared import Relations, declared
+from ..families.family import CARTESIAN, LADDER, Family, Generator
+from ..families.fermions import fermions
+from ..families.paulis import DEFAULT_NAME, PAULI
+from ..families.spins import spins
+from ..families.transitions import transition_family
 from ..kernel.form import Form
-from ..kernel.paulis import DEFAULT_NAME, PAULI
-from ..kernel.scalar_io import rational, term_factors, to_scalar, to_sympy
 from ..kernel.sites import Site
-from ..kernel.spins import spins
-from ..kernel.transitions import transition_family
 from ..kernel.words import Factor, Word, spread
+from ..scalars.assembly import NO_FACTORS, Factors, assemble, keyed
+from ..scalars.conversion import rational, term_factors, to_scalar, to_sympy
+from ..scalars.univariate_functions import Z
 from .base import OperatorPower
 from .functions import operator_function
 from .labels import argument_entry, checked_index, entry_latex, entry_source, plain_entry, text_latex
-from .reading import PolynomialReader, SiteOperator
+from .polynomial_reader import PolynomialReader, SiteOperator
 
 
 class Rules(sp.Atom):

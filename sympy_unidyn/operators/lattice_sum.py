@@ -12,7 +12,7 @@ from ..kernel.translates import anchored
 from .arguments import as_expr
 from .base import OperatorExpr
 from .generators import polynomial_expr
-from .reading import NotPolynomial, PolynomialReader, site_operators
+from .polynomial_reader import NotPolynomial, PolynomialReader, site_operators
 
 
 class LatticeSum(OperatorExpr):

@@ -6,14 +6,14 @@ from typing import Any
 import sympy as sp
 
 from ..errors import InvalidInput, InvalidType, shown
-from ..kernel.declared import Relations, declared
-from ..kernel.family import collected
-from ..kernel.scalar_io import to_sympy
+from ..families.declared import Relations, declared
+from ..families.family import collected
 from ..kernel.sites import Site
+from ..scalars.conversion import to_sympy
 from .arguments import as_expr
 from .generators import generator_expr
 from .labels import checked_name
-from .reading import PolynomialReader, SiteOperator
+from .polynomial_reader import PolynomialReader, SiteOperator
 
 
 def operators(

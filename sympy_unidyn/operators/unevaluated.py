@@ -5,7 +5,7 @@ from typing import Any
 import sympy as sp
 
 from .base import OperatorExpr
-from .reading import SiteOperator
+from .polynomial_reader import SiteOperator
 
 
 def is_misread(expr: sp.Expr) -> bool:

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 import sympy_unidyn as ud
 from sympy_unidyn import Bloch, Coherent, Fock, Level, Thermal
-from sympy_unidyn.algebra.reading import to_forms
-from sympy_unidyn.algebra.states import ProductState
+from sympy_unidyn.expressions.reading import to_forms
+from sympy_unidyn.states.product import ProductState
 
 (a, ad), (b, bd) = ud.boson("a"), ud.boson("b")
 (c, cd), (d, dd) = ud.fermion("c"), ud.fermion("d")

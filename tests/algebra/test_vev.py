@@ -103,7 +103,7 @@ def test_the_short_cut_for_many_terms_agrees_with_the_kernel(mode, sign, monkeyp
     expr = sp.Sum(f(*p) * q[0] * q[1] ** 2 * word, *((v, 0, size) for v in p + q[:3]))
     params = {size: 3, q[3]: 2, f: sp.Lambda(p, (1 + p[0]) ** p[3] / (1 + p[1] + 2 * p[2]))}
     expected = ud.to_numpy(ud.vev(expr), {}, params)
-    monkeypatch.setattr("sympy_unidyn.algebra.delta_sums.CANONICAL_TERMS", 0)
+    monkeypatch.setattr("sympy_unidyn.states.delta_sums.CANONICAL_TERMS", 0)
     assert expected != 0
     np.testing.assert_allclose(ud.to_numpy(ud.vev(expr), {}, params), expected)
 

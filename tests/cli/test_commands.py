@@ -9,7 +9,7 @@ import sympy as sp
 from sympy.parsing.mathematica import parse_mathematica
 
 import sympy_unidyn as ud
-from sympy_unidyn.cli.arguments import parse
+from sympy_unidyn.cli.grammar import parse
 from sympy_unidyn.compat import qcommute
 
 # The mixed-field Ising chain at order 3, from section 3.3 of Lychkovskiy, Khrushchev and Shirokov, "QCommute".

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sympy_unidyn as ud
-from sympy_unidyn.algebra.arithmetic import factored
-from sympy_unidyn.kernel.scalar_io import to_scalar, to_sympy
+from sympy_unidyn.scalars.arithmetic import factored
+from sympy_unidyn.scalars.conversion import to_scalar, to_sympy
 from tests.dynamics.systems import JAYNES_CUMMINGS, TEXTBOOK, A, D, J, P, Q, S, a, ad, g, na, q, t, w
 
 i = sp.I

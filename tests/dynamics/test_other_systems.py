@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from sympy import cos, exp, pi, sin, sqrt
 
 import sympy_unidyn as ud
-from sympy_unidyn.algebra.reading import to_forms
-from sympy_unidyn.dynamics.splitting import commuting_groups
+from sympy_unidyn.expressions.reading import to_forms
+from sympy_unidyn.flows.splitting import commuting_groups
 from sympy_unidyn.kernel.form import Form
 from tests.dynamics.systems import (
     FERMIONS,

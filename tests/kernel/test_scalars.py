@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from sympy import I, Rational, cos, exp, pi, sin, sqrt
 
 import sympy_unidyn as ud
-from sympy_unidyn.kernel.scalar_io import conjugate, to_scalar, to_sympy
-from sympy_unidyn.kernel.zeros import simplified
+from sympy_unidyn.scalars.conversion import conjugate, to_scalar, to_sympy
+from sympy_unidyn.scalars.zero_test import simplified
 
 x, y = sp.symbols("x y")
 r = sp.Symbol("r", real=True)

@@ -1,6 +1,6 @@
 import pytest
 
-from sympy_unidyn.lattice import engine
+from sympy_unidyn.lattice.engine import stepping as engine
 
 
 @pytest.fixture

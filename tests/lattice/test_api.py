@@ -7,8 +7,9 @@ import pytest
 import sympy as sp
 
 import sympy_unidyn as ud
-from sympy_unidyn.lattice import api, meter
-from sympy_unidyn.lattice.memory import parse_limit
+from sympy_unidyn.lattice import api
+from sympy_unidyn.lattice.engine import meter
+from sympy_unidyn.lattice.storage.memory import parse_limit
 from tests.lattice.models import ROOT, J, h, ising, mixed_field_chain, results
 
 S, P = ud.LatticeSum, ud.PauliString

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 import sympy_unidyn as ud
-from sympy_unidyn.lattice import compiled as compiled_engine
-from sympy_unidyn.lattice import store
+from sympy_unidyn.lattice.engine import compiled_steps as compiled_engine
+from sympy_unidyn.lattice.storage import store
 from tests.lattice.models import ising, mixed_field_chain, results
 
 distributed = pytest.importorskip("distributed")
@@ -25,7 +25,7 @@ def client():
 
 
 def test_a_cluster_gives_the_same_results(client, tmp_path, monkeypatch):
-    monkeypatch.setattr("sympy_unidyn.lattice.sweep.CHECKPOINT_SECONDS", 0.2)
+    monkeypatch.setattr("sympy_unidyn.lattice.engine.sweep.CHECKPOINT_SECONDS", 0.2)
     expected = ud.nested_commutators(*ising(2), 11)
     r = ud.nested_commutators(*ising(2), 10, client=client, directory=tmp_path, memory_limit="1GB")
     assert r[8] == expected[8]
@@ -62,7 +62,7 @@ def test_a_worker_that_cannot_see_the_directory(client, tmp_path, monkeypatch):
 def test_a_worker_killed_in_the_middle_of_a_step(client, tmp_path):
     def arm(marker):
         """The worker dies once it has written the first run of a task in step 12."""
-        from sympy_unidyn.lattice.mapreduce import Bucket, MapReduce
+        from sympy_unidyn.lattice.engine.mapreduce import Bucket, MapReduce
 
         real = MapReduce.spill_all
 

@@ -10,14 +10,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sympy_unidyn as ud
-from sympy_unidyn.algebra.reading import to_forms
-from sympy_unidyn.lattice import plain, symmetry
-from sympy_unidyn.lattice.engine import History, Options
+from sympy_unidyn.expressions.reading import to_forms
+from sympy_unidyn.lattice.engine import plain
+from sympy_unidyn.lattice.engine.stepping import History, Options
 from sympy_unidyn.lattice.general import GeneralRun
-from sympy_unidyn.lattice.layer import PackedLayer
-from sympy_unidyn.lattice.model import Geometry, Model, add_into, monomial
-from sympy_unidyn.lattice.notation import pauli_model
+from sympy_unidyn.lattice.models import symmetry
+from sympy_unidyn.lattice.models.model import Geometry, Model, add_into, monomial
+from sympy_unidyn.lattice.models.notation import pauli_model
 from sympy_unidyn.lattice.results import NestedCommutators
+from sympy_unidyn.lattice.storage.layer import PackedLayer
 from tests.lattice.models import J, h, ising, mixed_field_chain, results, steps, string
 
 S, P = ud.LatticeSum, ud.PauliString

@@ -6,8 +6,9 @@ import tempfile
 import pytest
 
 import sympy_unidyn as ud
-from sympy_unidyn.lattice import blocks, memory, merge
-from sympy_unidyn.lattice import compiled as compiled_engine
+from sympy_unidyn.lattice.compiled import merge
+from sympy_unidyn.lattice.engine import compiled_steps as compiled_engine
+from sympy_unidyn.lattice.storage import blocks, memory
 from tests.lattice.models import ROOT, ising, mixed_field_chain, results
 
 
@@ -34,7 +35,7 @@ def test_a_bucket_too_large_for_memory_is_merged_in_shares(monkeypatch):
     shares, select = [], merge.select
     monkeypatch.setattr(merge, "select", lambda *args: (shares.append(args[4]), select(*args))[1])
     monkeypatch.setattr(compiled_engine, "budget_within", lambda *args, **keywords: 300_000)
-    monkeypatch.setattr("sympy_unidyn.lattice.plan.MOST_PARTS", 1)
+    monkeypatch.setattr("sympy_unidyn.lattice.engine.plan.MOST_PARTS", 1)
     assert ud.moments(*mixed_field_chain(), 18) == expected
     assert max(shares) > 2
 

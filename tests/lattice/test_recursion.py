@@ -310,6 +310,6 @@ def test_times_keep_their_shape():
     ],
 )
 def test_bad_autocorrelation(lanczos, times, extrapolation, message, monkeypatch):
-    monkeypatch.setattr("sympy_unidyn.lattice.chain._DEEPEST", 600)
+    monkeypatch.setattr("sympy_unidyn.lattice.recursion.chain._DEEPEST", 600)
     with pytest.raises(ud.UniDynError, match=message):
         ud.autocorrelation(lanczos, times, extrapolation=extrapolation)

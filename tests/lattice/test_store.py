@@ -12,10 +12,11 @@ import pytest
 import sympy as sp
 
 import sympy_unidyn as ud
-from sympy_unidyn.lattice import compiled as compiled_engine
-from sympy_unidyn.lattice import store, sweep
-from sympy_unidyn.lattice.mapreduce import MapReduce
-from sympy_unidyn.lattice.store import StorageError
+from sympy_unidyn.lattice.engine import compiled_steps as compiled_engine
+from sympy_unidyn.lattice.engine import sweep
+from sympy_unidyn.lattice.engine.mapreduce import MapReduce
+from sympy_unidyn.lattice.storage import store
+from sympy_unidyn.lattice.storage.store import StorageError
 from tests.lattice.models import ROOT, J, h, ising, results, string
 
 S, P = ud.LatticeSum, ud.PauliString

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sympy_unidyn.lie.wide_integers import WideIntegers
+from sympy_unidyn.lie.tables.wide_integers import WideIntegers
 
 
 @given(st.lists(st.integers(-(2**130), 2**130), min_size=4, max_size=4), st.integers(0, 2**32))

@@ -333,7 +333,7 @@ def test_no_steady_state(monkeypatch):
     for force in (1, 1.0):
         with pytest.raises(ValueError, match="without limit"):
             cavity(a).steady_state({w: 0, kappa: 0, F: force}, initial={})
-    monkeypatch.setattr("sympy_unidyn.lindblad.fixed_points._STEPS", 2000)
+    monkeypatch.setattr("sympy_unidyn.lindblad.solving.stationary._STEPS", 2000)
     with pytest.raises(RuntimeError, match="not settled"):
         moment_equations(ad**2 * a**2, [], [a], order=1).steady_state(initial={a: ud.Coherent(1)})
     with pytest.raises(ValueError, match="needs a state"):

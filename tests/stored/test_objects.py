@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy.linalg import expm
 
 import sympy_unidyn as ud
 import sympy_unidyn.compat.pybolano as bl
+from sympy_unidyn import released_paths
 from tests.stored.released_objects import D, J, g, objects, t, w
 
 FIXTURE = Path(__file__).parent / "objects-format-1.pickle"
@@ -73,3 +75,11 @@ def test_a_pickle_opens_before_the_package_is_imported():
     program = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb'))['states'][0])"
     result = subprocess.run([sys.executable, "-c", program, FIXTURE], capture_output=True, text=True)
     assert result.stdout == "Fock(2)\n", result.stderr
+
+
+@pytest.mark.parametrize("path", released_paths.MOVED)
+def test_every_released_path_holds_its_names(path):
+    module = import_module(f"sympy_unidyn.{path}")
+    assert all(
+        callable(getattr(module, name)) for name in " ".join(released_paths.MOVED[path].values()).split()
+    )

@@ -7,18 +7,18 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from ...algebra.reading import to_forms
 from ...errors import InvalidInput, InvalidType, shown
+from ...expressions.reading import to_forms
+from ...families.paulis import DEFAULT_NAME, PAULI
 from ...kernel.form import Form
-from ...kernel.paulis import DEFAULT_NAME, PAULI
-from ...kernel.scalar_io import to_scalar, to_sympy
-from ...kernel.scalars import Coefficient, Scalar, from_terms, terms_of, total
 from ...kernel.sites import Site
 from ...kernel.translates import Translates
 from ...limits import check_size
 from ...operators.arguments import as_expr
 from ...operators.lattice_sum import LatticeSum
 from ...progress import tracked
+from ...scalars.conversion import to_scalar, to_sympy
+from ...scalars.exact import Coefficient, Scalar, from_terms, terms_of, total
 from . import terms, text
 from .listings import MOMENTS, QUENCH, Entry, listing_lines, read_entries
 from .polynomials import Parameters, parameter_count

@@ -7,9 +7,9 @@ from typing import Any
 import sympy as sp
 
 from ...errors import InvalidInput, InvalidType, shown
-from ...kernel.scalar_io import atom_expr, to_scalar
-from ...kernel.scalars import IMAGINARY, IMAGINARY_ATOM, Coefficient, Kind, raised, terms_of, total
 from ...operators.arguments import as_expr
+from ...scalars.conversion import atom_expr, to_scalar
+from ...scalars.exact import IMAGINARY, IMAGINARY_ATOM, Coefficient, Kind, raised, terms_of, total
 
 Exponents = tuple[int, ...]  # of h0, h1, ..., with no trailing zero
 Polynomial = dict[tuple[Exponents, bool], Any]  # (exponents, whether i is a factor) -> non-zero rational

@@ -1,0 +1,1 @@
+"""Any expression to its normal form, and back."""

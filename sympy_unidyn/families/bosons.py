@@ -1,0 +1,88 @@
+"""Bosons: the monomials a†^m a^n, or Q^m P^n. Both multiply by Wick's closed formula."""
+
+from functools import cache
+
+from sympy import sqrt
+
+from ..scalars.conversion import to_scalar
+from ..scalars.exact import IMAGINARY, Coefficient
+from .family import CARTESIAN, LADDER, Family, Generator, Local, LocalTerms
+
+_ROOT_HALF = to_scalar(1 / sqrt(2))
+_I_ROOT_HALF = IMAGINARY * _ROOT_HALF
+_LEFT, _RIGHT = (1, 0), (0, 1)
+
+
+def contractions(left: Local, right: Local, contraction: Coefficient) -> LocalTerms:
+    """x^m y^n · x^p y^q, given the scalar [y, x]."""
+    (m, n), (p, q) = left, right
+    terms = []
+    count, weight = 1, 1
+    for k in range(min(n, p) + 1):
+        powers = (m + p - k, n + q - k)
+        terms.append((powers if powers != (0, 0) else None, count * weight))
+        count = count * (n - k) * (p - k) // (k + 1)
+        weight = weight * contraction
+    return tuple(terms)
+
+
+class Boson(Family):
+    kind, rank = "boson", 0
+
+    def __init__(self, basis: str, continuous: bool) -> None:
+        super().__init__()
+        self.basis, self.continuous, self.parameters = basis, continuous, continuous
+        self.ladder_ordered = basis == LADDER
+        self._names = "+-" if basis == LADDER else "QP"
+        self._generators = _GENERATORS[basis]
+
+    def multiply(self, left: Local, right: Local) -> LocalTerms:
+        return contractions(left, right, 1 if self.ladder_ordered else -IMAGINARY)
+
+    def generator(self, generator: Generator) -> LocalTerms:
+        return self._generators[generator]
+
+    def powers(self, local: Local) -> list[tuple[Generator, int]]:
+        return [(name, power) for name, power in zip(self._names, local, strict=True) if power]
+
+    def adjoint_generator(self, generator: Generator) -> Generator:
+        return {"+": "-", "-": "+"}.get(generator, generator)
+
+    def adjoint(self, local: Local) -> LocalTerms:
+        return ((local[::-1], 1),) if self.ladder_ordered else super().adjoint(local)
+
+    def stems(self, name: str) -> dict[Generator, str]:
+        return {"-": name, "+": name, "Q": f"Q{name}", "P": f"P{name}"}
+
+    def in_basis(self, basis: str) -> Family:
+        return self if self.continuous else bosons(basis, False)
+
+    def shifted(self, single: Local, local: Local, rightwards: bool) -> LocalTerms | None:
+        # Only the two moves that raise N: a f(N - 1) would evaluate f below the vacuum.
+        m, n = local
+        if self.ladder_ordered and m == n:
+            if single != (_RIGHT if rightwards else _LEFT):
+                return None
+            return ((local, 1), ((m - 1, m - 1) if m > 1 else None, m))
+        return super().shifted(single, local, rightwards)
+
+
+_GENERATORS: dict[str, dict[str, LocalTerms]] = {
+    LADDER: {
+        "+": ((_LEFT, 1),),
+        "-": ((_RIGHT, 1),),
+        "Q": ((_LEFT, _ROOT_HALF), (_RIGHT, _ROOT_HALF)),
+        "P": ((_LEFT, _I_ROOT_HALF), (_RIGHT, -_I_ROOT_HALF)),
+    },
+    CARTESIAN: {
+        "Q": ((_LEFT, 1),),
+        "P": ((_RIGHT, 1),),
+        "+": ((_LEFT, _ROOT_HALF), (_RIGHT, -_I_ROOT_HALF)),
+        "-": ((_LEFT, _ROOT_HALF), (_RIGHT, _I_ROOT_HALF)),
+    },
+}
+
+
+@cache
+def bosons(basis: str, continuous: bool, /) -> Boson:
+    return Boson(basis, continuous)

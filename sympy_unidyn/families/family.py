@@ -1,0 +1,118 @@
+"""What the kernel needs to know about an operator family: the algebra of one subsystem."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+from ..scalars.exact import Coefficient
+
+Local = Any  # a basis monomial of one subsystem: hashable and sortable. None is the identity.
+Generator = Any
+LocalTerms = tuple[tuple[Local, Coefficient], ...]
+
+LADDER, CARTESIAN = "ladder", "cartesian"
+ONE: LocalTerms = ((None, 1),)
+
+_CACHED_PRODUCTS = 1 << 17
+
+
+def collected(terms: Iterable[tuple[Any, Coefficient]]) -> tuple[tuple[Any, Coefficient], ...]:
+    """Add up the coefficients of equal keys, and drop those that cancel."""
+    sums: dict[Any, Coefficient] = {}
+    for key, value in terms:
+        sums[key] = sums[key] + value if key in sums else value
+    return tuple(item for item in sums.items() if item[1])
+
+
+class Family:
+    """A basis of monomials with its product rule. Equal families are identical objects."""
+
+    kind: str
+    rank: int  # where the family's subsystems stand in a word
+    basis: str | None = None  # LADDER or CARTESIAN, where the family has both
+    dimension: int | None = None  # of the Hilbert space, if finite and known
+    parameters: Hashable = None  # what besides `kind` fixes the rules; the same in both bases
+    fermionic = False
+    continuous = False
+    ladder_ordered = False  # monomials are (creators, annihilators), and a word is written with creators left
+
+    def __init__(self) -> None:
+        self.forget()
+
+    def forget(self) -> None:
+        """Empty the tables of products."""
+        self._products: dict[tuple[Local, Local], LocalTerms] = {}
+
+    def multiply(self, left: Local, right: Local) -> LocalTerms:
+        """The product of two monomials, neither of which is the identity."""
+        raise NotImplementedError
+
+    def generator(self, generator: Generator) -> LocalTerms:
+        """A generator, of either basis, in this basis."""
+        raise NotImplementedError
+
+    def powers(self, local: Local) -> list[tuple[Generator, int]]:
+        """The monomial as an ordered product of powers of generators."""
+        raise NotImplementedError
+
+    def adjoint_generator(self, generator: Generator) -> Generator:
+        raise NotImplementedError
+
+    def stems(self, name: str) -> dict[Generator, str]:
+        """How generators print, without their index."""
+        raise NotImplementedError
+
+    def in_basis(self, basis: str) -> Family:
+        return self
+
+    def is_odd(self, local: Local) -> bool:
+        return False
+
+    def product(self, left: Local, right: Local) -> LocalTerms:
+        terms = self._products.get((left, right))
+        if terms is None:
+            if left is None or right is None:
+                return ((right if left is None else left, 1),)
+            if len(self._products) > _CACHED_PRODUCTS:
+                self.forget()
+            terms = self._products[left, right] = self.multiply(left, right)
+        return terms
+
+    def times(self, left: LocalTerms, right: LocalTerms) -> LocalTerms:
+        if len(left) == 1 == len(right) and left[0][1] == 1 == right[0][1]:
+            return self.product(left[0][0], right[0][0])
+        return collected((m, x * y * z) for u, x in left for v, y in right for m, z in self.product(u, v))
+
+    def power(self, generator: Generator, exponent: int) -> LocalTerms:
+        result, square = ONE, self.generator(generator)
+        while exponent:
+            if exponent & 1:
+                result = self.times(result, square)
+            exponent >>= 1
+            if exponent:
+                square = self.times(square, square)
+        return result
+
+    def spelled(self, powers: Iterable[tuple[Generator, int]]) -> LocalTerms:
+        """An ordered product of powers of generators, in this basis."""
+        result = ONE
+        for generator, exponent in powers:
+            result = self.times(result, self.power(generator, exponent))
+        return result
+
+    def adjoint(self, local: Local) -> LocalTerms:
+        return self.spelled((self.adjoint_generator(g), n) for g, n in reversed(self.powers(local)))
+
+    def bracket(self, left: Local, right: Local, sign: int = -1) -> LocalTerms:
+        """left * right + sign * right * left."""
+        return collected([*self.product(left, right), *((m, sign * x) for m, x in self.product(right, left))])
+
+    def shifted(self, single: Local, local: Local, rightwards: bool) -> LocalTerms | None:
+        """m with ``single * local = m * single`` (or, not ``rightwards``, ``local * single = single * m``)."""
+        commutator = self.bracket(single, local)
+        if not commutator:
+            return ((local, 1),)
+        if len(commutator) == 1 and commutator[0][0] == single:
+            return ((local, 1), (None, commutator[0][1] * (1 if rightwards else -1)))
+        return None if self.bracket(single, local, 1) else ((local, -1),)

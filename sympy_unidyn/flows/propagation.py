@@ -1,0 +1,172 @@
+"""One step of evolution, applied to any operator."""
+
+from contextlib import suppress
+from functools import lru_cache
+from itertools import chain, groupby
+from typing import TypeAlias
+
+import sympy as sp
+
+from ..allowance import TooLarge, Unsolved
+from ..expressions.writing import to_expr
+from ..kernel.form import Form
+from ..kernel.sites import Site
+from ..operators.functions import OperatorFunction, operator_function
+from ..operators.polynomial_reader import SiteOperator, holds_operator
+from ..progress import tracked
+from ..scalars.univariate_functions import Z, exponent_of
+from .evolution_input import Problem
+from .methods.operator_flow import OperatorFlow
+from .methods.scalar_flow import ScalarFlow
+from .presentation import function_of, presented
+from .splitting import commute, commuting_groups
+from .time_functions import Clock
+
+_LONG = 100  # terms of an operator whose mere length may use up an allowance
+
+State: TypeAlias = Form | sp.Expr  # polynomials stay in normal form between steps
+
+
+def _as_function(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
+    """The body f(Z) and the argument, if ``expr`` is a function of one operator other than a whole power."""
+    if isinstance(expr, OperatorFunction):
+        return expr.body, expr.argument
+    if (expr.is_Pow and not (expr.exp.is_Integer and expr.exp > 0)) or (
+        isinstance(expr, sp.Function) and not isinstance(expr, sp.adjoint | sp.Piecewise)
+    ):
+        arguments = {arg for arg in expr.args if holds_operator(arg)}
+        if len(arguments) == 1 and not expr.is_commutative:
+            return expr.func(*(Z if arg in arguments else arg for arg in expr.args)), arguments.pop()
+    return None
+
+
+@lru_cache(maxsize=1 << 14)
+def holds_function(expr: sp.Basic) -> bool:
+    if not holds_operator(expr) or isinstance(expr, SiteOperator):
+        return False
+    return _as_function(expr) is not None or any(map(holds_function, expr.args))
+
+
+def _factors_by_site(form: Form) -> dict[Site, list] | None:
+    """The monomials that occur on each site of a long polynomial."""
+    if len(form.terms) < 16 or not form.plain:
+        return None
+    factors: dict[Site, list] = {}
+    for site, local in set(chain.from_iterable(form.terms)):
+        factors.setdefault(site, []).append(local)
+    return factors
+
+
+def as_expression(state: State) -> sp.Expr:
+    return presented(state) if isinstance(state, Form) else state
+
+
+class Step:
+    """exp(-iHt) · exp(iHt). It preserves sums, products and functions, so only polynomials need an equation."""
+
+    def __init__(self, problem: Problem, groups: list[Form], clock: Clock, polynomial: bool = False) -> None:
+        self._problem, self.clock, self._polynomial_first = problem, clock, polynomial
+        self._flows = [ScalarFlow(group, clock) for group in groups]
+        self._operator_flows: dict[Form, OperatorFlow] = {}
+        self._known: dict[sp.Expr, sp.Expr] = {}
+
+    @classmethod
+    def under(cls, problem: Problem, H: sp.Expr, time: sp.Expr, polynomial: bool = False) -> "Step":
+        """With ``polynomial``, a large spin gets no function of operators that it can do without."""
+        clock = Clock(problem.read(time).constant, problem.notation)
+        hamiltonian = problem.read(H).tidy()
+        return cls(problem, commuting_groups(hamiltonian) if clock.time else [], clock, polynomial)
+
+    @property
+    def hamiltonian(self) -> Form:
+        return Form.sum(flow.written for flow in self._flows)
+
+    def __call__(self, state: State) -> State:
+        if isinstance(state, Form):
+            return self._polynomial(state)
+        if holds_function(state):
+            return self._expression(state)
+        if state.has(sp.Sum, sp.Integral):
+            # Each mode of a sum may have a frequency of its own.
+            with suppress(Unsolved):
+                return self._problem.read(self._by_parts(state))
+        return self._polynomial(self._problem.read(state))
+
+    def _expression(self, expr: sp.Expr) -> sp.Expr:
+        if expr not in self._known:
+            self._known[expr] = self._by_parts(expr) if holds_function(expr) else as_expression(self(expr))
+        return self._known[expr]
+
+    def _by_parts(self, expr: sp.Expr) -> sp.Expr:
+        def is_polynomial(part: sp.Expr) -> bool:
+            return not holds_function(part) and not part.has(sp.Sum, sp.Integral)
+
+        if function := _as_function(expr):
+            body, argument = function
+            if exponent_of(body) is not None:
+                self._problem.read(expr)  # refuses the inverse of a ladder operator
+            state = self(argument)
+            return function_of(body, 1, state) if isinstance(state, Form) else operator_function(body, state)
+        if expr.is_Pow:
+            return self._expression(expr.base) ** expr.exp
+        if expr.is_Add or expr.is_Mul:
+            scalars = [arg for arg in expr.args if not holds_operator(arg)]
+            operators = [arg for arg in expr.args if holds_operator(arg)]
+            parts = []
+            for polynomial, run in groupby(
+                sorted(operators, key=is_polynomial) if expr.is_Add else operators, is_polynomial
+            ):
+                together = list(run)
+                parts += [expr.func(*together)] if polynomial else together
+            return expr.func(*scalars, *map(self._expression, parts))
+        if isinstance(expr, sp.Sum | sp.Integral) and all(len(limit) == 3 for limit in expr.limits):
+            index, *ends = expr.limits[-1]
+            fresh = sp.Dummy(
+                str(index), **({"integer": True} if isinstance(expr, sp.Sum) else {"real": True})
+            )
+            inner = expr.func(expr.function, *expr.limits[:-1]) if expr.limits[1:] else expr.function
+            return expr.func(self._expression(inner.subs(index, fresh)), (fresh, *ends))
+        form = self._problem.read(expr)
+        ordered = to_expr(form)
+        return as_expression(self._polynomial(form)) if ordered == expr else self._expression(ordered)
+
+    def _with_operators(self, groups: list[Form], form: Form, rotations_only: bool = False) -> sp.Expr:
+        hamiltonian = Form.sum(groups)
+        if hamiltonian not in self._operator_flows:
+            self._operator_flows[hamiltonian] = OperatorFlow(hamiltonian, self.clock)
+        return self._operator_flows[hamiltonian](form, rotations_only)
+
+    def _rotated(self, form: Form) -> sp.Expr:
+        """The result with all frequencies in one operator, if there is one of that kind."""
+        active = [flow.written for flow in self._flows if not commute(flow.written, form)]
+        return self._with_operators(active, form, rotations_only=True)
+
+    def _polynomial(self, start: Form) -> State:
+        if not self._polynomial_first and any(flow.spreads(start) for flow in self._flows):
+            with suppress(Unsolved):
+                return self._rotated(start)
+        form, remaining, too_large = start, [], False
+        factors = _factors_by_site(form)
+        for flow in tracked(self._flows, "Evolving"):
+            if factors is not None and flow.spares(factors):
+                continue
+            try:
+                form = flow(form)
+                factors = _factors_by_site(form)
+            except Unsolved as failure:
+                remaining.append(flow.written)
+                too_large |= isinstance(failure, TooLarge) and (flow.bounded or form.size > _LONG)
+        if not remaining:
+            return form
+        if len(remaining) < len(self._flows):
+            with suppress(Unsolved):
+                return self._rotated(start)
+        try:
+            return self._with_operators(remaining, form)
+        except Unsolved:
+            if len(remaining) == 1:
+                raise (TooLarge if too_large else Unsolved) from None
+        state: State = form
+        for group in remaining:
+            state = Step(self._problem, [group], self.clock)(state)
+        return state

@@ -1,0 +1,93 @@
+"""Merging the functions of operators that successive evolutions have multiplied together, as in a spin echo."""
+
+from collections.abc import Callable
+from functools import reduce
+from itertools import combinations, islice, takewhile
+from typing import Any
+
+import sympy as sp
+
+from ..allowance import Unsolved
+from ..kernel.form import Form
+from ..kernel.functions.applied import Applied, applied
+from ..kernel.functions.finite_subsystems import projected
+from ..kernel.words import Factor
+from ..operators.functions import OperatorFunction, operator_function
+from ..scalars.exact import IMAGINARY
+from ..scalars.univariate_functions import EXP, Z, exponent_of
+from .counted import product
+from .evolution_input import Problem
+from .presentation import function_of, presented
+from .propagation import State, holds_function
+from .splitting import commute
+
+_MOST_PARTS, _MOST_FUNCTIONS, _MOST_TERMS = 3000, 40, 6
+_WAVES = (sp.cos, sp.sin, sp.cosh, sp.sinh)
+
+
+def _is_simple(function: OperatorFunction) -> bool:
+    body = function.body.base if function.body.is_Pow and function.body.exp.is_Integer else function.body
+    known = isinstance(body, (sp.exp, *_WAVES)) and not body.args[0].diff(Z).has(Z)
+    short = len(sp.Add.make_args(function.argument)) <= _MOST_TERMS and not holds_function(function.argument)
+    return short and (known or exponent_of(body) is not None)
+
+
+def _paired(form: Form) -> sp.Expr:
+    """Write exp(X) and exp(-X), where they stand first in words, through cos and sin."""
+    by_exponent: dict[Form, list[Form]] = {}
+    for word, value in form.terms.items():
+        heads = takewhile(lambda head: isinstance(head, Applied) and head.body == EXP, (f[0] for f in word))
+        exponents = [head.argument for head in heads]
+        if not all(commute(x, y) for x, y in combinations(exponents, 2)):
+            exponents = exponents[:1]
+        rest = Form.of_products([(word[len(exponents) :], value)])
+        by_exponent.setdefault(Form.sum(exponents), []).append(rest)
+    terms = []
+    while by_exponent:
+        exponent, rests = by_exponent.popitem()
+        up = Form.sum(rests)
+        if -exponent in by_exponent:
+            down, angle = Form.sum(by_exponent.pop(-exponent)), exponent * -IMAGINARY
+            terms.append(presented(up + down, function_of(sp.cos(Z), 1, angle)))
+            terms.append(presented((up - down) * IMAGINARY, function_of(sp.sin(Z), 1, angle)))
+        else:
+            terms.append(presented(up, function_of(EXP, 1, exponent)))
+    return sp.Add(*terms)
+
+
+def is_nested(state: State) -> bool:
+    """Whether a function of operators stands inside another."""
+    functions = state.atoms(OperatorFunction) if isinstance(state, sp.Expr) else ()
+    return any(holds_function(function.argument) for function in functions)
+
+
+def without_functions(form: Form) -> Form:
+    """The same operator as a polynomial, if its functions hold one component of each of some finite subsystems."""
+
+    def image(factor: Factor, numbers: Callable | None = None) -> Form:
+        head: Any = factor[0]
+        if numbers is not None:
+            argument = head.argument.mapped(
+                lambda *x: y if (y := numbers(*x)) is not None else Form({(x,): 1})
+            )
+            return without_functions(applied(head.body, argument))
+        if factor[1] is not None:
+            return Form({(factor,): 1})
+        if not isinstance(head, Applied) or (polynomial := projected(head, image)) is None:
+            raise Unsolved
+        return polynomial
+
+    return Form.sum(reduce(product, map(image, word), Form.scalar(x)) for word, x in form.terms.items())
+
+
+def recombined(problem: Problem, expr: sp.Expr) -> State:
+    """The expression, or its normal form if that is shorter. Through exponentials the kernel sees cos² + sin²."""
+    parts = list(islice(sp.preorder_traversal(expr), _MOST_PARTS))
+    functions = [part for part in parts if isinstance(part, OperatorFunction)]
+    if len(parts) == _MOST_PARTS or len(functions) > _MOST_FUNCTIONS or not all(map(_is_simple, functions)):
+        return expr
+    waves = {f: operator_function(f.body.rewrite(_WAVES, sp.exp), f.argument) for f in functions}
+    form = problem.read(expr.xreplace(waves)).tidy()
+    if not any(isinstance(composite, Applied) for composite in form.composites):
+        return form
+    return min(expr, _paired(form), key=lambda candidate: len(str(candidate)))

@@ -1,0 +1,5 @@
+"""Functions of operators, as factors of a word."""
+
+from .applied import NoInverse
+
+__all__ = ["NoInverse"]  # released pickles look for it here

@@ -1,0 +1,1 @@
+"""Sums and integrals over indices, as factors of a word."""

@@ -1,0 +1,187 @@
+"""The ranges of bound indices, and the indicators that say whether an index lies in one."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from functools import cache
+from itertools import combinations, count
+from typing import NamedTuple
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from ...scalars.conversion import atom_symbols, map_atoms, to_scalar, to_sympy
+from ...scalars.exact import Atom, Coefficient, Kind, from_terms, terms_of, total
+
+
+class Limit(NamedTuple):
+    """One bound index. A sequence of limits lists the innermost first, as SymPy does."""
+
+    variable: sp.Symbol
+    lower: sp.Expr
+    upper: sp.Expr
+    integral: bool = False
+
+    @property
+    def symbols(self) -> set:
+        return self.lower.free_symbols | self.upper.free_symbols
+
+    def substituted(self, mapping: Mapping) -> "Limit":
+        variable, lower, upper = (part.xreplace(mapping) for part in self[:3])
+        return Limit(variable, sp.expand(lower), sp.expand(upper), self.integral)
+
+
+@cache
+def _standard(position: int, integral: bool) -> sp.Dummy:
+    letters = "pqrs" if integral else "ijlm"
+    name = letters[position % 4] + (str(position // 4) if position >= 4 else "")
+    # Fixed indices make these the same in every process; being Dummies, they capture no symbol of the user's.
+    number = 731_001 + 2 * position + integral
+    return sp.Dummy(name, number, real=True) if integral else sp.Dummy(name, number, integer=True)
+
+
+def standard_variables(limits: Sequence[Limit], taken: Collection) -> list[sp.Dummy]:
+    """The first standard variables that are not taken, and print like none that is; the outermost comes first."""
+    names = {symbol.name for symbol in taken if symbol.is_Symbol or isinstance(symbol, sp.Idx)}
+
+    def unused(integral: bool) -> Iterator[sp.Dummy]:
+        return (v for position in count() if (v := _standard(position, integral)).name not in names)
+
+    free = {False: unused(False), True: unused(True)}
+    return [next(free[limit.integral]) for limit in reversed(limits)][::-1]
+
+
+def is_whole(expr: sp.Expr) -> bool:
+    """Whether ``expr`` is an integer, given that an unknown in an index is one unless declared otherwise."""
+    if expr.is_integer is not None:
+        return expr.is_integer
+    if expr.is_Pow:
+        return is_whole(expr.base) and bool(expr.exp.is_nonnegative or expr.exp.is_Symbol)
+    if (
+        expr.is_Add
+        or expr.is_Mul
+        or isinstance(expr, sp.Mod | sp.Abs | sp.Min | sp.Max | sp.floor | sp.ceiling)
+    ):
+        return isinstance(expr, sp.floor | sp.ceiling) or all(map(is_whole, expr.args))
+    return isinstance(expr, sp.Symbol | sp.Indexed | AppliedUndef)
+
+
+def _extreme(expr: sp.Expr, limits: Iterable[Limit], lowest: bool) -> sp.Expr:
+    """A bound on ``expr`` over the ranges of the bound indices and of any ``Idx``."""
+
+    def bounded(expr: sp.Expr, variable: sp.Expr, lower: sp.Expr | None, upper: sp.Expr | None) -> sp.Expr:
+        slope = expr.coeff(variable)
+        if not slope.is_Number or not slope or (expr - slope * variable).has(variable):
+            return expr
+        end = lower if (slope > 0) == lowest else upper
+        return expr if end is None or end.is_infinite else sp.expand(expr.xreplace({variable: end}))
+
+    for remainder in expr.atoms(sp.Mod):
+        if is_whole(remainder) and not remainder.args[1].is_negative:  # a modulus counts the sites of a ring
+            expr = bounded(expr, remainder, sp.S.Zero, remainder.args[1] - 1)
+    for variable, lower, upper, _ in limits:
+        expr = bounded(expr, variable, lower, upper)
+    for index in expr.atoms(sp.Idx):
+        expr = bounded(expr, index, index.lower, index.upper)
+    return expr
+
+
+def indicator(margin: sp.Expr, limits: Sequence[Limit] = ()) -> Coefficient:
+    """1 where ``margin >= 0`` and 0 elsewhere, decided by the ranges where they can."""
+    margin = sp.expand(margin)
+    if _extreme(margin, limits, lowest=True).is_extended_nonnegative:
+        return 1
+    if _extreme(margin, limits, lowest=False).is_extended_negative:
+        return 0
+    return to_scalar(sp.Heaviside(margin, 1))
+
+
+def within(value: sp.Expr, limit: Limit, others: Sequence[Limit]) -> Coefficient:
+    """Whether ``value`` lies in the range. A Dirac delta on the end of a range counts half."""
+    product = 1
+    for end, margin in ((limit.lower, value - limit.lower), (limit.upper, limit.upper - value)):
+        if end.is_infinite:
+            continue
+        if not limit.integral:
+            product = product * indicator(margin, others)
+        elif not (margin.has(*(o.variable for o in others)) and indicator(margin, others) == 1):
+            product = product * to_scalar(sp.Heaviside(sp.expand(margin)))
+    return product
+
+
+def condition(truth: sp.Basic) -> Coefficient:
+    """The indicator of a SymPy condition."""
+    if isinstance(truth, sp.And):
+        product = 1
+        for part in truth.args:
+            product = product * condition(part)
+        return product
+    if isinstance(truth, sp.GreaterThan | sp.LessThan):
+        return indicator(truth.gts - truth.lts)
+    if isinstance(truth, sp.Eq | sp.Ne) and truth.lhs.is_integer and truth.rhs.is_integer:
+        delta = to_scalar(sp.KroneckerDelta(*truth.args))
+        return delta if isinstance(truth, sp.Eq) else 1 - delta
+    return to_scalar(sp.Piecewise((1, truth), (0, True)))
+
+
+def indicators_decided(value: Coefficient, limits: Sequence[Limit]) -> Coefficient:
+    """Settle each indicator that the ranges decide, and write the others in one way."""
+
+    def image(atom: Atom, power: int) -> Coefficient:
+        margin = margin_of(atom)
+        return None if margin is None else indicator(margin, limits)
+
+    return without_implied_indicators(map_atoms(value, image))
+
+
+def margin_of(atom: Atom) -> sp.Expr | None:
+    """m, if the atom is the indicator of m >= 0."""
+    step = atom.kind is Kind.IDEMPOTENT and isinstance(atom.base, sp.Heaviside) and atom.base.args[1] == 1
+    return atom.base.args[0] if step else None
+
+
+def without_implied_indicators(value: Coefficient) -> Coefficient:
+    """Of N >= 2 and N >= 3 keep the second, and drop a term whose indicators exclude one another."""
+    if not any(margin_of(atom) is not None for monomial in terms_of(value) for atom, _ in monomial):
+        return value
+    parts = []
+    for monomial, number in terms_of(value).items():
+        margins = {pair: margin for pair in monomial if (margin := margin_of(pair[0])) is not None}
+        if not any((x + y).is_Number and x + y < 0 for x, y in combinations(margins.values(), 2)):
+            implied = {
+                pair
+                for pair, x in margins.items()
+                for y in margins.values()
+                if (x - y).is_Number and x - y > 0
+            }
+            parts.append(from_terms({monomial - implied: number}))
+    return total(parts)
+
+
+def with_poles_guarded(value: Coefficient) -> Coefficient:
+    """Write Heaviside(i - k - 1, 1)/(i - k) as a Piecewise, since SymPy makes nan of that product at i = k."""
+    if not any(margin_of(atom) is not None for monomial in terms_of(value) for atom, _ in monomial):
+        return value
+    parts = []
+    for monomial, number in terms_of(value).items():
+        steps = {pair: margin for pair in monomial if (margin := margin_of(pair[0])) is not None}
+        poles = frozenset(
+            (atom, power)
+            for atom, power in monomial
+            if power < 0 and any(len(atom_symbols(atom) & m.free_symbols) > 1 for m in steps.values())
+        )
+        if poles:
+            inside = sp.And(*(margin >= 0 for margin in steps.values()))
+            number *= to_scalar(sp.Piecewise((to_sympy(from_terms({poles: 1})), inside), (0, True)))
+            monomial = monomial - poles - steps.keys()
+        parts.append(number * from_terms({frozenset(monomial): 1}))
+    return total(parts)
+
+
+def bound_expr(body: sp.Expr, limits: Iterable[Limit]) -> sp.Expr:
+    """Nested ``Sum`` and ``Integral``. Their constructors are bypassed, as they fold a Piecewise around operators."""
+    for variable, lower, upper, integral in limits:
+        kind = sp.Integral if integral else sp.Sum
+        inner = body.args if type(body) is kind else (body,)
+        commutative = body.is_commutative
+        body = sp.Expr.__new__(kind, *inner, sp.Tuple(variable, lower, upper))
+        body.is_commutative = commutative
+    return body

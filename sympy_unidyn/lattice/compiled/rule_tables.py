@@ -1,0 +1,131 @@
+"""The Hamiltonian and the point group as the tables that ``expand.py`` reads."""
+
+from functools import lru_cache
+from itertools import product
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from ..models.model import PHASE, Model
+from ..models.symmetry import Group
+from ..storage.layer import Shape, limbs_for, padded
+from . import expand
+
+
+def _quads(lanes: object) -> np.ndarray:
+    """Rows of four lanes as rows of two words."""
+    return np.ascontiguousarray(lanes, np.int32).reshape(-1, 4).view(np.int64)
+
+
+@lru_cache(maxsize=16)
+def _group_tables(group: Group) -> tuple[np.ndarray, np.ndarray]:
+    """The elements, and for each pose of a string the chain of elements that bring it to the best pose."""
+    axes = np.array([(*g.axes, *range(len(g.axes), 3)) for g in group])
+    signs = np.array([padded(g.signs, 1) for g in group])
+    shuffles = 2 * np.array([g.sublattices for g in group])
+    elements = np.column_stack([axes, signs, [g.character for g in group], shuffles]).astype(np.int64)
+
+    states = np.array(list(product(range(3), repeat=6)))
+    ranks, directions, bits = states[:, :3], states[:, 3:] - 1, [1, 2, 4]
+    following = np.roll(ranks, -1, axis=1)
+    poses = ((ranks > following) @ bits | (following > ranks) @ bits << 3) << 6
+    poses |= (directions > 0) @ bits << 3 | (directions < 0) @ bits
+    poses, distinct = np.unique(poses, return_index=True)
+    merit = (ranks[:, axes] @ [243, 81, 27] + (directions[:, axes] * signs) @ [9, 3, 1])[distinct]
+    owners, numbers = (merit == merit.max(1, keepdims=True)).nonzero()
+    continues = np.append(owners[1:] == owners[:-1], False)
+    links = numbers | np.where(continues, 4097 + np.arange(len(numbers)), 0) << 12
+    heads = np.zeros(4096, np.int64)
+    heads[poses] = links[np.searchsorted(owners, np.arange(len(poses)))]
+    return elements, np.concatenate([heads, links])
+
+
+class Grid(NamedTuple):
+    """A source box with a margin for the terms that stick out of it."""
+
+    size: int
+    most_sites: int  # in the box of a product
+    bounds: list[int]  # three quads: the box's lowest and highest corner, and the strides between cells
+    cells: np.ndarray
+    factors: np.ndarray
+
+
+class Rules:
+    """A *move* is a term of the Hamiltonian placed so that a given one of its factors meets a given letter."""
+
+    def __init__(self, model: Model, group: Group) -> None:
+        self.model, self.group = model, group
+        self.elements, self.candidates = _group_tables(group)
+        self.axis_orders = np.array(sorted({tuple(row) for row in self.elements[:, :3].tolist()}))
+        geometry, terms = model.geometry, model.hamiltonian
+        self.extents = np.array([padded(extent, 0) for extent in model.extents], np.int64)
+        self.longest_term = max(map(len, terms), default=1)
+        self.monomials = sorted({code for weights in terms.values() for code in weights})
+        self.coupling_bits = max((c.bit_length() for cs in terms.values() for c in cs.values()), default=1)
+
+        numbers = {code: number for number, code in enumerate(self.monomials)}
+        size = 8 * limbs_for(self.coupling_bits)
+        couplings: list[list[int]] = []
+        spans = {}
+        for term, weights in terms.items():
+            spans[term] = len(couplings), len(couplings) + len(weights)
+            for code, value in weights.items():
+                magnitude = np.frombuffer(abs(value).to_bytes(size, "little"), "<i8")
+                couplings.append([numbers[code], value < 0, *magnitude])
+        self.couplings = np.array(couplings, np.int64).reshape(-1, 2 + size // 8)
+
+        first_move, moves = [0], []
+        factors: list[tuple[int, ...]] = []
+        self.most_per_site = self.strength = 1  # the most products, and the most coupling, at one site
+        for met, letter in product(range(geometry.sublattices), range(4)):
+            contacts = model.contacts.get((met, letter), [])
+            for term, contact in contacts:
+                span = len(factors), len(factors) + len(term)
+                moves.append((*(end * expand.FACTOR_WORDS for end in span), *spans[term]))
+                for place, (site, factor) in enumerate(term):
+                    cell, sublattice = geometry.locate(site - term[contact][0] + met)
+                    factors.append((*padded(cell, 0), sublattice - met, sublattice, factor, place < contact))
+            first_move.append(len(moves) * expand.MOVE_WORDS)
+            values = [abs(value) for term, _ in contacts for value in terms[term].values()]
+            self.most_per_site = max(self.most_per_site, len(values))
+            self.strength = max(self.strength, sum(values))
+        self.first_move = np.array(first_move, np.int64)
+        self.moves = np.array(moves, np.int64).reshape(-1, expand.MOVE_WORDS)
+
+        table = np.array(factors, np.int64).reshape(-1, 7)
+        self._steps, own, earlier = table[:, :3], table[:, 5], table[:, 6]
+        columns, masses = [_quads(table[:, :4] * [1, 1, 1, 0]), table[:, 3:6]], np.array(expand.MASSES)
+        for old in range(4):
+            turn = np.array(PHASE)[4 * own + old]
+            columns.append(turn | (turn & earlier) << expand.EARLIER | (own == old) * (1 << expand.EMPTIED))
+            columns.append(_quads(np.repeat(masses[own ^ old] - masses[old], 4)))
+        self._factors = np.column_stack(columns)
+        self._grids: dict[Shape, Grid] = {}
+
+    def grid(self, shape: Shape) -> Grid:
+        if (grid := self._grids.get(shape)) is None:
+            # A sweep asks for one shape many times in a row, and small steps ask for the same few again.
+            if sum(known.cells.size + known.factors.size for known in list(self._grids.values())) > 100_000:
+                self._grids = {}
+            grid = self._grids[shape] = self._new_grid(shape)
+        return grid
+
+    def _new_grid(self, shape: Shape) -> Grid:
+        sublattices, margin = self.model.geometry.sublattices, self.extents.max(0)
+        spans = (shape + 2 * margin).tolist()
+        strides = np.array([spans[1] * spans[2], spans[2], 1])
+        points = np.indices((*shape, sublattices)).reshape(4, -1).T + (*margin, 0)
+        own = points[:, 3].copy()
+        points[:, 3] = 1
+        cells = np.column_stack([_quads(points), points[:, :3] @ strides * sublattices + own, own])
+        factors = self._factors.copy()
+        factors[:, expand.SPOT] += self._steps @ strides * sublattices
+        bounds = _quads([(*margin, 1), (*(margin + shape - 1), 1), (*strides, 0)])
+        return Grid(
+            prod(spans) * sublattices,
+            int((shape + self.extents).prod(1).max()) * sublattices,
+            bounds.ravel().tolist(),
+            cells.astype(np.int64, order="C"),
+            factors,
+        )

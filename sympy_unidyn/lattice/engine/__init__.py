@@ -1,0 +1,1 @@
+"""Running the steps: planning, threads, Dask and progress."""

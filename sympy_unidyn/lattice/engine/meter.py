@@ -1,0 +1,71 @@
+"""Progress on stderr: a bar on a terminal or in a notebook, and plain lines in a log."""
+
+import sys
+from time import monotonic
+from typing import Any
+
+from ... import progress as settings
+from ..storage.memory import MB, resident
+
+LOG_SECONDS = 30.0
+
+
+def _duration(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
+
+
+class Meter:
+    """``show`` is True, False, or None for "once the run has proved slow"."""
+
+    def __init__(self, show: bool | None, last_order: int) -> None:
+        self._last_order = last_order
+        self._started = self._step_started = self._logged = monotonic()
+        self._visible_from = self._started + {True: 0, None: settings.QUIET_SECONDS, False: 1e99}[show]
+        self._redraws = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+        self._bar: Any = None
+        self._order = self._strings = 0
+        self._size, self._growth, self._head_start = 1, 1.0, 0
+
+    def begin(self, order: int, strings: int, size: int, growth: float, done: int = 0) -> None:
+        """A step of ``size`` units starts, and each later one should take ``growth`` times as long."""
+        self._order, self._strings, self._size, self._growth = order, strings, max(size, 1), growth
+        self._step_started, self._head_start = monotonic(), done
+
+    def update(self, done: int) -> None:
+        now = monotonic()
+        if now < self._visible_from or now - self._logged < (0.2 if self._redraws else LOG_SECONDS):
+            return
+        self._show(done, f"{done / self._size:.0%} done, from {self._strings:,} strings")
+
+    def finish(self, strings: int) -> None:
+        if monotonic() >= self._visible_from:
+            self._show(self._size, f"{strings:,} strings")
+
+    def note(self, text: str) -> None:
+        if self._visible_from < 1e98 and sys.stderr is not None:
+            print(text, file=sys.stderr, flush=True)
+
+    def _show(self, done: int, state: str) -> None:
+        self._logged = now = monotonic()
+        later = sum(self._growth**k for k in range(1, min(self._last_order - self._order, 100) + 1))
+        left = self._size * (1 + later) - done
+        text = f"order {self._order}/{self._last_order}: {state}, {resident() / MB:,.0f} MB"
+        text += f", {_duration(now - self._started)} elapsed"
+        # The first steps grow erratically and take no time: they would forecast minutes for a job of a second.
+        if left and done > self._head_start and (done < self._size or now - self._step_started > 0.1):
+            seconds = left * (now - self._step_started) / (done - self._head_start)
+            text += f", about {_duration(seconds)} left" if seconds < 3e7 else ", over a year left"
+        if not self._redraws:
+            self.note(text)
+            return
+        if self._bar is None:
+            from tqdm import tqdm
+
+            self._bar = tqdm(total=1, bar_format="{bar:10} {desc}", leave=False)
+        self._bar.n = done / self._size
+        self._bar.set_description_str(text)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()

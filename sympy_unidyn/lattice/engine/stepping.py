@@ -1,0 +1,147 @@
+"""Runs the steps of a Pauli model: in plain Python while the job is small, compiled once it is not."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from ..models.model import Model, Polynomial, String, Sums
+from ..models.symmetry import Group
+from ..storage.blocks import Folder
+from ..storage.layer import Layer, PackedLayer, boxes, fits_in_rows, pack, unpack
+from ..storage.memory import Memory, budget_within, cores
+from ..storage.records import Record
+from . import plain
+from .meter import Meter
+
+if TYPE_CHECKING:
+    from ..storage.store import Store
+
+# The products that plain Python forms in about the time that it takes to start the compiled engine:
+PRODUCTS_PER_LOADING = 250_000
+PRODUCTS_PER_STEP = 300  # once its kernels are loaded
+
+
+@dataclass(frozen=True)
+class Options:
+    workers: int = field(default_factory=cores)
+    memory_limit: int | None = None
+    client: Any = None
+    progress: bool | None = None
+
+
+class History:
+    """The orders of a model that have been computed, from 0 up."""
+
+    def __init__(self, model: Model, group: Group, store: "Store | None" = None) -> None:
+        self.model, self.group, self.store = model, group, store
+        self.records = [Record(plain.sums(model, model.observable, True, True), model.observable, True)]
+        self.memory = Memory(1 << 62)
+        self.folder = Folder() if store is None else store.folder
+        if store is not None:
+            self.records += store.records()
+
+    def terms(self, layer: Layer) -> Iterator[tuple[String, Polynomial]]:
+        return unpack(self.model, self.group, layer)
+
+    def sums(self, order: int, norm: bool = False, expectation: bool = False) -> Sums:
+        """The sums of one order. Those that were put off are taken from its layer now."""
+        record = self.records[order]
+        norm, expectation = norm and record.sums.norm is None, expectation and record.sums.expectation is None
+        if (norm or expectation) and record.layer is not None:
+            if isinstance(record.layer, PackedLayer):
+                from .compiled_steps import survey_layer
+
+                found = survey_layer(self.model, self.group, record.layer, norm, expectation, self.memory)
+            else:
+                found = plain.sums(self.model, record.layer, norm, expectation)
+            record.sums.norm = found.norm if norm else record.sums.norm
+            record.sums.expectation = found.expectation if expectation else record.sums.expectation
+        return record.sums
+
+    def _set(self, order: int, record: Record) -> None:
+        if self.store is not None:
+            self.store.save(order, record)
+        self.records[order : order + 1] = [record]
+
+    def extend(self, last: int, keep: bool, norm: bool, expectation: bool, options: Options) -> None:
+        """Compute through order ``last``. Unless ``keep``, hold only the layer that the next step needs."""
+        records = self.records
+        lacking = [n for n in range(last + 1) if n >= len(records) or (keep and records[n].layer is None)]
+        for order, record in enumerate(records[: last + 1]):
+            if keep and record.layer is not None and not record.kept:
+                self._set(order, Record(record.sums, record.layer, True))
+        if not lacking:
+            return
+        if self.store is not None:
+            norm = expectation = True
+        start = max(n for n in range(lacking[0]) if records[n].layer is not None)
+        with closing(Meter(options.progress, last)) as meter:
+            compiled = None
+            layer: Layer
+            products_so_far = 0
+            for order in range(start + 1, lacking[-1] + 1):
+                if order < len(records) and records[order].layer is not None:
+                    continue
+                previous = records[order - 1]
+                source, wanted = previous.layer or {}, (keep or order < last, norm, expectation)
+                growth = self._growth(order - 1)
+                products = 0 if isinstance(source, PackedLayer) else plain.work(self.model, source)
+                products_so_far += products
+                if self._takes_rows(order, source, products, products_so_far, growth, last, options):
+                    if compiled is None:
+                        from .compiled_steps import CompiledEngine
+
+                        compiled = CompiledEngine(self, options, meter)
+                    if not isinstance(source, PackedLayer):
+                        source = pack(self.model, self.group, order - 1, source, self.folder)
+                    consume = not previous.kept and self.store is None
+                    sums, layer = compiled.step(order, source, growth, consume, *wanted)
+                else:
+                    meter.begin(order, previous.sums.strings, previous.sums.strings, growth)
+                    terms = plain.commute(self.model, self._metered(source, meter, options))
+                    sums, layer = plain.sums(self.model, terms, norm, expectation), terms
+                self._set(order, Record(sums, layer if wanted[0] else None, keep))
+                if not previous.kept and (wanted[0] or self.store is None):
+                    self._set(order - 1, Record(previous.sums))
+                meter.finish(sums.strings)
+
+    def _metered(self, layer: Layer, meter: Meter, options: Options) -> Iterator[tuple[String, Polynomial]]:
+        for done, term in enumerate(self.terms(layer), 1):
+            yield term
+            if done % 4096 == 0:
+                meter.update(done)
+                budget_within(options.memory_limit)  # plain terms cannot be spilled, so this refuses
+
+    def _growth(self, order: int) -> float:
+        """The factor by which the strings have lately grown in one order."""
+        span = min(order, 2)
+        counts = [max(1, self.records[n].sums.strings) for n in (order - span, order)]
+        return max(1.0, counts[1] / counts[0]) ** (1 / max(span, 1))
+
+    def _takes_rows(
+        self,
+        order: int,
+        source: Layer,
+        products: int,
+        so_far: int,
+        growth: float,
+        last: int,
+        options: Options,
+    ) -> bool:
+        if self.model.geometry.dimension > 3:
+            return False
+        if isinstance(source, PackedLayer):
+            shapes = {shard.shape for shard in source.shards}
+        else:
+            if products <= PRODUCTS_PER_STEP:
+                return False
+            # Early growth overstates later growth, so a forecast counts only once the steps are sizeable.
+            ahead = products * sum(growth**k for k in range(1, min(last - order, 50) + 1))
+            expected = so_far + (ahead if products > PRODUCTS_PER_LOADING // 100 else 0)
+            loaded = f"{__package__}.compiled" in sys.modules or options.client is not None
+            if not loaded and expected <= PRODUCTS_PER_LOADING:
+                return False
+            shapes = set(boxes(self.model, source))
+        return bool(shapes) and fits_in_rows(self.model, self.group, order, shapes)

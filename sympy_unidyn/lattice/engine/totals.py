@@ -1,0 +1,139 @@
+"""Moments, expectation values and string counts, summed shard by shard."""
+
+from collections.abc import Iterator
+from math import prod
+
+import numpy as np
+
+from ...limits import check_size
+from ..compiled import merge
+from ..models.model import Model, add_into, monomial_product
+from ..models.symmetry import Group
+from ..storage.blocks import WORD
+from ..storage.layer import Layout
+from ..storage.memory import Memory
+from ..storage.records import Totals, Wanted
+
+
+class _Pairs:
+    """Two codes for each monomial, whose sum determines the left one times the conjugate of the right one.
+
+    They are the exponents in a mixed radix if the sum fits in a word, and otherwise the monomials' numbers.
+    """
+
+    def __init__(self, model: Model, monomials: list[int]) -> None:
+        self._model, self._monomials = model, monomials
+        data = b"".join(code.to_bytes(8 * model.variables, "little") for code in monomials)
+        left = np.frombuffer(data, WORD).reshape(-1, model.variables)
+        right = left[:, [0, *(1 + place for place in model.conjugates)]]
+        right[:, 0] *= 3  # the conjugate of i
+        self._radix = [
+            a + b + 1 for a, b in zip(*(x.max(0, initial=0).tolist() for x in (left, right)), strict=True)
+        ]
+        self._by_number = prod(self._radix) >= 1 << 62
+        if self._by_number:
+            self.codes = np.arange(len(monomials), dtype=np.int64) << np.array([[31], [0]])
+        else:
+            self._units = np.cumprod([1, *self._radix[:-1]])
+            self.codes = np.array([left, right]) @ self._units
+
+    def products(self, codes: list[int]) -> Iterator[tuple[int, int]]:
+        """The monomial and the sign for each sum of codes."""
+        if self._by_number:
+            for code in codes:
+                right, flip = self._model.conjugate(self._monomials[code % (1 << 31)])
+                code, sign = monomial_product(self._monomials[code >> 31], right)
+                yield code, sign * flip
+            return
+        powers = np.array(codes, np.int64)[:, None] // self._units % self._radix
+        signs = (1 - (powers[:, 0] & 2)).tolist()
+        powers[:, 0] &= 1
+        yield from zip(_integers(powers), signs, strict=True)
+
+
+class Surveyor:
+    """One thread's running sums over the shards of a layer."""
+
+    def __init__(
+        self, model: Model, group: Group, layout: Layout, monomials: list[int], wanted: Wanted, memory: Memory
+    ) -> None:
+        self._monomials, self._memory = monomials, memory
+        self._settings = layout.monomial_bits, layout.stabilizer_bits, layout.tag_bits, len(group)
+        self._model, self._pairs = model, _Pairs(model, monomials)
+        self._norm_slots = wanted.norm * max(1024, 16 * len(monomials))
+        # The state has every symmetry of the lattice, so an odd observable has no expectation in it.
+        self._expectation_slots = 1024 * (wanted.expectation and all(g.character > 0 for g in group))
+        self._used = np.zeros(len(monomials), np.int64)
+        self._tally = np.zeros(merge.TALLY_WORDS, np.int64)
+        self._totals = Totals()
+        self._allocate(1)
+
+    def _allocate(self, limbs: int) -> None:
+        # One limb more than a summand needs leaves room for 2**64 of them.
+        self._limbs = limbs
+        self._norms = self._memory.zeros(self._norm_slots, 2 + 2 * limbs + 1)
+        self._expectations = self._memory.zeros(self._expectation_slots, 2 + limbs + 1)
+        self._magnitudes = self._memory.zeros(len(self._monomials), 3 + limbs)
+
+    def survey(self, rows: np.ndarray, words: int) -> tuple[int, int]:
+        """Add gathered rows to the sums. Returns their ``weight_bits`` and ``longest``."""
+        if rows.shape[1] - words > self._limbs:
+            self._drain()
+            self._allocate(rows.shape[1] - words)
+        self._tally[merge.WEIGHT_BITS] = self._tally[merge.LONGEST] = start = 0
+        settings = np.array((words, *self._settings), np.int64)
+        while True:
+            tables = self._norms, self._expectations, self._used, self._tally, self._magnitudes
+            start = merge.survey(rows, start, settings, self._pairs.codes, *tables)
+            if start == len(rows):
+                return int(self._tally[merge.WEIGHT_BITS]), int(self._tally[merge.LONGEST])
+            # A table is half full. Larger ones are drained less often, so they grow while memory allows.
+            most = self._memory.budget // 256
+            if 4 * self._tally[merge.NORM_ENTRIES] > self._norm_slots and self._norms.nbytes < most:
+                self._norm_slots *= 4
+            if 4 * self._tally[merge.EXPECTATION_ENTRIES] > self._expectation_slots:
+                self._expectation_slots *= 4 if self._expectations.nbytes < most else 1
+            self._drain()
+            self._allocate(self._limbs)
+
+    def _drain(self) -> None:
+        totals = self._totals
+        # The sums of a row with itself, and those of two different rows, which were paired in one order only.
+        by_code: dict[int, list[int]] = {}
+        for kind, code, value in _entries(self._norms):
+            by_code.setdefault(code, [0, 0])[kind >> 1 & 1] += (kind >> 2) * (-value if kind & 1 else value)
+        for (code, sign), (same, different) in zip(
+            self._pairs.products(list(by_code)), by_code.values(), strict=True
+        ):
+            conjugate, flip = self._model.conjugate(code)
+            add_into(totals.norm, code, sign * (same + different))
+            add_into(totals.norm, conjugate, sign * flip * different)
+        check_size(len(totals.norm), "a moment")
+        bits, size = merge.COUNT_BITS, 1 << merge.COUNT_BITS
+        for kind, counts, value in _entries(self._expectations):
+            letters = counts % size, (counts >> bits) % size, counts >> (2 * bits)
+            code = self._monomials[kind // 2 - 1]
+            add_into(totals.expectation.setdefault(letters, {}), code, -value if kind & 1 else value)
+        totals.strings += int(self._tally[merge.STRINGS])
+        self._tally[[merge.STRINGS, merge.NORM_ENTRIES, merge.EXPECTATION_ENTRIES]] = 0
+
+    def take(self) -> Totals:
+        """The sums since the last call."""
+        self._drain()
+        totals, self._totals = self._totals, Totals()
+        totals.used = set(np.flatnonzero(self._used).tolist())
+        return totals
+
+
+def _integers(words: np.ndarray) -> list[int]:
+    """Each row as one unsigned integer."""
+    data, size = words.astype(WORD).tobytes(), 8 * words.shape[1]
+    return [int.from_bytes(data[at : at + size], "little") for at in range(0, len(data), size)]
+
+
+def _entries(table: np.ndarray) -> Iterator[tuple[int, int, int]]:
+    """Empty a table of sums, giving each key's two words and its sum."""
+    places = np.flatnonzero(table[:, 0])
+    entries = table[places]
+    table[places] = 0
+    return zip(entries[:, 0].tolist(), entries[:, 1].tolist(), _integers(entries[:, 2:]), strict=True)

@@ -1,0 +1,1 @@
+"""From expressions to the integer model that the engines run, and its symmetry."""

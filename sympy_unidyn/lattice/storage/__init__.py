@@ -1,0 +1,1 @@
+"""Where rows live: memory, spill files and the run directory."""

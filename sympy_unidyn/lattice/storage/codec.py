@@ -1,0 +1,216 @@
+"""A run's records as JSON values, and back. ``doc/stored-format.rst`` is the specification.
+
+Nothing read is evaluated as text: a scalar is a tree whose nodes come from a fixed list of SymPy's classes.
+"""
+
+from functools import cache
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from ...errors import InvalidInput, shown
+from ..models.model import Geometry, Model, Polynomial, Sums, Terms, exponents, monomial
+from ..models.notation import Label, Notation
+from ..models.symmetry import Element, Group
+from .blocks import ROWS_FILE, Block, Folder
+from .layer import Layer, Layout, PackedLayer, Shard
+from .records import Checkpoint, Record, Sizing, Totals
+
+_CONSTANTS = {type(c).__name__: c for c in (sp.I, sp.pi, sp.E, sp.EulerGamma, sp.Catalan, sp.GoldenRatio)}
+
+
+@cache
+def _classes() -> dict[str, Any]:
+    functions = [getattr(sp.functions, name) for name in sp.functions.__all__]
+    found = [sp.Add, sp.Mul, sp.Pow, sp.Indexed, *(f for f in functions if isinstance(f, sp.FunctionClass))]
+    return {kind.__name__: kind for kind in found}
+
+
+def _tree(expr: Any) -> list:
+    name = type(expr).__name__
+    if isinstance(expr, sp.Rational):
+        return ["Rational", f"{expr.p:x}", f"{expr.q:x}"]
+    if isinstance(expr, sp.Float):
+        return ["Float", _tree(sp.Rational(expr)), expr._prec]
+    if type(expr) is sp.Symbol:
+        return ["Symbol", expr.name, expr.assumptions0]
+    if type(expr) is sp.IndexedBase and expr.shape is None:
+        return ["IndexedBase", _tree(expr.label)]
+    if isinstance(expr, AppliedUndef):
+        return ["Function", name, dict(expr.func._kwargs), *map(_tree, expr.args)]
+    if _CONSTANTS.get(name) is expr or _classes().get(name) is type(expr):
+        return [name, *map(_tree, expr.args)]
+    raise ValueError(expr)
+
+
+def _scalar(tree: list) -> Any:
+    name, *parts = tree
+    if name == "Rational":
+        return sp.Rational(int(parts[0], 16), int(parts[1], 16))
+    if name == "Float":
+        return sp.Float(_scalar(parts[0]), precision=int(parts[1]))
+    if name == "Symbol":
+        return sp.Symbol(parts[0], **{fact: bool(value) for fact, value in parts[1].items()})
+    if name == "IndexedBase":
+        return sp.IndexedBase(_scalar(parts[0]))
+    if name == "Function":
+        facts = {fact: bool(value) for fact, value in parts[1].items()}
+        return sp.Function(str(parts[0]), **facts)(*map(_scalar, parts[2:]))
+    return _CONSTANTS[name] if name in _CONSTANTS else _classes()[name](*map(_scalar, parts))
+
+
+def _checked_tree(expr: sp.Expr) -> list:
+    try:
+        if _scalar(tree := _tree(expr)) == expr:
+            return tree
+    except (ValueError, TypeError, AttributeError):
+        pass
+    raise InvalidInput(
+        f"The scalar {shown(expr)} cannot be stored in a directory. Put a Symbol in its place, and substitute "
+        "for that in the results."
+    )
+
+
+class Codec:
+    """Converts the records of one model, whose row files are in ``folder``."""
+
+    def __init__(self, geometry: Geometry, parameters: int, folder: Folder) -> None:
+        self._geometry, self._variables, self._folder = geometry, parameters + 1, folder
+
+    @classmethod
+    def write_model(cls, model: Model, notation: Notation) -> dict:
+        geometry = model.geometry
+        codec = cls(geometry, len(model.conjugates), Folder())
+        return {
+            "dimension": geometry.dimension,
+            "periodic": geometry.periodic,
+            "labels": [
+                [name, [x if isinstance(x, int | str) else _checked_tree(x) for x in index], basis]
+                for name, index, basis in notation.labels
+            ],
+            "parameters": [_checked_tree(parameter) for parameter in notation.parameters],
+            "conjugates": list(model.conjugates),
+            "precision": notation.precision,
+            "scales": [f"{notation.hamiltonian_scale:x}", f"{notation.observable_scale:x}"],
+            "hamiltonian": codec._write_terms(model.hamiltonian),
+            "observable": codec._write_terms(model.observable),
+        }
+
+    @classmethod
+    def read_model(cls, data: dict) -> tuple[Model, Notation]:
+        geometry = Geometry(data["dimension"], max(1, len(data["labels"])), data["periodic"])
+        codec = cls(geometry, len(data["parameters"]), Folder())
+        operators = codec._read_terms(data["hamiltonian"]), codec._read_terms(data["observable"])
+        labels = tuple(
+            Label(name, tuple(_scalar(x) if isinstance(x, list) else x for x in index), basis)
+            for name, index, basis in data["labels"]
+        )
+        first, second = (int(scale, 16) for scale in data["scales"])
+        notation = Notation(tuple(map(_scalar, data["parameters"])), labels, first, second, data["precision"])
+        return Model(geometry, tuple(data["conjugates"]), *operators), notation
+
+    @staticmethod
+    def read_group(data: list) -> Group:
+        return tuple(
+            Element(tuple(axes), tuple(signs), tuple(shuffle), sign) for axes, signs, shuffle, sign in data
+        )
+
+    def _write_polynomial(self, weights: Polynomial) -> list:
+        return [
+            [list(exponents(code, self._variables)), f"{value:x}"] for code, value in sorted(weights.items())
+        ]
+
+    def _read_polynomial(self, data: list) -> Polynomial:
+        return {monomial(powers): int(value, 16) for powers, value in data}
+
+    def _write_terms(self, terms: Terms) -> list:
+        def factor(site: int, letter: int) -> list[int]:
+            cell, sublattice = self._geometry.locate(site)
+            return [*cell, sublattice, letter]
+
+        return [
+            [[factor(*pair) for pair in string], self._write_polynomial(terms[string])]
+            for string in sorted(terms)
+        ]
+
+    def _read_terms(self, data: list) -> Terms:
+        site = self._geometry.site
+        return {
+            tuple(
+                (site(cell, sublattice), letter) for *cell, sublattice, letter in string
+            ): self._read_polynomial(weights)
+            for string, weights in data
+        }
+
+    def _write_sums(self, sums: Sums | Totals) -> dict:
+        values = sorted((sums.expectation or {}).items())
+        return {
+            "strings": sums.strings,
+            "norm": self._write_polynomial(sums.norm or {}),
+            "expectation": [
+                [letters, self._write_polynomial(weights)] for letters, weights in values if weights
+            ],
+        }
+
+    def _read_sums(self, data: dict) -> tuple[int, Polynomial, dict]:
+        values = {tuple(letters): self._read_polynomial(weights) for letters, weights in data["expectation"]}
+        return data["strings"], self._read_polynomial(data["norm"]), values
+
+    def _write_block(self, block: Block) -> dict:
+        return {"file": block.name, "rows": block.count, "width": block.width, "sha256": block.sha256}
+
+    def _read_block(self, data: dict) -> Block:
+        if not ROWS_FILE.fullmatch(data["file"]) or min(data["rows"], data["width"] - 1) < 1:
+            raise ValueError(data)
+        return Block(self._folder, data["rows"], data["width"], data["file"], str(data["sha256"]))
+
+    def _write_shard(self, shard: Shard) -> dict:
+        return shard._asdict() | {"block": self._write_block(shard.block)}
+
+    def _read_shard(self, data: dict) -> Shard:
+        block = self._read_block(data["block"])
+        shard = Shard(tuple(data["shape"]), data["words"], data["weight_bits"], data["longest"], block)
+        if not 0 < shard.words < shard.block.width:
+            raise ValueError(data)
+        return shard
+
+    def _write_layer(self, layer: Layer) -> dict:
+        if not isinstance(layer, PackedLayer):
+            return {"terms": self._write_terms(layer)}
+        return {
+            "layout": layer.layout._asdict(),
+            "monomials": [
+                None if code is None else exponents(code, self._variables) for code in layer.monomials
+            ],
+            "shards": [self._write_shard(shard) for shard in layer.shards],
+        }
+
+    def _read_layer(self, data: dict) -> Layer:
+        if "terms" in data:
+            return self._read_terms(data["terms"])
+        monomials = [None if powers is None else monomial(powers) for powers in data["monomials"]]
+        return PackedLayer(Layout(**data["layout"]), monomials, list(map(self._read_shard, data["shards"])))
+
+    def write_record(self, record: Record) -> dict:
+        layer = None if record.layer is None else self._write_layer(record.layer)
+        return self._write_sums(record.sums) | {"layer": layer, "kept": record.kept}
+
+    def read_record(self, data: dict) -> Record:
+        layer = None if data["layer"] is None else self._read_layer(data["layer"])
+        return Record(Sums(*self._read_sums(data)), layer, data["kept"])
+
+    def write_checkpoint(self, state: Checkpoint) -> dict:
+        return self._write_sums(state.totals) | {
+            "used": sorted(state.totals.used),
+            "sizing": state.sizing,
+            "cursor": state.cursor,
+            "runs": [[shape, part, self._write_block(block)] for shape, part, block in state.runs],
+            "shards": [self._write_shard(shard) for shard in state.shards],
+        }
+
+    def read_checkpoint(self, data: dict) -> Checkpoint:
+        runs = [(tuple(shape), part, self._read_block(block)) for shape, part, block in data["runs"]]
+        shards = list(map(self._read_shard, data["shards"]))
+        totals = Totals(*self._read_sums(data), set(data["used"]))
+        return Checkpoint(Sizing(*data["sizing"]), data["cursor"], runs, shards, totals)

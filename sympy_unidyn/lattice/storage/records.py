@@ -1,0 +1,68 @@
+"""The records of a run and of a step under way: what the engines fill in and a directory stores."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ..models.model import Polynomial, Sums, add_into
+from ..models.symmetry import Group
+from .blocks import Block
+from .layer import Layer, Shape, Shard
+
+
+@dataclass
+class Record:
+    """What is known of one order."""
+
+    sums: Sums
+    layer: Layer | None = None
+    kept: bool = False  # the layer was asked for, rather than held to start the next step from
+
+
+class Wanted(NamedTuple):
+    rows: bool
+    norm: bool
+    expectation: bool
+
+
+@dataclass
+class Totals:
+    """Sums over some shards. The norm is still to be divided by the group's size."""
+
+    strings: int = 0
+    norm: Polynomial = field(default_factory=dict)
+    expectation: dict[tuple[int, int, int], Polynomial] = field(default_factory=dict)
+    used: set[int] = field(default_factory=set)  # places in the list of monomials
+
+    def include(self, other: "Totals") -> None:
+        self.strings += other.strings
+        self.used |= other.used
+        for code, value in other.norm.items():
+            add_into(self.norm, code, value)
+        for letters, weights in other.expectation.items():
+            for code, value in weights.items():
+                add_into(self.expectation.setdefault(letters, {}), code, value)
+
+    def sums(self, group: Group, wanted: Wanted) -> Sums:
+        norm = {code: value // len(group) for code, value in self.norm.items()}
+        return Sums(
+            self.strings, norm if wanted.norm else None, self.expectation if wanted.expectation else None
+        )
+
+
+class Sizing(NamedTuple):
+    """The choices that decide how a step splits its boxes. A step that resumes must keep them."""
+
+    least_parts: int  # of a large box, so that every worker finds one
+    table_bytes: int
+    growth: float  # the expected ratio of new rows to old
+
+
+@dataclass
+class Checkpoint:
+    """A step at rest: the first ``cursor`` source shards are in ``runs``, or already in the finished part."""
+
+    sizing: Sizing
+    cursor: int = 0
+    runs: list[tuple[Shape, int, Block]] = field(default_factory=list)  # each with its box and part
+    shards: list[Shard] = field(default_factory=list)
+    totals: Totals = field(default_factory=Totals)

@@ -1,0 +1,169 @@
+"""log(e^A e^B) in the Lyndon basis, from its word coefficients, by Lazard elimination on NumPy arrays.
+
+Let z be the largest letter in a Lie polynomial. The polynomial is also one in the new letters
+[..[[x, z], z].., z], and if each of these is named by the word x z..z, repeating the step until one letter is
+left produces exactly the Lyndon brackets. Write the word x_1 z^k1 ... x_r z^kr as y_1^k1 ... y_r^kr. Then the
+new coefficients are the old ones in the variables y_j - y_(j-1): a Taylor shift for each pair of neighbours.
+Only words that start with their smallest letter take part. The work is about n 2^n, where a triangular solve
+needs 4^n / n^2.
+
+A word is an integer with one bit a letter: A is 0, B is 1, and the first letter is the highest bit. Its
+current letters are Lyndon words, marked by a second integer that has a bit set where each of them starts.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from math import factorial, gcd, lcm
+
+import numpy as np
+from sympy import Rational, S
+
+from ...progress import tracked
+from ..numbers import tanh_half_coefficients
+from .goldberg import Partition, partition_table
+from .hofstaetter import denominator_factor
+from .wide_integers import WideIntegers
+
+# One degree of the series: its Lyndon words in ascending order, their numerators, and the common denominator.
+_Degree = tuple[np.ndarray, np.ndarray, int]
+
+
+def lyndon_series(degree: int) -> dict[str, Rational]:
+    """The coefficient of every Lyndon word up to ``degree``."""
+    series = {"A": S.One, "B": S.One}
+    odd: dict[int, _Degree] = {1: (np.array([1]), np.array([1], dtype=object), 1)}  # only B: [A, A] vanishes
+    odd.update(_odd_degrees(degree - 1 + degree % 2))
+    rational = Rational.from_coprime_ints
+    for length in range(2, degree + 1):
+        words, numerators, denominator = odd[length] if length % 2 else _even_degree(length, odd)
+        for text, numerator in zip(_spelled(words, length), numerators.tolist(), strict=True):
+            if numerator:
+                common = gcd(numerator, denominator)
+                series[text] = rational(numerator // common, denominator // common)
+            else:
+                series[text] = S.Zero
+    return series
+
+
+def _odd_degrees(degree: int) -> Iterator[tuple[int, _Degree]]:
+    table = partition_table(degree)
+    partition_numbers = _partition_numbers(list(table), degree)
+    for length in range(3, degree + 1, 2):
+        denominator = factorial(length) * denominator_factor(length)
+        numerators = [h.p * (denominator // h.q) if sum(parts) == length else 0 for parts, h in table.items()]
+        values = WideIntegers(numerators, partition_numbers[length])
+        lyndon = _lyndon_words(length)
+        # A shift draws only on smaller words with as many Bs, so none past the last Lyndon word matters.
+        last = np.full(length, -1)
+        np.maximum.at(last, np.bitwise_count(lyndon), lyndon)
+        words = np.arange(1 << (length - 1), dtype=np.int32 if length < 31 else np.int64)
+        _eliminate(values, words[words <= last[np.bitwise_count(words)]], length)
+        yield length, (lyndon, values.take(lyndon), denominator)
+
+
+def _even_degree(length: int, odd: dict[int, _Degree]) -> _Degree:
+    """Z_even = tanh(ad A/2) Z_odd, and ad A only puts an A (a zero bit) in front of a Lyndon word."""
+    tanh = tanh_half_coefficients(length)
+    factors = {lower: tanh[length - lower] / odd[lower][2] for lower in range(1, length, 2)}
+    denominator = lcm(*(int(factor.denominator) for factor in factors.values()))
+    words = _lyndon_words(length)
+    numerators = np.zeros(len(words), dtype=object)
+    for lower, factor in factors.items():
+        lower_words, lower_numerators, _ = odd[lower]
+        numerators[np.searchsorted(words, lower_words)] += lower_numerators * int(factor * denominator)
+    return words, numerators, denominator
+
+
+def _lyndon_words(length: int) -> np.ndarray:
+    """The words of at least two letters that are smaller than each of their rotations."""
+    words = np.arange(1, 1 << (length - 1), 2)
+    for turn in range(1, length):
+        words = words[words < ((words << turn) & ((1 << length) - 1) | (words >> (length - turn)))]
+    return words
+
+
+def _spelled(words: np.ndarray, length: int) -> list[str]:
+    bits = (words[:, None] >> np.arange(length - 1, -1, -1)) & 1
+    return (bits + ord("A")).astype(np.uint32).view(f"U{length}").ravel().tolist()
+
+
+def _partition_numbers(partitions: list[Partition], degree: int) -> list[np.ndarray]:
+    """For each length, and each word that starts with A: the place of its block lengths in ``partitions``."""
+    place = {parts: number for number, parts in enumerate(partitions)}
+    with_part = np.zeros((degree + 1, len(partitions)), dtype=np.int32)
+    for parts, number in place.items():
+        for i, part in enumerate(parts if len(parts) > 1 else ()):
+            with_part[part, place[parts[:i] + parts[i + 1 :]]] = number
+    numbers = [np.empty(0, dtype=np.int32)]
+    for length in range(1, degree + 1):
+        # After the first block comes a word that starts with B; exchanging the letters reverses their order.
+        tails = [with_part[length - rest][numbers[rest][::-1]] for rest in range(1, length)]
+        numbers.append(np.concatenate([np.array([place[(length,)]], dtype=np.int32), *tails]))
+    return numbers
+
+
+def _eliminate(values: WideIntegers, words: np.ndarray, length: int) -> None:
+    """Replace the word coefficient of each Lyndon word among ``words`` by its Lie coefficient."""
+    waiting = defaultdict(list, {length: [(words, np.full_like(words, (1 << length) - 1))]})
+    for count in tracked(range(length, 1, -1), f"bch_lyndon, degree {length}"):
+        if count in waiting:
+            words, starts = map(np.concatenate, zip(*waiting.pop(count), strict=True))
+            words, starts, heads = _find_largest_letter(words, starts, count, length)
+            _shift(values, words, starts, heads)
+            counts = np.bitwise_count(heads)
+            for fewer in np.flatnonzero(np.bincount(counts)).tolist():
+                chosen = np.flatnonzero(counts == fewer)
+                waiting[fewer].append((words[chosen], heads[chosen]))
+
+
+def _find_largest_letter(
+    words: np.ndarray, starts: np.ndarray, count: int, length: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The words that take part, the starts of their ``count`` letters, and the starts of those but z."""
+    rest, unread = words, starts
+    smallest, largest = np.full_like(words, 1 << length), np.full_like(words, -1)
+    z_starts = np.zeros_like(words)
+    for _ in range(count):  # from right to left
+        start = unread & -unread
+        mask = unread ^ (unread - 1)
+        letter = (rest & mask) << (length - np.bitwise_count(mask))  # aligned left, for dictionary order
+        z_starts = z_starts * (letter <= largest) + start * (letter >= largest)
+        smallest, largest = np.minimum(smallest, letter), np.maximum(largest, letter)
+        rest, unread = rest & ~mask, unread - start
+    needed = np.flatnonzero((letter == smallest) & (letter != largest))
+    return words[needed], starts[needed], (starts - z_starts)[needed]
+
+
+def _shift(values: WideIntegers, words: np.ndarray, starts: np.ndarray, heads: np.ndarray) -> None:
+    """The Taylor shifts, one for each letter x other than z, from right to left.
+
+    In each, the word that has z^a x z^b there draws on the one that has z^(a-1) x z^(b+1).
+    """
+    z_starts = starts - heads
+    lowest_z = z_starts & -z_starts
+    z_width = _bit_length(lowest_z) - _bit_length(starts & (lowest_z - 1))
+    done = np.zeros_like(words)  # the bits to the right of x z^b
+    for _ in range(int(np.bitwise_count(heads).max(initial=0)) - 1):
+        through_x = heads ^ (heads - 1)
+        before = starts & ~through_x
+        rows = np.flatnonzero(before & -before & z_starts)
+        targets, left_of_x, width = words[rows], ~through_x[rows], z_width[rows]
+        x_end = _bit_length(starts[rows] & (through_x[rows] >> 1))
+        x_width = np.bitwise_count(through_x[rows]) - x_end
+        x = targets & ~left_of_x & (-1 << x_end)
+        z = targets & left_of_x & ~(left_of_x << width)
+        sources = targets - x - z + (x << width) + (z >> x_width)
+        _add_in_waves(values, targets, sources, np.bitwise_count(z_starts[rows] & ~left_of_x & ~done[rows]))
+        done, heads = through_x, heads & ~through_x
+
+
+def _add_in_waves(values: WideIntegers, targets: np.ndarray, sources: np.ndarray, b: np.ndarray) -> None:
+    """A Taylor shift in additions alone: for d going down to 0, each word with b >= d gains its source."""
+    order = np.argsort(~b, kind="stable")
+    targets, sources = targets[order].astype(np.intp), sources[order].astype(np.intp)
+    for size in np.cumsum(np.bincount(b)[::-1]).tolist():
+        values.add(targets[:size], sources[:size])
+
+
+def _bit_length(bits: np.ndarray) -> np.ndarray:
+    return np.frexp(bits)[1].astype(bits.dtype)

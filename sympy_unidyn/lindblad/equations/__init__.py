@@ -1,0 +1,1 @@
+"""From a master equation to a closed set of equations for moments."""

@@ -1,0 +1,1 @@
+"""Solutions of moment equations: exact, numerical and stationary."""

@@ -1,0 +1,315 @@
+"""SymPy scalars to exact coefficients and back."""
+
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+import sympy as sp
+from gmpy2 import mpq
+from sympy import Expr, S
+
+from ..errors import InvalidInput, shown
+from .assembly import NO_FACTORS, Factors, assemble, compare_key, keyed
+from .exact import (
+    HALF,
+    IMAGINARY,
+    IMAGINARY_ATOM,
+    Atom,
+    Coefficient,
+    Kind,
+    Monomial,
+    Scalar,
+    atom_power,
+    from_terms,
+    raised,
+    terms_of,
+    total,
+)
+
+NOT_FINITE = (S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity)
+
+
+def to_scalar(expr: Expr) -> Coefficient:
+    """The exact coefficient equal to a commutative expression."""
+    if expr.is_Rational:
+        return expr.p if expr.q == 1 else mpq(expr.p, expr.q)
+    return _read(expr)
+
+
+@lru_cache(maxsize=1 << 14, typed=True)
+def _read(expr: Expr) -> Coefficient:
+    if expr.is_Add:
+        return total(map(to_scalar, expr.args))
+    if expr.is_Mul:
+        product = 1
+        for factor in expr.args:
+            product = product * to_scalar(factor)
+        return product
+    if expr is S.ImaginaryUnit:
+        return IMAGINARY
+    if expr.is_Float:
+        return exact_value(expr) * atom_power(Atom(Kind.INEXACT, sp.Integer(expr._prec)))
+    if expr in NOT_FINITE:
+        raise InvalidInput(f"A coefficient must be finite, not {shown(expr)}")
+    if expr.is_Order:
+        raise InvalidInput(f"{shown(expr)} is not a coefficient: call .removeO() on the series first")
+    if expr.is_Pow or isinstance(expr, sp.exp) or expr is S.Exp1:
+        return _read_power(*((S.Exp1, S.One) if expr is S.Exp1 else (expr.base, expr.exp)))
+    if isinstance(expr, sp.DiracDelta) and len(expr.args) == 1:
+        argument = sp.expand(expr.args[0])
+        expr = sp.DiracDelta(-argument if argument.could_extract_minus_sign() else argument)
+        if not isinstance(expr, sp.DiracDelta):
+            return to_scalar(expr)
+    if isinstance(expr, sp.KroneckerDelta) and (reduced := _without_common_factor(expr)) != expr:
+        return to_scalar(reduced)
+    if isinstance(expr, sp.KroneckerDelta) or _is_indicator(expr):
+        return atom_power(Atom(Kind.IDEMPOTENT, expr))
+    return atom_power(Atom(Kind.PLAIN, expr))
+
+
+def _without_common_factor(delta: sp.KroneckerDelta) -> Expr:
+    """δ(2i, 2j) and δ(2πi/N, 2πj/N) as δ(i, j)."""
+    difference = sp.expand(delta.args[0] - delta.args[1])
+    moving = [term for term in sp.Add.make_args(difference) if term.free_symbols]
+    if not any(term.is_Mul and not (-term).is_Atom for term in moving) or difference.has(sp.Float):
+        return delta
+    shared = set.intersection(
+        *(set(sp.Mul.make_args(t.as_coeff_Mul()[1])) for t in sp.Add.make_args(difference))
+    )
+    common = sp.Add(*moving).primitive()[0] * sp.Mul(
+        *(x for x in shared if x.is_zero is False or (x.is_Pow and x.exp.is_negative))
+    )
+    if common == 1:
+        return delta
+    terms = [term / common for term in sp.Add.make_args(difference)]
+    left = sp.Add(*(term for term in terms if not term.could_extract_minus_sign()))
+    return sp.KroneckerDelta(left, left - sp.Add(*terms))
+
+
+def _is_indicator(expr: Expr) -> bool:
+    if isinstance(expr, sp.Heaviside):
+        return expr.args[1] in (S.Zero, S.One)
+    return isinstance(expr, sp.Piecewise) and {piece.expr for piece in expr.args} == {S.Zero, S.One}
+
+
+def exact_value(number: sp.Float) -> Any:
+    """A Float as a rational: a double is the shortest decimal that rounds to it, so that 0.1 is 1/10."""
+    if number._prec == 53 and 1e-300 < abs(float(number)) < 1e300:
+        return mpq(Fraction(repr(float(number))))
+    return to_scalar(sp.Rational(number))
+
+
+def _holds_power_of_sum(expr: Expr) -> bool:
+    if expr.is_Pow:
+        return bool(expr.base.is_Add and expr.exp.is_Integer and expr.exp > 1 and expr.base.free_symbols)
+    return bool(expr.is_Add or expr.is_Mul) and any(map(_holds_power_of_sum, expr.args))
+
+
+def _read_power(base: Expr, exponent: Expr) -> Coefficient:
+    if exponent.is_Rational:
+        return _rational_power(base, to_scalar(exponent))
+    if base.is_zero:
+        return atom_power(Atom(Kind.PLAIN, sp.Pow(base, exponent)))
+    product, expanded = 1, []
+    for term in sp.Add.make_args(exponent):
+        if not _holds_power_of_sum(term):
+            expanded.append(to_scalar(term))
+            continue
+        # Multiplied out, the Gaussian exp(-(t - 70)**2) is a product of an overflow and an underflow.
+        number, unit = term.as_coeff_Mul()
+        unit *= sp.Float(1, precision=number._prec) if number.is_Float else 1
+        power = exact_value(number) if number.is_Float else to_scalar(number)
+        product = product * atom_power(Atom(Kind.EXPONENTIAL, base, unit), power)
+    for monomial, number in terms_of(total(expanded)).items():
+        if not monomial:
+            product = product * _rational_power(base, number)
+            continue
+        unit = to_sympy(Scalar({monomial: 1}))
+        if base is S.Exp1 and unit == S.ImaginaryUnit * S.Pi:
+            atom = Atom(Kind.EXPONENTIAL, base, unit, period=HALF, value=IMAGINARY)
+        elif base is S.NegativeOne and unit.is_integer:
+            atom = Atom(Kind.ROOT, base, unit, period=2, value=1)
+        else:
+            atom = Atom(Kind.EXPONENTIAL, base, unit)
+        product = product * atom_power(atom, number)
+    return product
+
+
+def _rational_power(base: Expr, power: Any) -> Coefficient:
+    if base is S.Exp1:
+        return atom_power(Atom(Kind.EXPONENTIAL, base), power)
+    if base.is_Rational and base > 0:
+        product = 1
+        for prime, count in sp.factorrat(base, limit=1 << 15).items():
+            root = Atom(Kind.ROOT, sp.Integer(prime), period=1, value=int(prime))
+            product = product * atom_power(root, power * int(count))
+        return product
+    value = to_scalar(base)
+    terms = terms_of(value)
+    if not terms and power < 0:
+        raise InvalidInput(f"A coefficient divides by {shown(base)}, which is zero")
+    if not terms:
+        return 0
+    invertible = len(terms) == 1 and all(atom.kind is not Kind.IDEMPOTENT for atom, _ in next(iter(terms)))
+    if power.denominator == 1 and (power >= 0 or invertible):
+        return raised(value, int(power))
+    if invertible and value == atom_power(Atom(Kind.PLAIN, base)):
+        return atom_power(Atom(Kind.PLAIN, base), power)
+    if len(terms) == 1:
+        return atom_power(Atom(Kind.COMPOUND, base, period=1 if invertible else None, value=value), power)
+    if _holds_power_of_sum(base) and base.has(sp.Float):
+        # Multiplied out and rounded, the Lorentzian 1/((w - 1e9)**2 + 1.0) would lose its width.
+        return atom_power(Atom(Kind.COMPOUND, base, period=1, value=value), power)
+    content, primitive = to_sympy(value).primitive()
+    if power.denominator == 1 and primitive.could_extract_minus_sign():
+        content, primitive = -content, -primitive
+    compound = Atom(Kind.COMPOUND, primitive, period=1, value=to_scalar(primitive))
+    return _rational_power(content, power) * atom_power(compound, power)
+
+
+def rational(number: Any) -> sp.Rational:
+    if type(number) is int:
+        return sp.Integer(number)
+    return sp.Rational(int(number.numerator), int(number.denominator))
+
+
+@lru_cache(maxsize=1 << 12)
+def _number_factors(number: Any) -> Factors:
+    return NO_FACTORS if number == 1 else keyed((rational(number),))
+
+
+@lru_cache(maxsize=1 << 14)
+def _simple_power(atom: Atom, power: Any) -> Expr | None:
+    """``atom ** power`` if SymPy would merge it with no other factor."""
+    if atom is IMAGINARY_ATOM or atom.kind is Kind.IDEMPOTENT:
+        return atom.base
+    if atom.kind is not Kind.PLAIN or atom.base.is_Pow:
+        return None
+    factor = atom.base ** rational(power)
+    return factor if factor is atom.base or (factor.is_Pow and factor.base == atom.base) else None
+
+
+@lru_cache(maxsize=1 << 16)
+def _simple_factors(monomial: Monomial) -> Factors | None:
+    factors = [_simple_power(atom, power) for atom, power in monomial]
+    if any(factor is None for factor in factors):
+        return None
+    return keyed(tuple(sorted(factors, key=compare_key)))
+
+
+@lru_cache(maxsize=1 << 14)
+def _monomial_expr(monomial: Monomial) -> tuple[Expr, int]:
+    """The monomial, and the precision of the Floats that it came from (0 if it is exact)."""
+    exponents: dict[Expr, list[Expr]] = {}
+    precision = 0
+    for atom, power in monomial:
+        if atom.kind is Kind.INEXACT:
+            precision = max(precision, int(atom.base))
+        else:
+            exponents.setdefault(atom.base, []).append(atom.exponent * rational(power))
+    return sp.Mul(*(base ** sp.Add(*parts) for base, parts in exponents.items())), precision
+
+
+def _general_terms(terms: Mapping[Monomial, Any]) -> Iterable[tuple[Factors, Factors]]:
+    parts = []
+    for monomial, number in terms.items():
+        expr, precision = _monomial_expr(monomial)
+        factor, expr = expr.as_coeff_Mul()
+        factor *= rational(number)
+        parts.append((sp.Float(factor, precision=precision) if precision else factor) * expr)
+    for term in sp.Add.make_args(sp.Add(*parts)):
+        number, rest = term.as_coeff_Mul()
+        if not number.is_zero:
+            factors = () if rest is S.One else sp.Mul.make_args(rest)
+            yield (NO_FACTORS if number is S.One else keyed((number,))), keyed(factors)
+
+
+def term_factors(value: Coefficient) -> Iterable[tuple[Factors, Factors]]:
+    """Each term of a non-zero coefficient as (number, scalars), ready for ``assemble``."""
+    if type(value) is not Scalar:
+        return ((_number_factors(value), NO_FACTORS),)
+    rows = []
+    for monomial, number in value.terms.items():
+        factors = _simple_factors(monomial)
+        if factors is None:
+            return _general_terms(value.terms)
+        rows.append((_number_factors(number), factors))
+    return rows
+
+
+def to_sympy(value: Coefficient) -> Expr:
+    """The coefficient as an expanded SymPy expression."""
+    if type(value) is not Scalar:
+        return rational(value)
+    return assemble([(number, scalars, NO_FACTORS) for number, scalars in term_factors(value)])
+
+
+def atom_expr(atom: Atom, power: Any) -> Expr:
+    return _monomial_expr(frozenset({(atom, power)}))[0]
+
+
+def atom_symbols(atom: Atom) -> set:
+    return atom.base.free_symbols | atom.exponent.free_symbols
+
+
+def scalar_symbols(value: Coefficient) -> set:
+    atoms = {atom for monomial in terms_of(value) for atom, _ in monomial}
+    return set().union(*map(atom_symbols, atoms))
+
+
+def map_atoms(value: Coefficient, image: Any) -> Coefficient:
+    """Replace each atom's power by the coefficient ``image(atom, power)``, or keep it if that is None."""
+    if type(value) is not Scalar:
+        return value
+    parts = []
+    for monomial, number in value.terms.items():
+        kept = []
+        # An indicator that vanishes comes first, since it may guard a pole.
+        for atom, power in sorted(monomial, key=lambda pair: pair[0].kind is not Kind.IDEMPOTENT):
+            if not number:
+                break
+            new = None if atom.kind is Kind.INEXACT else image(atom, power)
+            if new is None:
+                kept.append((atom, power))
+            else:
+                number = number * new
+        parts.append(number * from_terms({frozenset(kept): 1}))
+    return total(parts)
+
+
+@lru_cache(maxsize=1 << 12)
+def _conjugate_power(atom: Atom, power: Any) -> Coefficient:
+    if atom.kind is Kind.IDEMPOTENT:
+        return None
+    expr = atom_expr(atom, power)
+    if isinstance(expr, sp.Sum | sp.Integral):
+        # Limits are real by their meaning, whatever SymPy knows about their symbols.
+        return to_scalar(expr.func(sp.conjugate(expr.function), *expr.limits))
+    return to_scalar(sp.conjugate(expr))
+
+
+def conjugate(value: Coefficient) -> Coefficient:
+    return map_atoms(value, _conjugate_power)
+
+
+def replace_symbols(expr: Expr, mapping: Mapping) -> Expr:
+    """Substitute for free symbols only, all at once."""
+    if expr.has(sp.Sum, sp.Integral, sp.Product, sp.Derivative, sp.Subs):
+        return expr.subs(mapping, simultaneous=True)
+    return expr.xreplace(mapping)
+
+
+def substitute(value: Coefficient, mapping: Mapping) -> Coefficient:
+    """``value`` with SymPy expressions put in for symbols."""
+
+    def image(atom: Atom, power: Any) -> Coefficient:
+        if atom_symbols(atom).isdisjoint(mapping):
+            return None
+        return to_scalar(replace_symbols(atom_expr(atom, power), mapping))
+
+    return map_atoms(value, image)
+
+
+def reciprocal(value: Coefficient) -> Coefficient:
+    return _rational_power(to_sympy(value), -1)

@@ -1,0 +1,240 @@
+"""The public expectation values. They walk the expression, so that a product is contracted and never ordered."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import sympy as sp
+from sympy.physics.quantum import AntiCommutator, Commutator
+
+from ..errors import InvalidInput, shown
+from ..expressions.reading import Reader
+from ..expressions.writing import to_expr
+from ..families.family import LADDER
+from ..kernel.form import Form
+from ..kernel.sites import check_distinguishable
+from ..kernel.sums.ranges import Limit
+from ..limits import check_size
+from ..operators.arguments import as_expr
+from ..operators.polynomial_reader import SiteOperator, holds_operator, site_operators
+from ..scalars.conversion import conjugate, replace_symbols, to_sympy
+from ..scalars.exact import Coefficient, terms_of, total
+from .contraction import on_vacuum, parity_if_linear, wick_sum
+from .delta_sums import CANONICAL_TERMS, scalar_sum
+from .product import ProductState, Trace
+
+
+class _LadderReader(Reader):
+    """Reads bosons in the ladder basis, and every other subsystem in the one it came in."""
+
+    def site(self, operator: SiteOperator) -> Any:
+        site = super().site(operator)
+        return site.in_basis(LADDER) if site.family.kind == "boson" else site
+
+
+class _Walk:
+    def __init__(self, expr: sp.Expr, state: ProductState) -> None:
+        self._state, self._read = state, cache(_LadderReader(expr).read)
+        self._is_empty = cache(lambda site: site.family.ladder_ordered and state.amplitude(site) == 0)
+
+    def value(self, expr: sp.Expr) -> Coefficient:
+        if isinstance(self._state, Trace) and (halves := _halves(expr)):
+            return self._state.value(_closing_product(*map(self._read, halves)))
+        if not holds_operator(expr) or not any(self._is_empty(s) for s in _ladder_sites(expr)):
+            return self._state.value(self._read(expr))
+        if expr.is_Add:
+            return total(map(self.value, expr.args))
+        if isinstance(expr, sp.adjoint):
+            return conjugate(self.value(expr.args[0]))
+        if isinstance(expr, Commutator | AntiCommutator):
+            sign = -1 if isinstance(expr, Commutator) else 1
+            return self._product(expr.args) + self._product(expr.args[::-1]) * sign
+        return self._product((expr,))
+
+    def _product(self, parts: tuple[sp.Expr, ...]) -> Coefficient:
+        scalars: list[sp.Expr] = []
+        limits: list[Limit] = []
+        powers: list[tuple[sp.Expr, int]] = []
+        for part in parts:
+            self._gather(part, 1, scalars, powers, limits)
+        scale = self._read(sp.Mul(*scalars)).constant
+        if len(powers) == 1 and powers[0][1] == 1:
+            (only, _), opens = powers[0], (sp.Add, sp.adjoint, Commutator, AntiCommutator)
+            value = self.value(only) if isinstance(only, opens) else self._state.value(self._read(only))
+        else:
+            value = self._contracted([self._read(base) for base, count in powers for _ in range(count)])
+        return scalar_sum(value * scale, limits) if limits else value * scale
+
+    def _gather(self, expr: sp.Expr, count: int, scalars: list, powers: list, limits: list[Limit]) -> None:
+        """Flatten ``expr ** count`` into scalars and powers of operators, moving sums over products outside."""
+        if not holds_operator(expr):
+            scalars.append(expr**count)
+        elif expr.is_Pow and expr.exp.is_Integer and expr.exp > 0 and not isinstance(expr.base, SiteOperator):
+            check_size(count * int(expr.exp), "This power")
+            self._gather(expr.base, count * int(expr.exp), scalars, powers, limits)
+        elif expr.is_Pow and expr.exp.is_Integer and 0 < expr.exp <= 16 and not expr.base.site.plain:
+            powers.append((expr.base, count * int(expr.exp)))
+        elif (factors := _listed_factors(expr)) is not None:
+            for factor in factors * count:
+                self._gather(factor, 1, scalars, powers, limits)
+        elif count == 1 and self._is_sum_of_products(expr):
+            body, bound = _opened(expr)
+            limits[:0] = bound
+            self._gather(body, 1, scalars, powers, limits)
+        else:
+            powers.append((expr, count))
+
+    def _is_sum_of_products(self, expr: sp.Expr) -> bool:
+        if not isinstance(expr, sp.Sum | sp.Integral) or any(len(ends) != 3 for ends in expr.limits):
+            return False
+        operators = site_operators([expr])
+        listed = isinstance(expr, sp.Sum) and any(
+            (upper - lower).is_Integer for _, lower, upper in expr.limits
+        )
+        # Under a sum a site is any of its species, whatever the name of its index.
+        crowded = {site.species for site in self._state.sites}
+        return len(operators) > (4 if listed else 2) and all(
+            op.site.family.ladder_ordered and op.site.species not in crowded for op in operators
+        )
+
+    def _contracted(self, factors: list[Form]) -> Coefficient:
+        distinct = set(factors)
+        odd = {form: parity_if_linear(form, self._is_empty) for form in distinct}
+        sites = frozenset().union(*(form.sites for form in distinct))
+        # Pairing fields pays where they are fewer than the modes that they are made of.
+        wide = len(distinct) < len(sites) or not all(form.plain for form in distinct)
+        if wide and None not in odd.values():
+            return wick_sum(factors, odd, self._state.value)  # type: ignore[arg-type]
+        return self._state.value(on_vacuum(factors, self._is_empty))
+
+
+def _halves(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
+    """A product of sums of operators, cut in the middle."""
+    factors: list[sp.Expr] = []
+    for factor in sp.Mul.make_args(expr):
+        base, count = factor.as_base_exp()
+        whole = base.is_Add and holds_operator(base) and count.is_Integer and count > 0
+        factors += [base ** (count // 2), base ** (count - count // 2)] if whole else [factor]
+    sums = [place for place, f in enumerate(factors) if holds_operator(f) and f.as_base_exp()[0].is_Add]
+    if len(sums) < 2:
+        return None
+    middle = sums[len(sums) // 2]
+    return sp.Mul(*factors[:middle]), sp.Mul(*factors[middle:])
+
+
+def _closing_product(left: Form, right: Form) -> Form:
+    """A form with the trace of ``left * right``. Words of spins 1/2 must act on the same sites to have one."""
+    sites = left.sites | right.sites
+    halves = all(site.family.kind in ("pauli", "spin") and site.family.dimension == 2 for site in sites)
+    if not (left.plain and right.plain and halves):
+        return left * right
+    groups: dict[tuple, tuple[dict, dict]] = {}
+    for side, form in enumerate((left, right)):
+        for word, value in form.terms.items():
+            groups.setdefault(tuple(site for site, _ in word), ({}, {}))[side][word] = value
+    return Form.sum(Form(first) * Form(second) for first, second in groups.values())
+
+
+def _ladder_sites(expr: sp.Expr) -> set:
+    return {
+        op.site.in_basis(LADDER)
+        for op in site_operators([expr])
+        if op.site.family.kind in ("boson", "fermion")
+    }
+
+
+def _listed_factors(expr: sp.Expr) -> tuple[sp.Expr, ...] | None:
+    if expr.is_Mul:
+        return expr.args
+    if not isinstance(expr, sp.Product) or len(expr.limits) != 1:
+        return None
+    variable, lower, upper = expr.limits[0]
+    if not (length := upper - lower + 1).is_Integer or length < 0:
+        return None
+    check_size(int(length), "This Product")
+    return tuple(replace_symbols(expr.function, {variable: lower + step}) for step in range(length))
+
+
+def _opened(expr: sp.Expr) -> tuple[sp.Expr, list[Limit]]:
+    """The body of a Sum or Integral, in bound indices that occur nowhere else."""
+    integral = isinstance(expr, sp.Integral)
+    body, limits, renaming = expr.function, [], {}  # type: sp.Expr, list[Limit], dict
+    for variable, *ends in reversed(expr.limits):
+        lower, upper = (end.xreplace(renaming) for end in ends)
+        renaming[variable] = sp.Dummy(str(variable), **{"real" if integral else "integer": True})
+        if integral and (lower - upper).is_extended_positive:
+            body, lower, upper = -body, upper, lower
+        limits.insert(0, Limit(renaming[variable], lower, upper, integral))
+    return replace_symbols(body, renaming), limits
+
+
+def _evaluated(value: Any, state: ProductState) -> Any:
+    if isinstance(value, sp.MatrixBase):
+        return value.applyfunc(lambda entry: _evaluated(entry, state))
+    expr = as_expr(value)
+    if state.sites:
+        check_distinguishable([*state.sites, *(operator.site for operator in site_operators([expr]))])
+        _check_bound_keys(expr, state)
+    result = _Walk(expr, state).value(expr)
+    terms = terms_of(result)
+    if (
+        len(terms) > CANONICAL_TERMS
+        and expr.free_symbols
+        and not all(op.site.plain for op in site_operators([expr]))
+    ):
+        return to_sympy(result)
+    return to_expr(Form.scalar(result))
+
+
+def _check_bound_keys(expr: sp.Expr, state: ProductState) -> None:
+    """{a_i: ...} beside a sum over i reads as "every i", but would mean one mode."""
+    indices = set().union(*(site.symbols for site in state.sites))
+    for binder in expr.atoms(sp.Sum, sp.Product) if indices else ():
+        for variable in indices.intersection(binder.variables) if holds_operator(binder) else ():
+            raise InvalidInput(
+                f"The state lists one subsystem {variable}, but {shown(binder)} runs over {variable}. "
+                f"For the same kind of state on every site, use Wild({str(variable)!r}) as the index of the key."
+            )
+
+
+def vev(expr: Any) -> Any:
+    """The value of ``expr`` with every boson and fermion in its vacuum.
+
+    >>> import sympy_unidyn as ud
+    >>> from sympy import cos, symbols
+    >>> (a_p, _), (_, ad_q) = (ud.boson("a", index) for index in symbols("p q"))
+    >>> ud.vev(a_p*ad_q)
+    KroneckerDelta(p, q)
+    >>> a, ad = ud.boson()
+    >>> ud.vev((a + ad)**6), ud.vev(cos(a + ad))
+    (15, exp(-1/2))
+    """
+    return _evaluated(expr, ProductState({}))
+
+
+def expect(expr: Any, state: Mapping) -> Any:
+    """The value of ``expr`` in a product state.
+
+    ``state`` maps any operator of a subsystem to its ``Fock``, ``Coherent``, ``Thermal``, ``Bloch`` or ``Level``
+    state. A key with ``Wild`` indices stands for every such site. Unlisted bosons and fermions are in vacuum.
+
+    >>> import sympy_unidyn as ud
+    >>> from sympy import symbols
+    >>> n, p = symbols("n p")
+    >>> a, ad = ud.boson()
+    >>> X, Y, Z = ud.pauli()
+    >>> ud.expect(a*ad*Z, {a: ud.Thermal(n), Z: ud.Bloch(0, 0, p)})
+    n*p + p
+    """
+    return _evaluated(expr, ProductState(state))
+
+
+def normalized_trace(expr: Any) -> Any:
+    """tr(expr)/tr(1), over Pauli sites, fermions, transitions and spins of a given size.
+
+    >>> import sympy_unidyn as ud
+    >>> Ix, Iy, Iz = ud.spin("I", s=1)
+    >>> ud.normalized_trace(Iz**2 + Ix)
+    2/3
+    """
+    return _evaluated(expr, Trace())

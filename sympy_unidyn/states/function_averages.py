@@ -1,0 +1,354 @@
+"""Expectation values of words that hold functions of operators, on concrete sites.
+
+Each step rewrites one function in simpler ones or removes one subsystem from the word, until a polynomial is left.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from itertools import permutations
+from typing import Any
+
+import sympy as sp
+
+from ..errors import InvalidInput
+from ..families.family import LADDER
+from ..families.spins import spins
+from ..kernel.form import Form
+from ..kernel.functions.applied import Applied, applied
+from ..kernel.functions.finite_subsystems import as_polynomial, projected
+from ..kernel.sites import Site, overlap
+from ..kernel.sums.summed import Summed
+from ..kernel.words import Factor, Word, spread, word_key, word_sites
+from ..scalars.conversion import conjugate, reciprocal, to_scalar, to_sympy
+from ..scalars.exact import Coefficient, raised, total
+from ..scalars.univariate_functions import EXP, Z
+from ..spectral.matrix_functions import NoValue, taylor_coefficients
+from .boson_averages import CIRCULAR, NoAverage, as_power, boson_average, disentangled
+from .local import Fock, Level, State, amplitude, falling, moment
+
+States = Mapping[tuple, State]  # by the key of the site
+Image = Callable[[Site, Any], Form | None]  # of one site's monomial; None keeps it
+
+
+def _monomials(factor: Factor) -> Iterator[Factor]:
+    """The monomials in a factor, however deeply a function holds them."""
+    head, local = factor
+    if local is not None:
+        yield factor
+    elif isinstance(head, Applied | Summed):
+        for word in (head.argument if isinstance(head, Applied) else head.body).terms:
+            for inner in word:
+                yield from _monomials(inner)
+    else:
+        raise NoAverage("it holds an operator that has no states.")
+
+
+def _mapped(factor: Factor, image: Image) -> Form:
+    """The factor with some monomials replaced. A function may be left at a removable singularity."""
+    head, local = factor
+    if local is not None:
+        return Form.on_site(head, ((local, 1),)) if (new := image(head, local)) is None else new
+    if not isinstance(head, Applied):
+        return Form(head.terms).mapped(lambda *monomial: _mapped(monomial, image))
+    parts = (
+        _product([_mapped(inner, image) for inner in word]) * x for word, x in head.argument.terms.items()
+    )
+    argument = Form.sum(parts).tidy()
+    if not argument.is_scalar:
+        return applied(head.body, argument)
+    try:
+        return Form.scalar(to_scalar(taylor_coefficients(head.body, to_sympy(argument.constant), 1)[0]))
+    except NoValue as error:
+        raise NoAverage(str(error)) from None
+
+
+def _product(forms: list[Form]) -> Form:
+    product = Form.scalar(1)
+    for form in forms:
+        product = product * form
+    return product
+
+
+def _forms(word: Word) -> list[Form]:
+    return [
+        _mapped(factor, lambda *_: None) if factor[1] is not None else Form({(factor,): 1}) for factor in word
+    ]
+
+
+def replaced(word: Word, position: int, form: Form) -> Form:
+    return _product([*_forms(word[:position]), form, *_forms(word[position + 1 :])])
+
+
+def outer_ladders_replaced(word: Word, amplitude_of: Callable[[Site], Coefficient]) -> Form | None:
+    """Let annihilators that reach the ket, and creators that reach the bra, take their eigenvalues; None if none do."""
+    word, sign = spread(word)
+    forms, changed = _forms(word), False
+    for side in (0, 1):
+        blocked: set[Site] = set()
+        for position in range(len(word))[:: -1 if side else 1]:
+            held = [(site, local) for site, local in _monomials(word[position]) if site.family.ladder_ordered]
+            blocked.update(site for site, local in held if local[1 - side])
+            # Within a function a fermion's place matters, so only a bare one reaches the state.
+            reaching = {
+                (site.species, None if not site.plain else site.key)
+                for site, _ in held
+                if not site.fermionic or word[position][1] is not None
+            }
+            for site, _ in held:
+                if amplitude_of(site) is None or any(overlap(site, other) for other in blocked):
+                    reaching.discard((site.species, None if not site.plain else site.key))
+                    blocked.add(site)
+            if not reaching:
+                blocked.update(site for site, _ in held)
+                continue
+
+            def image(site: Site, local: Any, side: int = side, reaching: set = reaching) -> Form | None:
+                if (site.species, None if not site.plain else site.key) not in reaching:
+                    return None
+                value = amplitude_of(site)
+                return Form.scalar(raised(value if side else conjugate(value), local[side]))
+
+            forms[position] = _mapped(word[position], image)
+            if not forms[position].terms:
+                return Form({})
+            if word[position][1] is None:
+                return _product(forms) * sign
+            changed = True
+        if changed:
+            return _product(forms) * sign
+    return None
+
+
+def function_average(form: Form, states: States) -> Coefficient:
+    return total(value * _word_average(word, states) for word, value in form.terms.items())
+
+
+def _word_average(word: Word, states: States) -> Coefficient:
+    functions = [position for position, (_, local) in enumerate(word) if local is None]
+    if not functions:
+        product = 1
+        for site, local in word:
+            product = product * moment(states[site.key], site.family, local)
+        return product
+    simpler = outer_ladders_replaced(word, lambda site: amplitude(states[site.key]))
+    if simpler is not None:
+        return function_average(simpler, states)
+    for position, side in ((len(word) - 1, 1), (0, 0)):
+        if position in functions and _keeps_vacuum(word[position][0].argument, side, states):
+            value = _mapped(word[position], lambda *_: Form({}))
+            return function_average(replaced(word, position, value), states)
+    inside = sorted(
+        {site for position in functions for site in word[position][0].sites}, key=lambda site: site.key
+    )
+    for site in inside:
+        if (simpler := _spin_resolved(word, site, states[site.key])) is not None:
+            return function_average(simpler, states)
+    for position in functions:
+        if (simpler := _rewritten(word[position][0])) is not None:
+            return function_average(replaced(word, position, simpler), states)
+    for site in inside:
+        if site.family.kind == "boson" and (value := _boson_removed(word, site, states)) is not None:
+            return value
+    # Only an exponential of a†a can be moved past an exponential of a or a†.
+    for position in functions:
+        if (simpler := as_exponentials(word[position][0])) is not None:
+            return function_average(replaced(word, position, simpler), states)
+    for site in inside:
+        if (
+            site.family.kind == "boson"
+            and (simpler := _ladder_climbed(word, site, states[site.key])) is not None
+        ):
+            return function_average(simpler, states)
+    if any(site.family.kind == "spin" and site.family.dimension is None for site in inside):
+        raise NoAverage("it depends on the size of the spin. Give a number: spin(name, s=...).")
+    raise NoAverage("no closed form is implemented for this function in this state. Use to_numpy.")
+
+
+def _keeps_vacuum(argument: Form, side: int, states: States) -> bool:
+    """Whether each operator term destroys the ket (side 1) or the bra (side 0), as hopping does the vacuum."""
+    return argument.plain and all(
+        any(s.family.ladder_ordered and local[side] and amplitude(states[s.key]) == 0 for s, local in word)
+        for word in argument.terms
+        if word
+    )
+
+
+def _spin_resolved(word: Word, site: Site, state: State) -> Form | None:
+    """Put a spin's level into functions of Iz; failing that, give the spin the size that its state implies."""
+    if site.family.kind != "spin":
+        return None
+    family: Any = site.family
+    inner = {m for factor in word if factor[1] is None for s, m in _monomials(factor) if s is site}
+    if isinstance(state, Level) and all([g for g, _ in family.powers(m)] == ["z"] for m in inner):
+        ladder = site.in_basis(LADDER)
+        if site is not ladder and any(head is site for head, _ in word):
+            return Form({word: 1}).rebased(lambda other: LADDER if other is site else None)
+        return _level_inserted(word, site, state)
+    size = state.s if isinstance(state, Level) else sp.S.Half
+    if family.size is not None or size is None or not size.is_Rational:
+        return None
+    sized = Site(spins(family.basis, to_scalar(size)), site.name, site.index)
+
+    def image(other: Site, local: Any) -> Form | None:
+        return Form.on_site(sized, sized.family.spelled(family.powers(local))) if other is site else None
+
+    return _product([_mapped(factor, image) for factor in word])
+
+
+def _level_inserted(word: Word, site: Site, state: Level) -> Form:
+    own = _product(_forms(tuple(factor for factor in word if factor[0] is site)))
+    weight = function_average(own, {site.key: state})
+    if not weight:
+        return Form({})
+    level, forms = to_scalar(state.label), []
+
+    def image(other: Site, local: Any) -> Form | None:
+        return Form.scalar(raised(level, sum(local))) if other is site else None
+
+    for head, local in reversed(word):
+        if head is site:
+            level = level + local[0] - local[2]
+        else:
+            forms.append(_mapped((head, local), image))
+    return _product(forms[::-1]) * weight
+
+
+def _rewritten(function: Applied) -> Form | None:
+    """An equal form whose functions are simpler."""
+    for inner in function.argument.composites:
+        if (simpler := _rewritten(inner)) is not None:  # type: ignore[arg-type]
+            parts = (
+                _product(
+                    [simpler if f[0] == inner else form for f, form in zip(word, _forms(word), strict=True)]
+                )
+                * x
+                for word, x in function.argument.terms.items()
+            )
+            return applied(function.body, Form.sum(parts))
+    try:
+        if (simpler := projected(function, _mapped)) is not None or (
+            simpler := as_polynomial(function)
+        ) is not None:
+            return simpler
+    except NoValue as error:
+        raise NoAverage(str(error)) from None
+    bosons = [(site, local) for site, local in _monomials((function, None)) if site.family.kind == "boson"]
+    if all(m == n for _, (m, n) in bosons) or any(
+        not any(local[side] for _, local in bosons) for side in (0, 1)
+    ):
+        return None
+    if (simpler := _through_square(function)) is not None:
+        return simpler
+    return disentangled(function.argument) if function.body == EXP else as_exponentials(function)
+
+
+def _keeps_quanta(word: Word) -> bool:
+    return all(local[0] == local[1] for site, local in word if site.family.kind == "boson")
+
+
+def _through_square(function: Applied) -> Form | None:
+    """f(c + xV) as even(V²) + odd(V²) V, if V² keeps every boson number, as in the Jaynes–Cummings model."""
+    argument = function.argument
+    if not argument.plain or not (moving := [word for word in argument.terms if not _keeps_quanta(word)]):
+        return None
+    scale = argument.terms[min(moving, key=word_key)]
+    unit = ((argument - argument.constant) * reciprocal(scale)).tidy()
+    square = (unit * unit).tidy()
+    if not all(map(_keeps_quanta, square.terms)):
+        return None
+    centre, step = to_sympy(argument.constant), to_sympy(scale) * sp.sqrt(Z)
+    if function.body == EXP:
+        even, odd = sp.exp(centre) * sp.cosh(step), sp.exp(centre) * to_sympy(scale) * sp.sinc(sp.I * step)
+    else:
+        upper, lower = (function.body.subs(Z, centre + sign * step) for sign in (1, -1))
+        even, odd = (upper + lower) / 2, (upper - lower) / (2 * sp.sqrt(Z))
+    return applied(even, square) + applied(odd, square) * unit
+
+
+def as_exponentials(function: Applied) -> Form | None:
+    if function.body == EXP:
+        return None
+    body = function.body.replace(
+        lambda part: part.is_Pow and part.exp.has(Z) and not part.base.has(Z),
+        lambda part: sp.exp(sp.expand(part.exp * sp.log(part.base))),
+    )
+    body = sp.expand(body.replace(lambda part: isinstance(part, CIRCULAR), lambda part: part.rewrite(sp.exp)))
+    try:
+        simpler = applied(body, function.argument)
+    except InvalidInput:
+        return None
+    return simpler if all(getattr(part, "body", EXP) == EXP for part in simpler.composites) else None
+
+
+def _as_scalar(factor: Factor, variable: sp.Symbol) -> sp.Expr:
+    """A function of a alone, or of a† alone, at a scalar."""
+    scalar = _mapped(factor, lambda _, local: Form.scalar(to_scalar(variable ** sum(local))))
+    return to_sympy(scalar.constant)
+
+
+def _at_level(factor: Factor, site: Site, level: sp.Expr) -> Form:
+    """A function of a†a, and maybe of other subsystems, at a number of quanta."""
+
+    def image(other: Site, local: Any) -> Form | None:
+        return Form.scalar(falling(to_scalar(level), local[0])) if other is site else None
+
+    return _mapped(factor, image)
+
+
+def _ladder_climbed(word: Word, site: Site, state: State) -> Form | None:
+    """Follow a Fock state through powers of a and a† and functions of a†a, in any order; None for another shape.
+
+    On the unnormalized states a†^k |0⟩, a creator only counts up and an annihilator also gives the factor k.
+    """
+    if not isinstance(state, Fock):
+        return None
+    variable, level, weight, forms = sp.Dummy(), state.n, sp.S.One, []
+    for factor in reversed(word):
+        held = [local for other, local in _monomials(factor) if other is site]
+        if all(m == n for m, n in held):
+            forms.append(_at_level(factor, site, level))
+            continue
+        raises, lowers = (any(local[side] for local in held) for side in (0, 1))
+        if factor[1] is not None:
+            up, down = factor[1]
+        else:
+            alone = word_sites((factor,)) == {site} and not (raises and lowers)
+            power = as_power(sp.Lambda(variable, _as_scalar(factor, variable))) if alone else None
+            if power is None:
+                return None
+            weight, (up, down) = weight * power[0], ((power[1], 0) if raises else (0, power[1]))
+        weight, level = weight * sp.ff(level, down), level - down + up
+        if weight == 0:
+            return Form({})
+    gap = level - state.n
+    if any(gap == x - y for x, y in permutations(gap.free_symbols, 2)):
+        value = weight * sp.KroneckerDelta(gap, 0)
+    else:  # beside δ(n, m - 2), n! would become (m - 2)!, which has poles where the delta vanishes
+        value = sp.Piecewise((weight, sp.Eq(gap, 0)), (0, True))
+    return _product(forms[::-1]) * to_scalar(value)
+
+
+def _boson_removed(word: Word, site: Site, states: States) -> Coefficient:
+    """The value of F(a†) D(a†a) G(a), where D may also hold other subsystems; None for another shape."""
+    variable = sp.Dummy()
+    outer, middle, stage = [sp.S.One, sp.S.One], [], 0
+    for factor in word:
+        held = [local for other, local in _monomials(factor) if other is site]
+        if not held:
+            middle.append(factor)
+            continue
+        shape = 1 if all(m == n for m, n in held) else 0 if not any(n for _, n in held) else 2
+        if shape < stage or (shape == 2 and any(m for m, _ in held)):
+            return None
+        stage = shape
+        if shape == 1:
+            middle.append(factor)
+        elif word_sites((factor,)) != {site}:
+            return None
+        else:
+            outer[shape // 2] *= _as_scalar(factor, variable)
+
+    def diagonal(level: sp.Expr) -> sp.Expr:
+        return to_sympy(function_average(_product([_at_level(f, site, level) for f in middle]), states))
+
+    left, right = (sp.Lambda(variable, side) for side in outer)
+    return to_scalar(boson_average(states[site.key], left, right, diagonal))

@@ -1,0 +1,273 @@
+"""Product states, and the value of a normal form in one."""
+
+from collections.abc import Iterator, Mapping
+from itertools import combinations
+from typing import Any
+
+import sympy as sp
+
+from ..errors import InvalidInput, InvalidType, shown
+from ..expressions.writing import word_expr
+from ..families.family import LADDER
+from ..kernel.form import Form
+from ..kernel.functions.applied import Applied
+from ..kernel.inert import Multiplied, multiplied
+from ..kernel.sites import Site, check_distinguishable, overlap
+from ..kernel.sums.summed import Summed, summed
+from ..kernel.words import Word, is_plain, word_sites
+from ..limits import check_size
+from ..operators.arguments import as_expr
+from ..operators.generators import generator_expr
+from ..operators.polynomial_reader import site_operators
+from ..progress import tracked
+from ..scalars.conversion import scalar_symbols, to_scalar
+from ..scalars.exact import Coefficient, total
+from ..scalars.zero_test import simplified
+from .boson_averages import NoAverage
+from .function_averages import as_exponentials, function_average, outer_ladders_replaced, replaced
+from .local import UNKNOWN_SIZE, VACUUM, Coherent, Mixed, State, amplitude, choices, moment
+
+Assignment = dict[
+    Site, tuple[Site, State]
+]  # for each site of a word: the subsystem that it is, and its state
+
+
+def _some_operator(site: Site) -> sp.Expr:
+    family = site.family
+    generators = {"transition": (0, 0), "declared": (0, False), "spin": "z", "pauli": "z"}
+    return generator_expr(site.in_basis(LADDER), generators.get(family.kind, "-"))
+
+
+def _is_pattern(site: Site) -> bool:
+    return any(isinstance(symbol, sp.Wild) for symbol in site.symbols)
+
+
+class ProductState:
+    """The ``state`` argument of ``expect``. ``value`` evaluates a normal form in it."""
+
+    def __init__(self, state: Mapping) -> None:
+        if not isinstance(state, Mapping):
+            raise InvalidType(
+                f"A state is a dict from operators to their states, such as {{a: Fock(1)}}, not {shown(state)}"
+            )
+        self._listed: dict[tuple, dict[tuple, tuple[Site, State]]] = {}
+        self._patterns: dict[tuple, tuple[Site, State]] = {}
+        self._moments: dict[tuple, Coefficient] = {}
+        self.sites = [self._add(key, local) for key, local in state.items()]
+        check_distinguishable(self.sites)
+        self._symbolic = {site.species for site in self.sites if not site.plain and not _is_pattern(site)}
+        for species in self._symbolic:
+            for first, second in combinations(self._listed[species].values(), 2):
+                self._check_compatible(first, second)
+
+    def _add(self, key: Any, given: Any) -> Site:
+        sites = {op.site.in_basis(LADDER) for op in site_operators([as_expr(key, "A key of a state")])}
+        if len(sites) != 1:
+            raise InvalidInput(f"A key of a state must be an operator of one subsystem, not {shown(key)}")
+        (site,) = sites
+        if not isinstance(given, State):
+            raise InvalidType(
+                f"{shown(given)}, given for {shown(key)}, is not a state. {choices(site.family)}"
+            )
+        if (local := given._on(site.family)) is None:
+            raise InvalidInput(f"{given} is not a state of {shown(key)}. {choices(site.family)}")
+        pattern = _is_pattern(site)
+        if pattern and len({entry for entry in site.index if isinstance(entry, sp.Wild)}) < len(site.index):
+            raise InvalidInput(
+                f"In the key {shown(key)}, each index must be a Wild of its own, or none may be"
+            )
+        if site.family.continuous and amplitude(local) != 0 and not (pattern and isinstance(local, Coherent)):
+            raise InvalidInput(
+                f"{shown(key)} is a continuous mode. The whole field can be Coherent: give the key a Wild index."
+            )
+        table, slot = (
+            (self._patterns, site.species)
+            if pattern
+            else (self._listed.setdefault(site.species, {}), site.key)
+        )
+        if slot in table:
+            raise InvalidInput(f"The state lists the subsystem of {shown(key)} twice")
+        table[slot] = (site, local)
+        return site
+
+    @staticmethod
+    def _check_compatible(first: tuple[Site, State], second: tuple[Site, State]) -> None:
+        (u, one), (v, other) = first, second
+        if not (delta := overlap(u, v)) or one == other:
+            return
+        pairs = list(zip(one._parameters().values(), other._parameters().values(), strict=False))
+        comparable = type(one) is type(other) and all(isinstance(x, sp.Expr) for pair in pairs for x in pair)
+        if not comparable or not all(Form.scalar(delta * to_scalar(x - y)).is_zero() for x, y in pairs):
+            raise InvalidInput(
+                f"{_some_operator(u)} and {_some_operator(v)} may be one subsystem, but their states differ. Give "
+                "them indices that cannot coincide, or list one key with a Wild index."
+            )
+
+    def _unlisted(self, site: Site) -> State:
+        if site.species in self._patterns:
+            pattern, state = self._patterns[site.species]
+            index = (sp.Symbol(entry) if isinstance(entry, str) else sp.S(entry) for entry in site.index)
+            return state._substituted(dict(zip(pattern.index, index, strict=True)))._on(site.family)  # type: ignore[return-value]
+        if site.family.kind in ("boson", "fermion"):
+            return VACUUM
+        hint = " A key with a Wild index covers every site." if site.index else ""
+        raise InvalidInput(
+            f"No state is given for the subsystem of {shown(_some_operator(site))}; only bosons and fermions have a "
+            f"vacuum. List it in expect(expr, state). {choices(site.family)}{hint}"
+        )
+
+    def _candidates(self, site: Site) -> list[tuple[Site, State]]:
+        """The listed subsystems that a site may be."""
+        listed = self._listed.get(site.species, {})
+        if site.plain and site.species not in self._symbolic:
+            return [listed[site.key]] if site.key in listed else []
+        return [entry for entry in listed.values() if overlap(site, entry[0])]
+
+    def amplitude(self, site: Site) -> Coefficient:
+        """The eigenvalue of the site's annihilator, if it has one whatever the index is; else None."""
+        if site.family.kind not in ("boson", "fermion"):
+            return None
+        candidates = self._candidates(site)
+        states = [state for _, state in candidates]
+        if not any(listed.key == site.key for listed, _ in candidates):
+            states.append(self._unlisted(site))
+        first, *others = map(amplitude, states)
+        return first if all(other == first for other in others) else None
+
+    def value(self, form: Form) -> Coefficient:
+        """The expectation value of a normal form, of either basis."""
+        if self.sites:
+            check_distinguishable([*self.sites, *form.sites])
+        if not form.plain:
+            form = form.rebased(lambda site: LADDER if site.family.kind == "boson" else None)
+        value = self._total(form)
+        if UNKNOWN_SIZE in scalar_symbols(value) and UNKNOWN_SIZE in scalar_symbols(
+            value := simplified(value)
+        ):
+            raise InvalidInput(
+                "This value depends on the size of a spin. Give it: Level(m, s), or spin(name, s=...)."
+            )
+        return value
+
+    def _total(self, form: Form) -> Coefficient:
+        return total(x * self._word_value(word) for word, x in tracked(form.terms.items(), "Averaging"))
+
+    def _word_value(self, word: Word) -> Coefficient:
+        if is_plain(word) and not any(site.species in self._symbolic for site, _ in word):
+            return self._plain_value(word)
+        head = word[0][0]
+        if isinstance(head, Summed):
+            body, limits = head.opened(self.symbols)
+            return summed(Form.scalar(self._total(body)), limits).constant
+        if isinstance(head, Multiplied) and len(word) == 1 and _has_independent_factors(head):
+            body, limit = head._opened()
+            return multiplied(Form.scalar(self._total(body)), limit).constant
+        try:
+            if any(local is None and not isinstance(part, Applied) for part, local in word):
+                raise NoAverage("it is not a polynomial or a function of finitely many subsystems.")
+            if (simpler := outer_ladders_replaced(word, self.amplitude)) is not None:
+                return self._total(simpler)
+            for position, (part, local) in enumerate(word):
+                if local is None and _holds_other_composite(part):
+                    if (simpler := as_exponentials(part)) is None:
+                        raise NoAverage("no closed form is implemented for this function of a sum.")
+                    return self._total(replaced(word, position, simpler))
+            return self._by_cases(word)
+        except NoAverage as error:
+            raise InvalidInput(f"No value is known for {shown(word_expr(word)[0])}: {error}") from None
+
+    @property
+    def symbols(self) -> set:
+        entries = [*self._patterns.values(), *(e for table in self._listed.values() for e in table.values())]
+        parameters = [
+            x for _, state in entries for x in state._parameters().values() if isinstance(x, sp.Expr)
+        ]
+        return set().union(*(site.symbols for site, _ in entries), *(x.free_symbols for x in parameters))
+
+    def _plain_value(self, word: Word) -> Coefficient:
+        product = 1
+        for factor in word:
+            if factor not in self._moments:
+                site, local = factor
+                listed = self._candidates(site)
+                self._moments[factor] = moment(
+                    listed[0][1] if listed else self._unlisted(site), site.family, local
+                )
+            product = product * self._moments[factor]
+        return product
+
+    def _by_cases(self, word: Word) -> Coefficient:
+        """Add up every way in which the sites may coincide, each weighted by its deltas."""
+        sites = sorted(word_sites(word), key=lambda site: (not site.plain, site.key))
+        parts = []
+        for weight, assignment in tracked(self._assignments(sites, 1, {}), "Averaging"):
+            parts.append(weight * _case_value(word, assignment))
+            check_size(len(parts) * 100, "The cases in which these indices coincide")
+        return total(parts)
+
+    def _assignments(
+        self, sites: list[Site], weight: Coefficient, chosen: Assignment
+    ) -> Iterator[tuple[Coefficient, Assignment]]:
+        if not sites:
+            yield weight, chosen
+            return
+        site, *rest = sites
+        listed = self._candidates(site)
+        opened = [entry for entry in dict.fromkeys(chosen.values()) if entry not in listed]
+        shares = []
+        for position, entry in enumerate(listed + opened):
+            share = overlap(site, entry[0])
+            # Listed sites that coincide count once; a site that was opened here differs from all before it.
+            if position < len(listed) and site.species in self._symbolic:
+                for earlier, _ in listed[:position]:
+                    share = share * (1 - overlap(earlier, entry[0]))
+            shares.append(share)
+            if share:
+                yield from self._assignments(rest, weight * share, {**chosen, site: entry})
+        alone = weight * (1 - total(shares))
+        if not Form.scalar(alone).is_zero():
+            yield from self._assignments(rest, alone, {**chosen, site: (site, self._unlisted(site))})
+
+
+class Trace(ProductState):
+    """The state whose expectation value is the normalized trace."""
+
+    def __init__(self) -> None:
+        super().__init__({})
+
+    def _unlisted(self, site: Site) -> State:
+        if site.family.dimension is None or site.family.continuous:
+            hint = (
+                "Give the spin a size: spin(name, s=...)."
+                if site.family.kind == "spin"
+                else "Use expect with a state."
+            )
+            raise InvalidInput(f"{shown(_some_operator(site))} has no finite dimension to trace over. {hint}")
+        return Mixed()
+
+
+def _holds_other_composite(function: Any) -> bool:
+    return not isinstance(function, Applied) or any(map(_holds_other_composite, function.argument.composites))
+
+
+def _has_independent_factors(product: Multiplied) -> bool:
+    """Whether each factor of a Product acts on one subsystem, and no two on the same."""
+    if len(product.sites) != 1 or product.fermionic or product.universal:
+        return False
+    (site,) = product.sites
+    variable = product.limit.variable
+    return any(isinstance(entry, sp.Expr) and not (entry - variable).has(variable) for entry in site.index)
+
+
+def _case_value(word: Word, assignment: Assignment) -> Coefficient:
+    """The value once it is settled which sites are the same. Concrete stand-ins take the place of symbolic ones."""
+    if any(site.family.continuous for site in assignment):
+        raise NoAverage("it holds a function of a continuous mode.")
+    stand_ins, states = {}, {}
+    numbers: dict[tuple, int] = {}
+    for site, (subsystem, state) in assignment.items():
+        number = numbers.setdefault(subsystem.key, len(numbers))
+        stand_ins[site] = Site(site.family, site.name, (number,))
+        states[stand_ins[site].key] = state
+    concrete = Form({word: 1}).mapped(lambda site, local: Form({((stand_ins[site], local),): 1}))
+    return function_average(concrete, states)
