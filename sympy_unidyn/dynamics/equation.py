@@ -111,7 +111,7 @@ def evolution_equation(H: Any, rho: Any) -> EvolutionEquation:
     """
     H, rho = as_expr(H, "The Hamiltonian"), as_expr(rho, "rho")
     problem = Problem(rho, [H], [H])
-    hamiltonian, form = problem.read(H).tidy(), problem.read(rho).tidy()
+    hamiltonian, form = problem.read(H).canonical(), problem.read(rho).canonical()
     clock = Clock(1, problem.notation)
     hamiltonian = hamiltonian - hamiltonian.constant
     scalar, flow = ScalarFlow(hamiltonian, clock), OperatorFlow(hamiltonian, clock)

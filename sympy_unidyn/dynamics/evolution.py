@@ -118,7 +118,7 @@ def evolve_series(H: Any, t: Any, rho: Any, order: int) -> sp.Expr:
     terms = []
     for n in tracked(range(int(order) + 1), "Expanding"):
         if n:
-            term = (hamiltonian.commutator(term) * (-IMAGINARY * mpq(1, n))).tidy()
+            term = (hamiltonian.commutator(term) * (-IMAGINARY * mpq(1, n))).canonical()
         if not term.terms:
             break
         check_size(len(terms) + term.size * (int(order) + 1 - n) if n > 1000 else term.size, "This series")

@@ -21,7 +21,7 @@ def _guarded(form: Form) -> Form:
 
 
 def _finished(form: Form) -> Form:
-    form = form.tidy()
+    form = form.canonical()
     return form if form.plain else _guarded(boundary_terms(form))
 
 
@@ -33,7 +33,7 @@ def _composite_expr(factor: Composite) -> sp.Expr:
     if isinstance(factor, Applied):
         return operator_function(factor.body, to_expr(factor.argument))
     if isinstance(factor, Summed):
-        return shielded(bound_expr(to_expr(_guarded(factor.body), tidy=False), factor.limits))
+        return shielded(bound_expr(to_expr(_guarded(factor.body), canonical=False), factor.limits))
     if isinstance(factor, Multiplied):
         return shielded(sp.Product(to_expr(factor.body), factor.limit[:3]))
     if isinstance(factor, Translates):
@@ -51,9 +51,9 @@ def word_expr(word: Word) -> tuple[sp.Expr, int]:
     return sp.Mul(*(factor for part in parts for factor in part)), 1
 
 
-def to_expr(form: Form, tidy: bool = True) -> sp.Expr:
+def to_expr(form: Form, canonical: bool = True) -> sp.Expr:
     """The expanded expression of a form."""
-    form = _finished(form) if tidy else form
+    form = _finished(form) if canonical else form
     if form.plain or not form.composites:
         return polynomial_expr(form)
     polynomial, density, terms = {}, {}, []

@@ -63,7 +63,7 @@ class LinearMap:
             spend(self._overhead * 4 ** depth(word))
             image = self._action(Form({word: from_terms({deltas: 1})}))
             spend((1 + image.size) * (_COST_OF_A_TERM if image.plain else _COST_OF_A_COMPOSITE_TERM))
-            self._exact[key] = image if image.plain and not deltas else image.tidy()
+            self._exact[key] = image if image.plain and not deltas else image.canonical()
         return self._exact[key]
 
     def __call__(self, form: Form) -> Form:

@@ -49,7 +49,7 @@ def polished(value: Coefficient) -> Coefficient:
 
 
 def _polished_form(form: Form) -> Form:
-    form = form if form.plain else form.tidy()
+    form = form if form.plain else form.canonical()
     return Form({word: polished(value) for word, value in tracked(form.terms.items(), "Simplifying")})
 
 
@@ -109,7 +109,7 @@ def _written(form: Form) -> sp.Expr:
         else:
             operators, sign = word_expr(word)
             terms.append(sp.Mul(*factors_of(value * sign), operators))
-    return sp.Add(to_expr(Form(simple), tidy=False), *terms)
+    return sp.Add(to_expr(Form(simple), canonical=False), *terms)
 
 
 def _factored_out(form: Form) -> tuple[Coefficient, Form]:

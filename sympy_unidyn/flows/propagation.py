@@ -74,7 +74,7 @@ class Step:
     def under(cls, problem: Problem, H: sp.Expr, time: sp.Expr, polynomial: bool = False) -> "Step":
         """With ``polynomial``, a large spin gets no function of operators that it can do without."""
         clock = Clock(problem.read(time).constant, problem.notation)
-        hamiltonian = problem.read(H).tidy()
+        hamiltonian = problem.read(H).canonical()
         return cls(problem, commuting_groups(hamiltonian) if clock.time else [], clock, polynomial)
 
     @property

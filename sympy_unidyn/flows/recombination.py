@@ -87,7 +87,7 @@ def recombined(problem: Problem, expr: sp.Expr) -> State:
     if len(parts) == _MOST_PARTS or len(functions) > _MOST_FUNCTIONS or not all(map(_is_simple, functions)):
         return expr
     waves = {f: operator_function(f.body.rewrite(_WAVES, sp.exp), f.argument) for f in functions}
-    form = problem.read(expr.xreplace(waves)).tidy()
+    form = problem.read(expr.xreplace(waves)).canonical()
     if not any(isinstance(composite, Applied) for composite in form.composites):
         return form
     return min(expr, _paired(form), key=lambda candidate: len(str(candidate)))

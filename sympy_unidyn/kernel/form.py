@@ -37,7 +37,7 @@ _LARGE_PRODUCT = 100_000  # pairs of terms from which a product is worth checkin
 class Form:
     """An operator in normal order. Immutable; ``terms`` holds no coefficient that cancels term by term.
 
-    ``tidy`` gives the canonical representative, and ``is_zero`` is the full zero test.
+    ``canonical`` gives the unique representative, and ``is_zero`` is the full zero test.
     """
 
     def __init__(self, terms: Terms) -> None:
@@ -271,14 +271,14 @@ class Form:
 
         return self if all(target(site) is site for site in self.sites) else self.mapped(image)
 
-    def tidy(self) -> Form:
+    def canonical(self) -> Form:
         """Apply deltas, cancel fractions, and drop coefficients that are provably zero."""
         if Scalar not in map(type, self.terms.values()):
             return self
         return Form({word: simplified(value) for word, value in self._deltas_applied().terms.items()})
 
     def is_zero(self) -> bool:
-        return not self.terms or not self.tidy().terms
+        return not self.terms or not self.canonical().terms
 
     def _deltas_applied(self) -> Form:
         monomials = {monomial for value in self.terms.values() for monomial in terms_of(value)}

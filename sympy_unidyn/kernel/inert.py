@@ -58,7 +58,7 @@ def multiplied(body: Form, limit: Limit) -> Form:
             product = product * body.substituted({limit.variable: limit.lower + step})
         return product
     (variable,) = standard_variables([limit], (body.symbols | limit.symbols) - {limit.variable})
-    body, limit = body.substituted({limit.variable: variable}).tidy(), limit._replace(variable=variable)
+    body, limit = body.substituted({limit.variable: variable}).canonical(), limit._replace(variable=variable)
     if body.is_scalar:
         return Form.scalar(to_scalar(sp.Product(to_sympy(body.constant), limit[:3])))
     return Form(Multiplied(body, limit).terms)

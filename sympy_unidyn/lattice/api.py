@@ -57,7 +57,7 @@ def compute(
     options = Options(threads, parse_limit(memory_limit), client, progress)
     path = None if directory is None else as_directory(directory)
 
-    hamiltonian, observable = (form.tidy() for form in to_forms(as_expr(H, "H"), as_expr(A, "A")))
+    hamiltonian, observable = (form.canonical() for form in to_forms(as_expr(H, "H"), as_expr(A, "A")))
     if (translated := pauli_model(hamiltonian, observable)) is None:
         for name, given in (("directory", directory), ("client", client), ("memory_limit", memory_limit)):
             if given is not None:

@@ -51,7 +51,7 @@ class GeneralRun:
         with closing(Meter(progress, order)) as meter:
             for n in range(order):
                 meter.begin(n + 1, self.string_count(n), 1, 1.0)
-                self._layers.append(hamiltonian.commutator(self._layers[n]).tidy())
+                self._layers.append(hamiltonian.commutator(self._layers[n]).canonical())
                 meter.finish(self.string_count(n + 1))
 
     def expression(self, n: int) -> sp.Expr:

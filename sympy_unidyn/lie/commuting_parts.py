@@ -22,7 +22,7 @@ Part = tuple[LieAlgebra, list[Element]]  # with the share of each of the operato
 
 
 def commuting_parts(forms: Sequence[Form]) -> list[Part]:
-    forms = [form.tidy() for form in forms]
+    forms = [form.canonical() for form in forms]
     rest = dict.fromkeys(word for form in forms for word in form.terms)
     parts = []
     for words in _free_groups([word for word in rest if word]):

@@ -28,7 +28,7 @@ class OperatorAlgebra(LieAlgebra):
         def bracket(right: Element) -> Element:
             result = form.commutator(Form(right))
             # Only symbolic indices bring deltas, which would pile up if they were not applied at once.
-            return (result if result.plain else result.tidy()).terms
+            return (result if result.plain else result.canonical()).terms
 
         return bracket
 
@@ -61,7 +61,7 @@ class OperatorAlgebra(LieAlgebra):
             if last >= order or budget < 0:
                 return None
             for adjoint in adjoints:
-                bracket = Form(adjoint(element)).tidy()
+                bracket = Form(adjoint(element)).canonical()
                 if bracket.terms and (bracket, degree) not in seen:
                     seen.add((bracket, degree))
                     stack.append((bracket.terms, degree + 1))

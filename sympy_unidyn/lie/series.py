@@ -84,7 +84,7 @@ def magnus(H: Any, t: sp.Symbol, order: int) -> list[sp.Expr]:
         raise InvalidType(f"t must be the symbol for time, such as Symbol('t'), not {shown(t)}")
     order = positive_integer(order, "order")
     check_size(order, "The list that magnus returns")
-    generator = to_forms(as_expr(H, "H"))[0].tidy() * -IMAGINARY
+    generator = to_forms(as_expr(H, "H"))[0].canonical() * -IMAGINARY
     if any(t in head.symbols for word in generator.terms for head, _ in word):
         return ordered_integrals(generator, t, order)
     calculus = TimeIntegrals(t)

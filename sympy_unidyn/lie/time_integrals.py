@@ -83,7 +83,7 @@ class TimeIntegrals:
 
     def integral(self, value: Coefficient) -> Coefficient:
         if any(atom.kind is Kind.IDEMPOTENT for monomial in terms_of(value) for atom, _ in monomial):
-            value = Form.scalar(value).tidy().constant  # a delta may make two frequencies equal
+            value = Form.scalar(value).canonical().constant  # a delta may make two frequencies equal
         closed, left = [], []
         for moving, constant in self.by_time_dependence(value).items():
             if self._is_elementary(moving):

@@ -170,7 +170,7 @@ def form_value(form: Form, time: sp.Expr) -> Coefficient:
 
 
 def expectation_expr(form: Form, time: sp.Expr) -> sp.Expr:
-    return to_sympy(form_value(form.tidy(), time))
+    return to_sympy(form_value(form.canonical(), time))
 
 
 def expval_at(operator: sp.Expr, time: sp.Expr) -> sp.Expr:

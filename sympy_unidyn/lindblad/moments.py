@@ -274,5 +274,5 @@ def moment_equations(
     generator = generator_for(
         H, channels, operators, time, hbar_is_one, basis, model_decides=order is not None
     )
-    forms = [generator.bases.read(operator).tidy() for operator in operators]
+    forms = [generator.bases.read(operator).canonical() for operator in operators]
     return MomentEquations(Hierarchy(generator, forms, order and int(order), max_equations), operators)

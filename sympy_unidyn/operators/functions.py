@@ -112,7 +112,7 @@ class OperatorFunction(OperatorExpr):
         slope, forms = derivative(self.body), PolynomialReader.try_read(self.argument, change)
         if slope is None or forms is None:
             return None
-        bracket = forms[0].commutator(forms[1]).tidy()
+        bracket = forms[0].commutator(forms[1]).canonical()
         if not bracket.is_scalar or (curvature := derivative(slope)) is None:
             return None
         # With c = [X, X'] a scalar, d f(X) = f'(X) X' - c f''(X) / 2.

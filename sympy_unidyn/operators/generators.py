@@ -109,7 +109,7 @@ class FamilyOperator(SiteOperator):
         if not isinstance(other, SiteOperator):
             raise NotImplementedError
         left, right = map(PolynomialReader(self, other).read, (self, other))
-        return polynomial_expr((left * right + right * left * sign).tidy())
+        return polynomial_expr((left * right + right * left * sign).canonical())
 
     def _eval_commutator(self, other: Any, **hints: Any) -> sp.Expr:
         return self._bracket(other, -1)

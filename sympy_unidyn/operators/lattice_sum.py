@@ -50,7 +50,7 @@ class LatticeSum(OperatorExpr):
 
     @classmethod
     def from_form(cls, density: Form) -> sp.Expr:
-        density = anchored(density).tidy()
+        density = anchored(density).canonical()
         if not density.terms:
             return sp.S.Zero
         total = OperatorExpr.__new__(cls, polynomial_expr(density))

@@ -76,7 +76,7 @@ def _table(given: Mapping, site: Site, hermitian: bool) -> Relations:
 def _linear(pair: tuple, value: sp.Expr, site: Site) -> tuple:
     forms = PolynomialReader.try_read(value)
     terms = []
-    for word, coefficient in forms[0].tidy().terms.items() if forms else [(None, None)]:
+    for word, coefficient in forms[0].canonical().terms.items() if forms else [(None, None)]:
         if word is None or (word and (len(word) > 1 or word[0][0] is not site or len(word[0][1]) > 1)):
             break
         if word and word[0][1][0][1] != 1:

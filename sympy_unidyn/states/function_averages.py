@@ -52,7 +52,7 @@ def _mapped(factor: Factor, image: Image) -> Form:
     parts = (
         _product([_mapped(inner, image) for inner in word]) * x for word, x in head.argument.terms.items()
     )
-    argument = Form.sum(parts).tidy()
+    argument = Form.sum(parts).canonical()
     if not argument.is_scalar:
         return applied(head.body, argument)
     try:
@@ -251,8 +251,8 @@ def _through_square(function: Applied) -> Form | None:
     if not argument.plain or not (moving := [word for word in argument.terms if not _keeps_quanta(word)]):
         return None
     scale = argument.terms[min(moving, key=word_key)]
-    unit = ((argument - argument.constant) * reciprocal(scale)).tidy()
-    square = (unit * unit).tidy()
+    unit = ((argument - argument.constant) * reciprocal(scale)).canonical()
+    square = (unit * unit).canonical()
     if not all(map(_keeps_quanta, square.terms)):
         return None
     centre, step = to_sympy(argument.constant), to_sympy(scale) * sp.sqrt(Z)

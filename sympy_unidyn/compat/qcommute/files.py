@@ -56,7 +56,7 @@ def lattice_sum(plain: terms.Terms, parameters: Parameters) -> sp.Expr:
 def _strings(operator: Any, role: str) -> dict[terms.String, Coefficient]:
     (form,) = to_forms(as_expr(operator, role))
     strings = {}
-    for word, value in form.tidy().terms.items():
+    for word, value in form.canonical().terms.items():
         if len(word) != 1 or not isinstance(summed := word[0][0], Translates):
             raise InvalidInput(
                 f"QCommute's files hold sums over a lattice, so {role} must be a LatticeSum, not {shown(operator)}"

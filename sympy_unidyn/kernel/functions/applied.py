@@ -33,7 +33,7 @@ class _Stuck(Exception):
 
 def applied(body: sp.Expr, argument: Form) -> Form:
     """The normal form of f(argument), where ``body`` is f(Z)."""
-    return _applied(body, argument.tidy())
+    return _applied(body, argument.canonical())
 
 
 @lru_cache(maxsize=1 << 12)
@@ -65,7 +65,7 @@ def _exponential(argument: Form) -> Form:
         }
         creators, mixed, annihilators = sides.values()
         if creators.terms and annihilators.terms and not mixed.terms:
-            bracket = annihilators.commutator(creators).tidy()
+            bracket = annihilators.commutator(creators).canonical()
             if bracket.is_scalar:
                 product = product * _exponential(creators + bracket * HALF) * _exponential(annihilators)
                 continue
@@ -205,7 +205,7 @@ class Applied(Composite):
     def _passed(self, site: Site, single: Form, rightwards: bool) -> list[tuple[Form, Form]] | None:
         """``single * self`` (or, not ``rightwards``, ``self * single``) as products in the opposite order."""
         sign = 1 if rightwards else -1
-        bracket = single.commutator(self.argument).tidy()
+        bracket = single.commutator(self.argument).canonical()
         shifted = None
         if not bracket.terms:
             shifted = self.argument
@@ -267,7 +267,7 @@ def _reordered_functions(left: Applied, right: Applied) -> Rewrite | None:
     mergeable = all(exponentials) and left.key[1][0] == right.key[1][0]
     if not mergeable and not right.key < left.key:
         return None
-    bracket = first.commutator(second).tidy()
+    bracket = first.commutator(second).canonical()
     if mergeable and bracket.is_scalar:
         return _sequences(applied(EXP, first + second + bracket * HALF))
     if not bracket.terms:

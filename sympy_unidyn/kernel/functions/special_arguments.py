@@ -79,7 +79,7 @@ def two_level_value(body: sp.Expr, argument: Form) -> Form | None:
     square = unit * unit
     mean = square.terms.get(pivot, 0) * HALF
     centred = unit - mean
-    square = (centred * centred).tidy()
+    square = (centred * centred).canonical()
     if not square.is_scalar:
         return None
     centre, radius = to_sympy(argument.constant + scale * mean), sp.sqrt(to_sympy(square.constant))

@@ -29,7 +29,7 @@ def boundary_terms(form: Form) -> Form:
                     parts.append(summed(body, [limit._replace(upper=common.lower - 1)]) * value)
                 if limit.upper != common.upper:
                     parts.append(summed(body, [limit._replace(lower=common.upper + 1)]) * value)
-    return Form.sum([Form(terms), *parts]).tidy() if parts else Form(terms)
+    return Form.sum([Form(terms), *parts]).canonical() if parts else Form(terms)
 
 
 def _without_whole_steps(end: sp.Expr) -> sp.Expr:

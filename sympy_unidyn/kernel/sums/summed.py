@@ -50,7 +50,7 @@ def summed(form: Form, limits: Sequence[Limit]) -> Form:
         if short and limit.symbols.isdisjoint(variables):
             return _written_out(form, limits, limit, int(length))
     parts = []
-    for word, value in form.tidy().terms.items():
+    for word, value in form.canonical().terms.items():
         value = indicators_decided(value, limits)
         if _must_stay_whole(word, value, limits):
             body, renamed = _renamed(Form.scalar(value), limits, _outside(Form.scalar(value), limits))

@@ -117,7 +117,9 @@ class Generator:
             changes.append(self._local_part(observable))
             near = (self._acting_on.get(place, ()) for place in _places(observable.terms))
             numbers = sorted(set(self._unplaced).union(*near))
-        return Form.sum([*changes, *(self.jumps[number].applied(observable) for number in numbers)]).tidy()
+        return Form.sum(
+            [*changes, *(self.jumps[number].applied(observable) for number in numbers)]
+        ).canonical()
 
     def _local_part(self, observable: Form) -> Form:
         """Jumps on a single site change that site's factor alone, in the same way in every word."""
@@ -144,7 +146,7 @@ class Generator:
         rates = [jump.rate for jump in self.jumps]
         real = _real_view([*rates, *(value for form in self._forms() for value in form.terms.values())])
         H = Form({word: real(value) for word, value in self.hamiltonian.terms.items() if word})
-        if not (H - H.adjoint()).tidy().is_scalar:
+        if not (H - H.adjoint()).canonical().is_scalar:
             return False
         # The dissipator is Σ K[u, v] u ρ v† + …, and K must be a Hermitian matrix.
         skew: dict[tuple, Coefficient] = {}

@@ -133,7 +133,7 @@ class Hierarchy:
 
     def polynomial(self, operator: sp.Expr) -> Polynomial:
         """⟨operator⟩ in the moments of this set."""
-        polynomial = _tidied(self.expansion.expanded(self.generator.bases.read(operator).tidy()))
+        polynomial = _tidied(self.expansion.expanded(self.generator.bases.read(operator).canonical()))
         for number in {n for key in polynomial for n in key} - self.changes.keys():
             raise UnknownMoment(
                 f"These equations do not determine {self.shown(number)}. Add {shown(operator)} to the observables."
