@@ -14,13 +14,12 @@ from ..operators.lattice_sum import LatticeSum
 from ..progress import tracked
 from ..scalars.exact import Coefficient
 from .engine.stepping import History
-from .models.model import Polynomial, exponents
+from .models.model import Letters, Weights, exponents
 from .models.notation import Notation
 from .storage.blocks import StorageError
 from .storage.layer import Layer
 
 Complex = tuple[Fraction, Fraction]
-Letters = tuple[int, int, int]
 
 
 @dataclass
@@ -50,7 +49,7 @@ class Run:
             )
         return layer
 
-    def _complex(self, n: int, weights: Polynomial, squared: bool = False) -> dict[tuple[int, ...], Complex]:
+    def _complex(self, n: int, weights: Weights, squared: bool = False) -> dict[tuple[int, ...], Complex]:
         scale, phase = (self.notation.scale(n) ** 2, 0) if squared else (self.notation.scale(n), n)
         found: dict[tuple[int, ...], list[Fraction]] = {}
         for code, weight in weights.items():

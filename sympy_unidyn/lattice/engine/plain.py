@@ -6,7 +6,7 @@ It uses no symmetry and has no limit on dimension or range, so it also checks th
 from collections.abc import Iterable
 
 from ...limits import check_size
-from ..models.model import PHASE, Model, Polynomial, String, Sums, Terms, add_into, monomial_product
+from ..models.model import PHASE, Model, String, Sums, Terms, Weights, add_into, monomial_product
 
 
 def work(model: Model, terms: Terms) -> int:
@@ -22,7 +22,7 @@ def work(model: Model, terms: Terms) -> int:
     )
 
 
-def commute(model: Model, items: Iterable[tuple[String, Polynomial]]) -> Terms:
+def commute(model: Model, items: Iterable[tuple[String, Weights]]) -> Terms:
     """[H, terms] / 2i."""
     geometry = model.geometry
     moves = {

@@ -6,7 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from ..models.model import Model, Polynomial, String, Sums
+from ..models.model import Model, String, Sums, Weights
 from ..models.symmetry import Group
 from ..storage.blocks import Folder
 from ..storage.layer import Layer, PackedLayer, boxes, fits_in_rows, pack, unpack
@@ -42,7 +42,7 @@ class History:
         if store is not None:
             self.records += store.records()
 
-    def terms(self, layer: Layer) -> Iterator[tuple[String, Polynomial]]:
+    def terms(self, layer: Layer) -> Iterator[tuple[String, Weights]]:
         return unpack(self.model, self.group, layer)
 
     def sums(self, order: int, norm: bool = False, expectation: bool = False) -> Sums:
@@ -107,7 +107,7 @@ class History:
                     self._set(order - 1, Record(previous.sums))
                 meter.finish(sums.strings)
 
-    def _metered(self, layer: Layer, meter: Meter, options: Options) -> Iterator[tuple[String, Polynomial]]:
+    def _metered(self, layer: Layer, meter: Meter, options: Options) -> Iterator[tuple[String, Weights]]:
         for done, term in enumerate(self.terms(layer), 1):
             yield term
             if done % 4096 == 0:

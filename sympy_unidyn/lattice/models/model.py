@@ -11,9 +11,10 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 String = tuple[tuple[int, int], ...]  # (site, letter), sorted
-Polynomial = dict[int, int]  # monomial -> integer
-Terms = dict[String, Polynomial]
+Weights = dict[int, int]  # a polynomial in the parameters: monomial -> integer
+Terms = dict[String, Weights]
 Cell = tuple[int, ...]
+Letters = tuple[int, int, int]  # the numbers of X, Y and Z in a string
 
 FIELD_BITS = 64
 _FIELD = 1 << FIELD_BITS
@@ -130,11 +131,11 @@ class Sums:
     """What is known of one layer without its strings. ``None`` marks a sum that was not asked for."""
 
     strings: int = 0
-    norm: Polynomial | None = None  # the sum of |coefficient|**2
-    expectation: dict[tuple[int, int, int], Polynomial] | None = None  # by the numbers of X, Y and Z
+    norm: Weights | None = None  # the sum of |coefficient|**2
+    expectation: dict[Letters, Weights] | None = None
 
 
-def add_into(total: Polynomial, code: int, value: int) -> None:
+def add_into(total: Weights, code: int, value: int) -> None:
     value += total.get(code, 0)
     if value:
         total[code] = value

@@ -33,7 +33,7 @@ from ...scalars.exact import (
     raised,
     terms_of,
 )
-from .model import FIELD_BITS, Geometry, Model, Polynomial, String, Terms, add_into, monomial
+from .model import FIELD_BITS, Geometry, Model, String, Terms, Weights, add_into, monomial
 
 AXES = " xyz"  # by letter
 LARGEST_NUMBER = 1 << 40  # of a coordinate or an exponent; the fields of the model leave room for their sums
@@ -98,7 +98,7 @@ class Notation:
         """L**order A is i**order times this times the layer."""
         return Fraction(2**order, self.hamiltonian_scale**order * self.observable_scale)
 
-    def scalar(self, weights: Polynomial, factor: Coefficient = 1) -> Coefficient:
+    def scalar(self, weights: Weights, factor: Coefficient = 1) -> Coefficient:
         terms: dict[Monomial, Any] = {}
         for code, weight in weights.items():
             for factors, number in terms_of(self._monomial(code)).items():
@@ -121,7 +121,7 @@ class Notation:
         """Marked as inexact if the input was."""
         return value * atom_power(Atom(Kind.INEXACT, sp.Integer(self.precision))) if self.precision else value
 
-    def form(self, model: Model, order: int, terms: Iterable[tuple[String, Polynomial]]) -> Form:
+    def form(self, model: Model, order: int, terms: Iterable[tuple[String, Weights]]) -> Form:
         """Layer ``order`` as an operator, or as the density of one."""
         factor = self.rounded(raised(IMAGINARY, order) * mpq(self.scale(order)))
 

@@ -10,7 +10,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from ...errors import InvalidInput, shown
-from ..models.model import Geometry, Model, Polynomial, Sums, Terms, exponents, monomial
+from ..models.model import Geometry, Model, Sums, Terms, Weights, exponents, monomial
 from ..models.notation import Label, Notation
 from ..models.symmetry import Element, Group
 from .blocks import ROWS_FILE, Block, Folder
@@ -116,12 +116,12 @@ class Codec:
             Element(tuple(axes), tuple(signs), tuple(shuffle), sign) for axes, signs, shuffle, sign in data
         )
 
-    def _write_polynomial(self, weights: Polynomial) -> list:
+    def _write_polynomial(self, weights: Weights) -> list:
         return [
             [list(exponents(code, self._variables)), f"{value:x}"] for code, value in sorted(weights.items())
         ]
 
-    def _read_polynomial(self, data: list) -> Polynomial:
+    def _read_polynomial(self, data: list) -> Weights:
         return {monomial(powers): int(value, 16) for powers, value in data}
 
     def _write_terms(self, terms: Terms) -> list:
@@ -153,7 +153,7 @@ class Codec:
             ],
         }
 
-    def _read_sums(self, data: dict) -> tuple[int, Polynomial, dict]:
+    def _read_sums(self, data: dict) -> tuple[int, Weights, dict]:
         values = {tuple(letters): self._read_polynomial(weights) for letters, weights in data["expectation"]}
         return data["strings"], self._read_polynomial(data["norm"]), values
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..models.model import Model, Polynomial, String, Terms
+from ..models.model import Model, String, Terms, Weights
 from ..models.symmetry import Group, image
 from .blocks import WORD, Block, Folder
 from .memory import Memory
@@ -171,7 +171,7 @@ def _rows(shard: Shard) -> Iterator[tuple[int, int]]:
             yield key, int.from_bytes(data[at + split : at + size], "little", signed=True)
 
 
-def unpack(model: Model, group: Group, layer: Layer) -> Iterator[tuple[String, Polynomial]]:
+def unpack(model: Model, group: Group, layer: Layer) -> Iterator[tuple[String, Weights]]:
     """Every string of a computed layer, with its own coefficient."""
     if not isinstance(layer, PackedLayer):
         yield from layer.items()

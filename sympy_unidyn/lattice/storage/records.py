@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..models.model import Polynomial, Sums, add_into
+from ..models.model import Letters, Sums, Weights, add_into
 from ..models.symmetry import Group
 from .blocks import Block
 from .layer import Layer, Shape, Shard
@@ -29,8 +29,8 @@ class Totals:
     """Sums over some shards. The norm is still to be divided by the group's size."""
 
     strings: int = 0
-    norm: Polynomial = field(default_factory=dict)
-    expectation: dict[tuple[int, int, int], Polynomial] = field(default_factory=dict)
+    norm: Weights = field(default_factory=dict)
+    expectation: dict[Letters, Weights] = field(default_factory=dict)
     used: set[int] = field(default_factory=set)  # places in the list of monomials
 
     def include(self, other: "Totals") -> None:
