@@ -15,7 +15,7 @@ from ..operators.polynomial_reader import holds_operator
 from ..progress import tracked
 from ..scalars.conversion import scalar_symbols, to_sympy
 from ..scalars.exact import Coefficient, total
-from .equations.cumulants import Polynomial
+from .equations.cumulants import MomentSum
 from .equations.dissipators import read_channels
 from .equations.generator import channel_exprs, generator_for
 from .equations.hierarchy import Hierarchy
@@ -62,7 +62,7 @@ class MomentEquations:
         """Whether no equation holds a product of moments."""
         return all(len(key) < 2 for change in self._hierarchy.changes.values() for key in change)
 
-    def _changes(self, parameters: Parameters) -> dict[int, Polynomial]:
+    def _changes(self, parameters: Parameters) -> dict[int, MomentSum]:
         return {
             number: {key: value for key, x in change.items() if (value := parameters(x))}
             for number, change in self._hierarchy.changes.items()
@@ -71,7 +71,7 @@ class MomentEquations:
     def _start(self, initial: Any, parameters: Parameters) -> dict[int, Coefficient]:
         return {number: parameters(x) for number, x in initial_moments(self._hierarchy, initial).items()}
 
-    def _numerical(self, changes: dict[int, Polynomial], start: dict[int, Coefficient]) -> tuple[Any, Any]:
+    def _numerical(self, changes: dict[int, MomentSum], start: dict[int, Coefficient]) -> tuple[Any, Any]:
         import numpy as np
 
         from .solving.integration import System, number
@@ -197,11 +197,11 @@ class MomentEquations:
         return "\n".join(f"d{equation.lhs.expr}/d{self.t} = {equation.rhs}" for equation in self.equations)
 
 
-def _coefficients(changes: dict[int, Polynomial]) -> set[Coefficient]:
+def _coefficients(changes: dict[int, MomentSum]) -> set[Coefficient]:
     return {value for change in changes.values() for value in change.values()}
 
 
-def _product_in(changes: dict[int, Polynomial]) -> tuple[int, ...] | None:
+def _product_in(changes: dict[int, MomentSum]) -> tuple[int, ...] | None:
     return next((key for change in changes.values() for key in change if len(key) > 1), None)
 
 

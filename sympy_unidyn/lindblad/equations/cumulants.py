@@ -13,7 +13,7 @@ from ...kernel.words import Word, word_sites
 from ...limits import check_size
 from ...scalars.exact import HALF, Coefficient
 
-Polynomial = dict[tuple[int, ...], Coefficient]  # a sorted tuple of numbered moments stands for their product
+MomentSum = dict[tuple[int, ...], Coefficient]  # a sorted tuple of numbered moments stands for their product
 Runs = tuple[tuple[Site, Generator, int], ...]  # a product of powers of generators, in any order
 
 
@@ -51,9 +51,9 @@ def _splits(runs: Runs, most: int, first: bool = True) -> Iterator[tuple[Runs, R
             yield inside + block, outside + rest, sign * ways * count
 
 
-def _combined(parts: Iterable[tuple[Coefficient, Polynomial, Polynomial]]) -> Polynomial:
+def _combined(parts: Iterable[tuple[Coefficient, MomentSum, MomentSum]]) -> MomentSum:
     """The sum of weight * left * right."""
-    result: Polynomial = {}
+    result: MomentSum = {}
     for weight, left, right in parts:
         for u, x in left.items():
             x = x * weight
@@ -64,7 +64,7 @@ def _combined(parts: Iterable[tuple[Coefficient, Polynomial, Polynomial]]) -> Po
     return {key: value for key, value in result.items() if value}
 
 
-_ONE: Polynomial = {(): 1}
+_ONE: MomentSum = {(): 1}
 
 
 class Expansion:
@@ -74,9 +74,9 @@ class Expansion:
         self.order = order
         self.words: list[Word] = []
         self._numbers: dict[Word, int] = {}
-        self._word_moments: dict[Word, Polynomial] = {(): _ONE}
-        self._moments: dict[Runs, Polynomial] = {(): _ONE}
-        self._cumulants: dict[Runs, Polynomial] = {}
+        self._word_moments: dict[Word, MomentSum] = {(): _ONE}
+        self._moments: dict[Runs, MomentSum] = {(): _ONE}
+        self._cumulants: dict[Runs, MomentSum] = {}
 
     def number(self, word: Word) -> int:
         if word not in self._numbers:
@@ -84,7 +84,7 @@ class Expansion:
             self.words.append(word)
         return self._numbers[word]
 
-    def expanded(self, form: Form) -> Polynomial:
+    def expanded(self, form: Form) -> MomentSum:
         return _combined((value, _ONE, self._word_moment(word)) for word, value in form.terms.items())
 
     def _keeps(self, runs: Runs) -> bool:
@@ -94,7 +94,7 @@ class Expansion:
             self.order is None or size <= self.order or (size == 2 and all(run[0].fermionic for run in runs))
         )
 
-    def _word_moment(self, word: Word) -> Polynomial:
+    def _word_moment(self, word: Word) -> MomentSum:
         if word not in self._word_moments:
             if any(local is None for _, local in word):
                 raise InvalidInput(
@@ -105,7 +105,7 @@ class Expansion:
             self._word_moments[word] = {(self.number(word),): 1} if kept else self._factorized(word)
         return self._word_moments[word]
 
-    def _factorized(self, word: Word) -> Polynomial:
+    def _factorized(self, word: Word) -> MomentSum:
         runs = runs_of(word)
         coincide = any(overlap(*pair) for pair in combinations(word_sites(word), 2))
         if coincide or any(power < 0 for _, _, power in runs):
@@ -125,14 +125,14 @@ class Expansion:
         lower = self.expanded(Form({word: 1}) - _product(mirrored))
         return _combined((HALF, _ONE, part) for part in (self._moment(runs), self._moment(mirrored), lower))
 
-    def _partitions(self, runs: Runs, sign: int) -> Iterator[tuple[int, Polynomial, Polynomial]]:
+    def _partitions(self, runs: Runs, sign: int) -> Iterator[tuple[int, MomentSum, MomentSum]]:
         """The terms κ(block) ⟨rest⟩ of ⟨runs⟩, but for the cumulant of the whole."""
         for block, rest, count in _splits(runs, max(self.order or 0, 2)):
             # Parity superselection: a product of two moments that are odd in fermions vanishes.
             if rest and self._keeps(block) and not (_is_odd(block) and _is_odd(rest)):
                 yield sign * count, self._cumulant(block), self._moment(rest)
 
-    def _moment(self, runs: Runs) -> Polynomial:
+    def _moment(self, runs: Runs) -> MomentSum:
         if runs not in self._moments:
             kept = self._keeps(runs)
             self._moments[runs] = (
@@ -140,7 +140,7 @@ class Expansion:
             )
         return self._moments[runs]
 
-    def _cumulant(self, runs: Runs) -> Polynomial:
+    def _cumulant(self, runs: Runs) -> MomentSum:
         if runs not in self._cumulants:
             self._cumulants[runs] = _combined([(1, _ONE, self._moment(runs)), *self._partitions(runs, -1)])
         return self._cumulants[runs]

@@ -15,7 +15,7 @@ from ...progress import tracked
 from ...scalars.exact import Coefficient, terms_of
 from ...scalars.zero_test import simplified
 from ..expectation import Expectation
-from .cumulants import Expansion, Polynomial, degree, runs_of
+from .cumulants import Expansion, MomentSum, degree, runs_of
 from .generator import Generator
 
 DEFAULT_EQUATIONS = 5000
@@ -40,7 +40,7 @@ class Hierarchy:
         self.generator, self.time = generator, generator.time
         self.expansion = Expansion(order)
         self.words = self.expansion.words
-        self.changes: dict[int, Polynomial] = {}
+        self.changes: dict[int, MomentSum] = {}
         self.hermitian = generator.keeps_hermiticity()
         self.requested = self._moments_in(observables)
         adjoints = [Form({self.words[n]: 1}).adjoint() for n in self.requested if self.hermitian]
@@ -131,7 +131,7 @@ class Hierarchy:
                     implied.add(self.expansion.number(*adjoint))
         return kept
 
-    def polynomial(self, operator: sp.Expr) -> Polynomial:
+    def polynomial(self, operator: sp.Expr) -> MomentSum:
         """⟨operator⟩ in the moments of this set."""
         polynomial = _tidied(self.expansion.expanded(self.generator.bases.read(operator).canonical()))
         for number in {n for key in polynomial for n in key} - self.changes.keys():
@@ -147,5 +147,5 @@ class UnknownMoment(InvalidInput, KeyError):
     __str__ = InvalidInput.__str__
 
 
-def _tidied(polynomial: Polynomial) -> Polynomial:
+def _tidied(polynomial: MomentSum) -> MomentSum:
     return {key: tidy for key, value in polynomial.items() if (tidy := simplified(value))}

@@ -15,7 +15,7 @@ from ...kernel.words import Word
 from ...scalars.conversion import scalar_symbols, to_sympy
 from ...scalars.exact import Coefficient
 from ...scalars.zero_test import simplified
-from ..equations.cumulants import Polynomial, degree, runs_of
+from ..equations.cumulants import MomentSum, degree, runs_of
 from ..equations.hierarchy import Hierarchy
 from ..parameters import Parameters
 from .linear import LinearSystem
@@ -34,9 +34,9 @@ def _is_bosonic(word: Word, size: int) -> bool:
     return plain and degree(runs := runs_of(word)) == size and all(power > 0 for _, _, power in runs)
 
 
-def _reached(first: int, change_of: Callable[[int], Polynomial]) -> dict[int, Polynomial]:
+def _reached(first: int, change_of: Callable[[int], MomentSum]) -> dict[int, MomentSum]:
     """The equations that a moment depends on."""
-    found: dict[int, Polynomial] = {}
+    found: dict[int, MomentSum] = {}
     waiting = [first]
     while waiting:
         if (number := waiting.pop()) not in found:
@@ -51,7 +51,7 @@ class ClosedForms:
     def __init__(
         self,
         hierarchy: Hierarchy,
-        changes: dict[int, Polynomial],
+        changes: dict[int, MomentSum],
         start: dict[int, Coefficient],
         parameters: Parameters,
     ) -> None:
@@ -78,9 +78,9 @@ class ClosedForms:
             return short
         return direct if sp.count_ops(direct) <= 2 * sp.count_ops(short) else short
 
-    def _amplitude_change(self, number: int) -> Polynomial:
+    def _amplitude_change(self, number: int) -> MomentSum:
         hierarchy = self._hierarchy
-        change: Polynomial = {}
+        change: MomentSum = {}
         for word, x in hierarchy.generator.applied(Form({hierarchy.words[number]: 1})).terms.items():
             if value := simplified(self._parameters(x)):
                 if word and (not _is_bosonic(word, 1) or self._t in scalar_symbols(value)):
@@ -97,7 +97,7 @@ class ClosedForms:
             raise _NotGaussian
         return number
 
-    def _covariance_change(self, j: int, k: int, amplitudes: dict[int, Polynomial]) -> Polynomial:
+    def _covariance_change(self, j: int, k: int, amplitudes: dict[int, MomentSum]) -> MomentSum:
         """The equation of ⟨jk⟩ without the drive, once it is seen to follow the product rule but for a constant."""
         change = self._changes[self._pair(j, k)]
         rest = {key: x for key, x in change.items() if key}

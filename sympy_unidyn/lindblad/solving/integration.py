@@ -13,7 +13,7 @@ from ...numeric.parameters import scalar_value
 from ...progress import tracked
 from ...scalars.conversion import atom_symbols, to_scalar, to_sympy
 from ...scalars.exact import Coefficient, Kind, from_terms, terms_of
-from ..equations.cumulants import Polynomial
+from ..equations.cumulants import MomentSum
 from ..parameters import time_function
 
 METHODS = ("LSODA", "BDF", "Radau", "DOP853", "RK45", "RK23")
@@ -44,7 +44,7 @@ def _balanced(drive: Coefficient, weight: sp.Expr) -> tuple[Coefficient, complex
 class System:
     """dy/dt = weights @ products, where each product picks factors from (y, 1, the drives at that time)."""
 
-    def __init__(self, changes: dict[int, Polynomial], time: sp.Symbol) -> None:
+    def __init__(self, changes: dict[int, MomentSum], time: sp.Symbol) -> None:
         self.size = len(changes)
         position = {moment: row for row, moment in enumerate(changes)}
         drives: dict[Coefficient, int] = {1: self.size}

@@ -16,7 +16,7 @@ from ...progress import tracked
 from ...scalars.conversion import atom_symbols, scalar_symbols, substitute, to_scalar, to_sympy
 from ...scalars.exact import Coefficient, Kind, from_terms, terms_of, total
 from ...scalars.zero_test import simplified
-from ..equations.cumulants import Polynomial
+from ..equations.cumulants import MomentSum
 from .factoring import (
     Rows,
     block_cost,
@@ -70,7 +70,7 @@ def _adjugate_applied(rows: Rows, determinant: Poly, vector: list[Poly], at_zero
 class LinearSystem:
     """Each moment is solved for when it is first asked for, with only the moments that it depends on."""
 
-    def __init__(self, changes: dict[int, Polynomial], start: dict[int, Coefficient], t: sp.Symbol) -> None:
+    def __init__(self, changes: dict[int, MomentSum], start: dict[int, Coefficient], t: sp.Symbol) -> None:
         made_exact = cache(exact)
         values = [*start.values(), *(x for change in changes.values() for x in change.values())]
         self.inexact = any(map(is_inexact, set(values)))
