@@ -1,18 +1,19 @@
 """The differential equation that an evolving operator obeys."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import sympy as sp
+from sympy.printing.latex import LatexPrinter
 
 from ..allowance import TooLarge, Unsolved
 from ..flows.conserved import Conserved
 from ..flows.counted import product
 from ..flows.derivation import Equation
 from ..flows.evolution_input import Problem
-from ..flows.methods.operator_flow import OperatorFlow
-from ..flows.methods.scalar_flow import ScalarFlow, first_success
+from ..flows.methods.flow import Flow, first_success
+from ..flows.methods.rotations import rotations
 from ..flows.modes import Polynomial, centred, factors
 from ..flows.presentation import operator_expr, presented
 from ..flows.time_functions import Clock
@@ -35,11 +36,11 @@ class EvolutionEquation:
     coefficients: list[sp.Expr]
     frequencies: list[sp.Expr]
 
-    def _right_side(self, derivative: Any) -> sp.Expr:
+    def _right_side(self, derivative: Callable[[int], str]) -> sp.Expr:
         symbols = (sp.Symbol(derivative(k), commutative=False) for k in range(self.order))
         return sp.Add(*(c * symbol for c, symbol in zip(self.coefficients, symbols, strict=True)))
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: LatexPrinter) -> str:
         def derivative(k: int) -> str:
             return (r"\rho", r"\dot{\rho}", r"\ddot{\rho}")[k] if k < 3 else rf"{{\rho^{{({k})}}}}"
 
@@ -56,6 +57,7 @@ class EvolutionEquation:
 
 
 def _roots(factor: Polynomial) -> list[sp.Expr]:
+    """The roots of an irreducible factor: in radicals up to a biquadratic, else as ``PolynomialRoot``."""
     mean, polynomial = centred(factor)
     if len(factor) == 2:
         return [compact(mean)]
@@ -75,11 +77,10 @@ def _roots(factor: Polynomial) -> list[sp.Expr]:
     return [compact(mean) + sign * radius for radius in radii for sign in (1, -1)]
 
 
-def _angles(flow: OperatorFlow, conserved: Conserved, equation: Equation) -> list[Form]:
+def _angles(flow: Flow, conserved: Conserved, equation: Equation) -> list[Form]:
     """The frequencies, if they are polynomials. A root would not show that where Sz**2 has become a number."""
     with suppress(Unsolved):
-        rotations = flow.rotations(equation.powers[0], displaced=False)
-        angles = [rotation.angle for rotation in rotations if rotation.on_left]
+        angles = [x.angle for x in rotations(flow, equation.powers[0], displaced=False) if x.on_left]
         polynomial, zero = [Form.scalar(1)], Form({})
         for angle in angles:
             pairs = zip([zero, *polynomial], [*polynomial, zero], strict=True)
@@ -89,7 +90,7 @@ def _angles(flow: OperatorFlow, conserved: Conserved, equation: Equation) -> lis
     return []
 
 
-def evolution_equation(H: Any, rho: Any) -> EvolutionEquation:
+def evolution_equation(H: object, rho: object) -> EvolutionEquation:
     """The linear differential equation that exp(-iHt) rho exp(+iHt) obeys. It renders in LaTeX.
 
     The result has these attributes:
@@ -114,9 +115,11 @@ def evolution_equation(H: Any, rho: Any) -> EvolutionEquation:
     hamiltonian, form = problem.read(H).canonical(), problem.read(rho).canonical()
     clock = Clock(1, problem.notation)
     hamiltonian = hamiltonian - hamiltonian.constant
-    scalar, flow = ScalarFlow(hamiltonian, clock), OperatorFlow(hamiltonian, clock)
+    flow = Flow(hamiltonian, clock, ())
 
     def described(equation: Equation, conserved: Conserved | None = None) -> EvolutionEquation:
+        """The equation in [H, ·] as one in d/dt = -i[H, ·], in the caller's symbols."""
+
         def written(expr: sp.Expr) -> sp.Expr:
             return problem.rounded(operator_expr(expr, conserved.operators if conserved else {}))
 
@@ -142,7 +145,7 @@ def evolution_equation(H: Any, rho: Any) -> EvolutionEquation:
         return described(conserved.equation(flow.bracket, form), conserved)
 
     def with_scalars(*limit: int) -> EvolutionEquation:
-        return described(scalar.bracket.equation(form, scalar.order(form, *limit)))
+        return described(flow.bracket.equation(form, flow.order(form, *limit)))
 
     try:
         return first_success(
@@ -153,5 +156,5 @@ def evolution_equation(H: Any, rho: Any) -> EvolutionEquation:
         )
     except Unsolved as cause:
         raise problem.failure(
-            cause if isinstance(cause, TooLarge) and scalar.bounded else Unsolved(), H, rho
+            cause if isinstance(cause, TooLarge) and flow.bounded else Unsolved(), H, rho
         ) from None

@@ -1,33 +1,22 @@
 """The public calls that evolve an operator."""
 
 from collections.abc import Iterable
-from contextlib import suppress
-from itertools import groupby
 from numbers import Integral
-from operator import itemgetter
-from typing import Any
 
 import sympy as sp
 from gmpy2 import mpq
 
-from ..allowance import Unsolved
-from ..errors import InvalidInput, InvalidType, UniDynError, shown
+from ..errors import InvalidInput, InvalidType, shown
 from ..expressions.writing import written_terms
+from ..flows.conjugation import Steps, evolved
 from ..flows.evolution_input import Problem, checked_step
-from ..flows.methods.amplitudes import in_amplitudes
-from ..flows.methods.scalar_flow import first_success
-from ..flows.propagation import State, Step, as_expression, holds_function
-from ..flows.recombination import is_nested, recombined, without_functions
-from ..kernel.form import Form
 from ..limits import check_size
 from ..operators.arguments import as_expr
 from ..progress import tracked
 from ..scalars.exact import IMAGINARY
 
-Steps = list[tuple[sp.Expr, sp.Expr]]
 
-
-def evolve(H: Any, t: Any, rho: Any) -> sp.Expr:
+def evolve(H: object, t: object, rho: object) -> sp.Expr:
     """exp(-iHt) rho exp(+iHt) in closed form, derived from the commutation relations alone.
 
     For the Heisenberg picture pass ``-t``. The result is in rho's basis. Raises ``NoClosedForm`` if none is found.
@@ -42,7 +31,7 @@ def evolve(H: Any, t: Any, rho: Any) -> sp.Expr:
     return evolve_sequence([(H, t)], rho)
 
 
-def checked_steps(steps: Any) -> Steps:
+def checked_steps(steps: object) -> Steps:
     if not isinstance(steps, Iterable) or isinstance(steps, str):
         raise InvalidType(f"The steps must be a list such as [(H1, t1), (H2, t2)], not {shown(steps)}")
     checked = []
@@ -55,35 +44,7 @@ def checked_steps(steps: Any) -> Steps:
     return checked
 
 
-def _stepped(problem: Problem, steps: Steps, state: State, polynomial: bool = False) -> sp.Expr:
-    for number, (hamiltonian, time) in enumerate(steps, 1):
-        start, step = state, Step.under(problem, hamiltonian, time, polynomial)
-        try:
-            state = step(start)
-        except Unsolved as cause:
-            raise problem.failure(cause, hamiltonian, as_expression(start)) from None
-        if isinstance(start, sp.Expr) and holds_function(start):
-            state = recombined(problem, state)
-        elif number == len(steps) and isinstance(state, Form):
-            return in_amplitudes(step, start if isinstance(start, Form) else problem.read(start), state)
-    return as_expression(state)
-
-
-def evolved(problem: Problem, steps: Steps, rho: sp.Expr) -> sp.Expr:
-    """The exact result, which may hold the problem's abbreviations."""
-    steps = [(H, sp.Add(*(time for _, time in run))) for H, run in groupby(steps, itemgetter(0))]
-    rho = problem.exact(rho)
-    result = _stepped(problem, steps, rho)
-    if (len(steps) > 1 or holds_function(rho)) and is_nested(result) and not is_nested(rho):
-        # A function of a large spin is short after one step, but the next step may put it inside another.
-        with suppress(Unsolved, UniDynError):
-            start = first_success(lambda: without_functions(problem.read(rho)))
-            if all(site.family.dimension for H, _ in steps for site in problem.read(H).sites):
-                return _stepped(problem, steps, start, polynomial=True)
-    return result
-
-
-def evolve_sequence(steps: Iterable[tuple[Any, Any]], rho: Any) -> sp.Expr:
+def evolve_sequence(steps: Iterable[tuple[object, object]], rho: object) -> sp.Expr:
     """Evolve rho through ``[(H1, t1), (H2, t2), …]``, first step first.
 
     >>> import sympy_unidyn as ud
@@ -93,12 +54,10 @@ def evolve_sequence(steps: Iterable[tuple[Any, Any]], rho: Any) -> sp.Expr:
     >>> ud.evolve_sequence([(Iy, pi/2), (w*Iz, t), (Ix, pi), (w*Iz, t)], Iz)
     Ix
     """
-    checked, rho = checked_steps(steps), as_expr(rho, "rho")
-    problem = Problem(rho, [step[0] for step in checked], [part for step in checked for part in step])
-    return problem.result(evolved(problem, checked, rho))
+    return evolved(checked_steps(steps), as_expr(rho, "rho"))
 
 
-def evolve_series(H: Any, t: Any, rho: Any, order: int) -> sp.Expr:
+def evolve_series(H: object, t: object, rho: object, order: int) -> sp.Expr:
     """The Taylor polynomial of exp(-iHt) rho exp(+iHt) through ``t**order``, for any Hamiltonian.
 
     >>> import sympy_unidyn as ud

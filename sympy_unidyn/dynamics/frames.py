@@ -1,12 +1,12 @@
 """Rotating frames, and the rotating-wave approximation."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import sympy as sp
 
 from ..errors import InvalidInput, InvalidType, shown
 from ..expressions.reading import to_forms
+from ..flows.conjugation import exactly_evolved
 from ..flows.evolution_input import Problem, check_namesakes, checked_step
 from ..flows.presentation import presented
 from ..kernel.form import Form
@@ -16,14 +16,13 @@ from ..scalars.conversion import atom_expr, atom_symbols, to_scalar, to_sympy
 from ..scalars.exact import Coefficient, Monomial, from_terms, terms_of, total
 from ..spectral.root_sums import ExpRootSum
 from ..spectral.waves import is_phase, spectrum, superposed, vanishes
-from .evolution import evolved
 
 _OSCILLATING = (sp.functions.elementary.trigonometric.TrigonometricFunction, sp.sinc, ExpRootSum)
 _WAVES = (sp.exp, sp.cos, sp.sin)
 _ROUNDING = 50  # units in the last digit by which Floats that stand for one frequency may differ
 
 
-def rotating_frame(H: Any, H0: Any, t: Any) -> sp.Expr:
+def rotating_frame(H: object, H0: object, t: object) -> sp.Expr:
     """exp(iH0t) H exp(-iH0t) - H0: the Hamiltonian in the frame that turns with H0. H may depend on t.
 
     >>> import sympy_unidyn as ud
@@ -36,7 +35,7 @@ def rotating_frame(H: Any, H0: Any, t: Any) -> sp.Expr:
     H, (H0, time) = as_expr(H, "The Hamiltonian"), checked_step(H0, t)
     problem = Problem(H, [H0], [H, H0, time])
     check_namesakes(time, H)
-    rotating = evolved(problem, [(H0, -time)], problem.exact(H) - problem.exact(H0))
+    rotating = exactly_evolved(problem, [(H0, -time)], problem.exact(H) - problem.exact(H0))
     if problem.notation.digits and time.is_Symbol:
         rotating = rotating.xreplace(problem.notation.sums)
         waves = rotating.atoms(*_WAVES) - problem.exact(H).atoms(*_WAVES)
@@ -92,7 +91,8 @@ def _is_resonant(frequency: sp.Expr, angles: Iterable[Coefficient], t: sp.Symbol
     )
 
 
-def _averaged_term(monomial: Monomial, number: Any, t: sp.Symbol, digits: int | None) -> Coefficient:
+def _averaged_term(monomial: Monomial, number: Coefficient, t: sp.Symbol, digits: int | None) -> Coefficient:
+    """One term as a sum of exponentials in t, without those whose frequency is not zero."""
     rest, weights = spectrum(monomial, lambda atom: t in atom_symbols(atom))
     for atom, power in monomial:
         inner = atom.exponent if is_phase(atom) else sp.Add(*atom.base.args)
@@ -111,7 +111,7 @@ def _averaged_term(monomial: Monomial, number: Any, t: sp.Symbol, digits: int | 
     return from_terms({rest: number}) * superposed(steady)
 
 
-def time_average(expr: Any, t: Any) -> sp.Expr:
+def time_average(expr: object, t: object) -> sp.Expr:
     """``expr`` without the terms that oscillate in the symbol ``t``: the rotating-wave approximation.
 
     A frequency counts as real, and as non-zero unless it vanishes identically. An envelope such as ``g(t)`` or

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from math import prod
-from typing import Any
 
 import sympy as sp
 from sympy.core.evalf import prec_to_dps
@@ -32,7 +31,7 @@ class ClosedFormTooLarge(NoClosedForm, LimitExceeded):
     """The search for a closed form ran past the size limit."""
 
 
-def checked_time(t: Any) -> sp.Expr:
+def checked_time(t: object) -> sp.Expr:
     time = as_expr(t, "The time")
     if holds_operator(time):
         raise InvalidType(f"The time must be a scalar, not {shown(time)}. The arguments are (H, t, rho).")
@@ -61,7 +60,7 @@ def _runs_with(time: sp.Expr, symbol: sp.Expr, hamiltonian: sp.Expr) -> bool:
     return bool(named) or time.diff(symbol).is_number or any(call.has(symbol) for call in calls)
 
 
-def checked_step(H: Any, t: Any) -> tuple[sp.Expr, sp.Expr]:
+def checked_step(H: object, t: object) -> tuple[sp.Expr, sp.Expr]:
     """A time-independent Hamiltonian and its time. A time such as pi/(2*J) may share parameters with H."""
     hamiltonian, time = as_expr(H, "The Hamiltonian"), checked_time(t)
     check_namesakes(time, hamiltonian)
@@ -132,6 +131,7 @@ class Problem:
         return with_floats(expr.xreplace(self.notation.sums), self.notation.digits + lost)
 
     def failure(self, cause: Unsolved, H: sp.Expr, rho: sp.Expr) -> NoClosedForm:
+        """The error for a search that found nothing, with as many derivatives of rho as are quick to get."""
         hamiltonian, forms = self.read(H), [self.read(rho)]
         while len(forms) <= _DERIVATIVES_SHOWN and forms[-1].size < _TERMS_SHOWN:
             forms.append(hamiltonian.commutator(forms[-1]) * -IMAGINARY)

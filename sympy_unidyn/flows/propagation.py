@@ -2,29 +2,23 @@
 
 from contextlib import suppress
 from functools import lru_cache
-from itertools import chain, groupby
-from typing import TypeAlias
+from itertools import groupby
 
 import sympy as sp
 
 from ..allowance import TooLarge, Unsolved
 from ..expressions.writing import to_expr
 from ..kernel.form import Form
-from ..kernel.sites import Site
 from ..operators.functions import OperatorFunction, operator_function
 from ..operators.polynomial_reader import SiteOperator, holds_operator
-from ..progress import tracked
 from ..scalars.univariate_functions import Z, exponent_of
 from .evolution_input import Problem
-from .methods.operator_flow import OperatorFlow
-from .methods.scalar_flow import ScalarFlow
+from .methods.commuting_parts import Parts
+from .methods.flow import Flow, Stage, State, solved
+from .methods.table import METHODS
 from .presentation import function_of, presented
-from .splitting import commute, commuting_groups
+from .splitting import commuting_groups
 from .time_functions import Clock
-
-_LONG = 100  # terms of an operator whose mere length may use up an allowance
-
-State: TypeAlias = Form | sp.Expr  # polynomials stay in normal form between steps
 
 
 def _as_function(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
@@ -47,16 +41,6 @@ def holds_function(expr: sp.Basic) -> bool:
     return _as_function(expr) is not None or any(map(holds_function, expr.args))
 
 
-def _factors_by_site(form: Form) -> dict[Site, list] | None:
-    """The monomials that occur on each site of a long polynomial."""
-    if len(form.terms) < 16 or not form.plain:
-        return None
-    factors: dict[Site, list] = {}
-    for site, local in set(chain.from_iterable(form.terms)):
-        factors.setdefault(site, []).append(local)
-    return factors
-
-
 def as_expression(state: State) -> sp.Expr:
     return presented(state) if isinstance(state, Form) else state
 
@@ -65,9 +49,12 @@ class Step:
     """exp(-iHt) · exp(iHt). It preserves sums, products and functions, so only polynomials need an equation."""
 
     def __init__(self, problem: Problem, groups: list[Form], clock: Clock, polynomial: bool = False) -> None:
-        self._problem, self.clock, self._polynomial_first = problem, clock, polynomial
-        self._flows = [ScalarFlow(group, clock) for group in groups]
-        self._operator_flows: dict[Form, OperatorFlow] = {}
+        self._problem, self.clock = problem, clock
+        self._parts = Parts(
+            [Flow(group, clock, METHODS) for group in groups],
+            lambda flow, state: Step(problem, [flow.written], clock)(state),
+            polynomial,
+        )
         self._known: dict[sp.Expr, sp.Expr] = {}
 
     @classmethod
@@ -79,7 +66,7 @@ class Step:
 
     @property
     def hamiltonian(self) -> Form:
-        return Form.sum(flow.written for flow in self._flows)
+        return Form.sum(flow.written for flow in self._parts.flows)
 
     def __call__(self, state: State) -> State:
         if isinstance(state, Form):
@@ -98,6 +85,8 @@ class Step:
         return self._known[expr]
 
     def _by_parts(self, expr: sp.Expr) -> sp.Expr:
+        """Evolve the arguments of a function, power, product or sum, keeping its polynomials together."""
+
         def is_polynomial(part: sp.Expr) -> bool:
             return not holds_function(part) and not part.has(sp.Sum, sp.Integral)
 
@@ -130,43 +119,8 @@ class Step:
         ordered = to_expr(form)
         return as_expression(self._polynomial(form)) if ordered == expr else self._expression(ordered)
 
-    def _with_operators(self, groups: list[Form], form: Form, rotations_only: bool = False) -> sp.Expr:
-        hamiltonian = Form.sum(groups)
-        if hamiltonian not in self._operator_flows:
-            self._operator_flows[hamiltonian] = OperatorFlow(hamiltonian, self.clock)
-        return self._operator_flows[hamiltonian](form, rotations_only)
-
-    def _rotated(self, form: Form) -> sp.Expr:
-        """The result with all frequencies in one operator, if there is one of that kind."""
-        active = [flow.written for flow in self._flows if not commute(flow.written, form)]
-        return self._with_operators(active, form, rotations_only=True)
-
-    def _polynomial(self, start: Form) -> State:
-        if not self._polynomial_first and any(flow.spreads(start) for flow in self._flows):
-            with suppress(Unsolved):
-                return self._rotated(start)
-        form, remaining, too_large = start, [], False
-        factors = _factors_by_site(form)
-        for flow in tracked(self._flows, "Evolving"):
-            if factors is not None and flow.spares(factors):
-                continue
-            try:
-                form = flow(form)
-                factors = _factors_by_site(form)
-            except Unsolved as failure:
-                remaining.append(flow.written)
-                too_large |= isinstance(failure, TooLarge) and (flow.bounded or form.size > _LONG)
-        if not remaining:
-            return form
-        if len(remaining) < len(self._flows):
-            with suppress(Unsolved):
-                return self._rotated(start)
+    def _polynomial(self, form: Form) -> State:
         try:
-            return self._with_operators(remaining, form)
+            return solved(METHODS, Stage.WHOLE, self._parts, form)
         except Unsolved:
-            if len(remaining) == 1:
-                raise (TooLarge if too_large else Unsolved) from None
-        state: State = form
-        for group in remaining:
-            state = Step(self._problem, [group], self.clock)(state)
-        return state
+            raise (TooLarge if self._parts.progress(form).too_large else Unsolved) from None

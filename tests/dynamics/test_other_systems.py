@@ -1,6 +1,5 @@
 """Every operator family and every kind of root, against matrix exponentials."""
 
-from contextlib import suppress
 from itertools import combinations
 
 import pytest
@@ -199,11 +198,23 @@ def problems(draw):
     return sp.Add(*(x * (word + ud.dagger(word)) for x, word in terms)), ud.NO(draw(words)), space
 
 
-@given(problems())
-def test_random_hamiltonians_match_matrices_or_are_refused(problem):
-    H, rho, space = problem
-    with suppress(ud.NoClosedForm), ud.size_limit(200_000):
-        assert_evolves(ud.evolve(H, t, rho), [(H, t)], rho, space, seeds=(2,))
+def test_random_hamiltonians_match_matrices_or_are_refused():
+    moved, refused = [], []
+
+    @given(problems())
+    def check(problem):
+        H, rho, space = problem
+        try:
+            with ud.size_limit(200_000):
+                result = ud.evolve(H, t, rho)
+        except ud.NoClosedForm:
+            refused.append(problem)
+        else:
+            assert_evolves(result, [(H, t)], rho, space, seeds=(2,))
+            moved.append(result.has(t))
+
+    check()
+    assert len(refused) <= len(moved) / 4 and sum(moved) >= 12
 
 
 def test_floats_keep_their_accuracy_where_amplitudes_cancel():

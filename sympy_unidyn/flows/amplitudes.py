@@ -4,14 +4,15 @@ from itertools import product as pairs
 
 import sympy as sp
 
-from ...allowance import Unsolved
-from ...kernel.form import Form
-from ...scalars.arithmetic import leading_number, size, variable
-from ...scalars.exact import Coefficient
-from ...scalars.short_forms import compact
-from ..presentation import polished, presented
-from ..propagation import Step
-from .scalar_flow import ScalarFlow, first_success, generator_powers
+from ..allowance import Unsolved
+from ..kernel.form import Form
+from ..scalars.arithmetic import leading_number, size, variable
+from ..scalars.exact import Coefficient
+from ..scalars.short_forms import compact
+from .methods.flow import Flow, first_success, generator_powers
+from .methods.propagators import propagators
+from .presentation import polished, presented
+from .propagation import Step
 
 _SHORT = 16  # terms of a result that is left as it is
 
@@ -25,7 +26,7 @@ def _transition_halves(step: Step, rho: Form) -> tuple[Form, Form]:
     value = rho.constant or next(iter(rho.terms.values()))
     for j, k in pairs(range(site.family.dimension or 0), repeat=2):
         if Form.generator(site, (j, k)) * value == rho:
-            forward, backward = ScalarFlow(hamiltonian, step.clock).propagators()
+            forward, backward = propagators(Flow(hamiltonian, step.clock, ()))
             return forward * Form.generator(site, (j, 0)) * value, Form.generator(site, (0, k)) * backward
     raise Unsolved
 
