@@ -14,6 +14,8 @@ release = __version__
 extensions = ["sphinx.ext.autodoc", "sphinx.ext.mathjax", "myst_nb"]
 exclude_patterns = ["_build"]
 html_theme = "furo"
+html_static_path = ["_static"]
+html_css_files = ["notebooks.css"]
 html_show_copyright = False
 
 autodoc_typehints = "none"

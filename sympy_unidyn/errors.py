@@ -1,9 +1,10 @@
 """The errors that every layer shares."""
 
 from collections.abc import Sequence
-from typing import Any
 
-__all__ = ["LimitExceeded", "NoClosedForm", "UniDynError"]
+from sympy import Expr
+
+__all__ = ["InvalidInput", "LimitExceeded", "NoClosedForm", "UniDynError"]
 
 
 class UniDynError(Exception):
@@ -19,7 +20,13 @@ class UniDynError(Exception):
 
 
 class InvalidInput(UniDynError, ValueError):
-    """An argument has the right type but a value that the call cannot use."""
+    """An argument has the right type but a value that the call cannot use.
+
+    >>> import sympy_unidyn as ud
+    >>> ud.NO(1, basis="polar")
+    Traceback (most recent call last):
+    sympy_unidyn.errors.InvalidInput: basis must be "ladder", "cartesian" or None, not 'polar'
+    """
 
 
 class InvalidType(UniDynError, TypeError):
@@ -51,7 +58,7 @@ class NoClosedForm(UniDynError, ValueError):
     [Qa, -Pa, -Qa**3]
     """
 
-    def __init__(self, message: str, derivatives: Sequence[Any] = ()) -> None:
+    def __init__(self, message: str, derivatives: Sequence[Expr] = ()) -> None:
         super().__init__(message)
         self.derivatives = list(derivatives)
 

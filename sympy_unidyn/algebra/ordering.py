@@ -8,7 +8,7 @@ import sympy as sp
 from ..errors import InvalidType, shown
 from ..expressions.reading import Reader, to_forms
 from ..expressions.writing import to_expr, written_terms
-from ..operators.arguments import as_expr
+from ..operators.arguments import as_expr, mapped
 from ..operators.polynomial_reader import holds_operator
 
 
@@ -20,15 +20,6 @@ def _leaves(value: Any) -> list[sp.Expr]:
             for leaf in _leaves(part)
         ]
     return [as_expr(value)]
-
-
-def _mapped(value: Any, function: Callable[[sp.Expr], sp.Expr]) -> Any:
-    """Apply ``function`` to an expression, to each entry of a matrix, or to both sides of an equation."""
-    if isinstance(value, sp.MatrixBase):
-        return value.applyfunc(lambda entry: _mapped(entry, function))
-    if isinstance(value, sp.Equality):
-        return sp.Eq(*(_mapped(side, function) for side in value.args), evaluate=False)
-    return function(as_expr(value))
 
 
 def NO(expr: Any, basis: str | None = None) -> Any:
@@ -47,7 +38,7 @@ def NO(expr: Any, basis: str | None = None) -> Any:
     """
     if isinstance(expr, sp.MatrixBase | sp.Equality):
         reader = Reader(*_leaves(expr), basis=basis)
-        return _mapped(expr, lambda leaf: to_expr(reader.read(leaf)))
+        return mapped(expr, lambda leaf: to_expr(reader.read(as_expr(leaf))))
     return to_expr(to_forms(expr, basis=basis)[0])
 
 
@@ -87,7 +78,7 @@ def dagger(expr: Any) -> Any:
     -I*conjugate(g)*Dagger(a)**2
     """
     reader = Reader(*_leaves(expr))
-    adjoint = _mapped(expr, lambda leaf: to_expr(reader.read(leaf).adjoint()))
+    adjoint = mapped(expr, lambda leaf: to_expr(reader.read(as_expr(leaf)).adjoint()))
     return adjoint.T if isinstance(adjoint, sp.MatrixBase) else adjoint
 
 
@@ -128,7 +119,7 @@ def collect_operators(expr: Any, func: Callable[[sp.Expr], sp.Expr] | None = Non
     reader = Reader(*_leaves(expr))
 
     def collected(leaf: sp.Expr) -> sp.Expr:
-        terms = written_terms(reader.read(leaf))
+        terms = written_terms(reader.read(as_expr(leaf)))
         return sp.Add(*((func(scalar) if func else scalar) * word for word, scalar in terms.items()))
 
-    return _mapped(expr, collected)
+    return mapped(expr, collected)

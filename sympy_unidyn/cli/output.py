@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from ..compat.qcommute.listings import MOMENTS, NO_LETTERS, Entry, listing_lines
-from ..compat.qcommute.polynomials import Polynomial, parameter_number, trimmed
+from ..compat.qcommute.polynomials import Prefactor, parameter_number, trimmed
 from ..compat.qcommute.terms import String, anchored, term_lines
 from ..compat.qcommute.text import number_text
 from ..lattice.run import Run
@@ -77,8 +77,8 @@ class Results:
             for p in self._parameters
         ]
 
-    def _polynomial(self, values: dict[tuple[int, ...], tuple[Any, Any]]) -> Polynomial:
-        polynomial: Polynomial = {}
+    def _polynomial(self, values: dict[tuple[int, ...], tuple[Any, Any]]) -> Prefactor:
+        polynomial: Prefactor = {}
         for powers, parts in values.items():
             exponents = [0] * len(self._parameters)
             for place, power in zip(self._places, powers, strict=True):
@@ -96,7 +96,7 @@ class Results:
             for letters, values in self._run.expectation(order).items()
         }
 
-    def _json_monomials(self, polynomial: Polynomial, **more: Any) -> list[dict[str, Any]]:
+    def _json_monomials(self, polynomial: Prefactor, **more: Any) -> list[dict[str, Any]]:
         """Numbers are strings, which no JSON reader rounds."""
         return [
             {
@@ -111,7 +111,7 @@ class Results:
     def _json_head(self, quantity: str) -> dict[str, Any]:
         return {"version": 1, "quantity": quantity, "parameters": list(map(str, self._parameters))}
 
-    def _latex_products(self, polynomial: Polynomial, factors: list[str]) -> Iterator[str]:
+    def _latex_products(self, polynomial: Prefactor, factors: list[str]) -> Iterator[str]:
         for (exponents, imaginary), number in sorted(polynomial.items()):
             yield _latex_product(
                 number, [*"i" * imaginary, *_latex_powers(self._latex_names, exponents), *factors]
@@ -142,7 +142,7 @@ class Results:
                 yield f"(* {re.sub(r'[^ -~]|#|(?<=[(])[*]|[*](?=[)])', '?', legend)} *)"
             yield from listing_lines(name, entries)
 
-    def _terms(self, order: int) -> Iterator[tuple[String, Polynomial]]:
+    def _terms(self, order: int) -> Iterator[tuple[String, Prefactor]]:
         for string, values in self._run.terms(order):
             yield anchored([(letter.lower(), cell) for cell, _, letter in string]), self._polynomial(values)
 

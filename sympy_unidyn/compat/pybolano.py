@@ -3,7 +3,6 @@
 import random
 from collections.abc import Callable, Sequence
 from numbers import Integral
-from typing import Any
 
 import sympy as sp
 from sympy.core.symbol import Str
@@ -14,6 +13,7 @@ from ..errors import InvalidInput, InvalidType, shown
 from ..expressions.reading import Reader
 from ..expressions.writing import to_expr
 from ..kernel.form import Form
+from ..kernel.sites import Site
 from ..limits import check_size
 from ..lindblad import LME_expval_evo
 from ..lindblad.equations.dissipators import read_channels
@@ -67,7 +67,7 @@ class BosonicAnnihilationOp(sp.Expr, metaclass=_LadderKind):
 
     generator = "-"
 
-    def __new__(cls, sub: Any = None) -> Any:
+    def __new__(cls, sub: object = None) -> sp.Expr:
         return ops(sub)[0]
 
 
@@ -81,18 +81,15 @@ class BosonicCreationOp(sp.Expr, metaclass=_LadderKind):
 
     generator = "+"
 
-    def __new__(cls, sub: Any = None) -> Any:
+    def __new__(cls, sub: object = None) -> sp.Expr:
         return ops(sub)[1]
 
 
-def _summed(reader: Reader, job: Callable[[Any], Form], items: Sequence, exprs: list[sp.Expr]) -> Form:
-    def families() -> Any:
-        yield from (reader.site(operator).family for operator in site_operators(exprs))
-
-    return summed_jobs(job, items, families())
+def _summed(reader: Reader, job: Callable[[sp.Expr], Form], items: Sequence, *exprs: sp.Expr) -> Form:
+    return summed_jobs(job, items, lambda: [reader.site(found).family for found in site_operators(exprs)])
 
 
-def normal_ordering(q: Any) -> Any:
+def normal_ordering(q: object) -> sp.Expr | sp.MatrixBase:
     """``q`` in normal order. The terms of a large sum are shared among processes, as ``mp_config`` allows.
 
     ``NO`` is another name for it.
@@ -106,7 +103,7 @@ def normal_ordering(q: Any) -> Any:
         return algebra.NO(q)
     q = as_expr(q)
     reader = Reader(q)
-    return to_expr(_summed(reader, reader.read, sp.Add.make_args(q), [q]))
+    return to_expr(_summed(reader, reader.read, sp.Add.make_args(q), q))
 
 
 NO = normal_ordering
@@ -117,10 +114,10 @@ def _commutator(A: sp.Expr, B: sp.Expr) -> Form:
     if len(left) < len(right):
         return -_commutator(B, A)
     whole = reader.read(B)
-    return _summed(reader, lambda term: reader.read(term).commutator(whole), left, [A, B])
+    return _summed(reader, lambda term: reader.read(term).commutator(whole), left, A, B)
 
 
-def NO_commutator(A: Any, B: Any) -> sp.Expr:
+def NO_commutator(A: object, B: object) -> sp.Expr:
     """AB - BA in normal order. ``do_commutator`` is another name for it.
 
     >>> import sympy_unidyn.compat.pybolano as bl
@@ -134,7 +131,7 @@ def NO_commutator(A: Any, B: Any) -> sp.Expr:
 do_commutator = NO_commutator
 
 
-def Hamiltonian_trace(H: Any, A: Any) -> sp.Expr:
+def Hamiltonian_trace(H: object, A: object) -> sp.Expr:
     """tr([H, ρ] A) = ⟨[A, H]⟩.
 
     >>> import sympy_unidyn.compat.pybolano as bl
@@ -146,7 +143,7 @@ def Hamiltonian_trace(H: Any, A: Any) -> sp.Expr:
     return expectation_expr(_commutator(A, H), time_symbol(None, [H, A]))
 
 
-def dissipator_trace(O: Any, A: Any, P: Any = None) -> sp.Expr:
+def dissipator_trace(O: object, A: object, P: object = None) -> sp.Expr:
     """tr(D(O, P)[ρ] A) = ⟨P†AO - {P†O, A}/2⟩, where P defaults to O.
 
     >>> import sympy_unidyn.compat.pybolano as bl
@@ -160,7 +157,7 @@ def dissipator_trace(O: Any, A: Any, P: Any = None) -> sp.Expr:
     return expectation_expr(generator.applied(generator.bases.read(A)), time)
 
 
-def dagger(q: Any) -> sp.Expr:
+def dagger(q: object) -> sp.Expr:
     """The adjoint, expanded but not reordered. (``sympy_unidyn.dagger`` also orders it.)
 
     >>> import sympy_unidyn.compat.pybolano as bl
@@ -190,7 +187,7 @@ def is_ladder(q: object) -> bool:
     return isinstance(q, BosonicAnnihilationOp | BosonicCreationOp)
 
 
-def is_ladder_contained(q: Any) -> bool:
+def is_ladder_contained(q: object) -> bool:
     """Whether ``q`` holds a boson creator or annihilator outside an expectation value.
 
     >>> import sympy_unidyn.compat.pybolano as bl
@@ -200,11 +197,9 @@ def is_ladder_contained(q: Any) -> bool:
     return any(map(is_ladder, site_operators([as_expr(q)])))
 
 
-def _ladder_power(q: Any) -> tuple[Any, sp.Expr]:
-    base, power = q, sp.S.One
-    if isinstance(q, sp.Pow):
-        base, power = q.args
-    elif isinstance(q, OperatorFunction) and q.body.is_Pow and q.body.base.is_Symbol:
+def _ladder_power(q: sp.Expr) -> tuple[BosonOperator, sp.Expr]:
+    base, power = q.args if isinstance(q, sp.Pow) else (q, sp.S.One)
+    if isinstance(q, OperatorFunction) and q.body.is_Pow and q.body.base.is_Symbol:
         base, power = q.argument, q.body.exp
     if not is_ladder(base):
         error = InvalidInput if isinstance(q, sp.Pow) else InvalidType
@@ -221,7 +216,7 @@ def _subscript(operator: BosonOperator) -> sp.Basic:
     return Label(str(index[0])) if isinstance(index[0], Str | sp.Integer) else index[0]
 
 
-def get_ladder_attr(q: Any) -> tuple[sp.Basic, sp.Expr]:
+def get_ladder_attr(q: sp.Expr) -> tuple[sp.Basic, sp.Expr]:
     """The subscript and the exponent of a ladder operator or of its power.
 
     >>> import sympy_unidyn.compat.pybolano as bl
@@ -232,7 +227,7 @@ def get_ladder_attr(q: Any) -> tuple[sp.Basic, sp.Expr]:
     return _subscript(operator), power
 
 
-def separate_mul_by_sub(q: Any) -> list[sp.Expr]:
+def separate_mul_by_sub(q: sp.Expr) -> list[sp.Expr]:
     """The factors of a product, grouped by mode in their order. The scalars, if any, are the first group.
 
     >>> import sympy_unidyn.compat.pybolano as bl
@@ -247,15 +242,14 @@ def separate_mul_by_sub(q: Any) -> list[sp.Expr]:
         )
     if not q.is_Mul:
         return [q]
-    groups: dict[Any, list[sp.Expr]] = {}
+    groups: dict[Site | None, list[sp.Expr]] = {}
     for factor in q.args:
-        groups.setdefault(_ladder_power(factor)[0].site if holds_operator(factor) else None, []).append(
-            factor
-        )
+        mode = _ladder_power(factor)[0].site if holds_operator(factor) else None
+        groups.setdefault(mode, []).append(factor)
     return [sp.Mul(*factors) for factors in groups.values()]
 
 
-def random_ladder(n_ladder: int, k: Any = "") -> sp.Expr:
+def random_ladder(n_ladder: int, k: object = "") -> sp.Expr:
     """A product of ``n_ladder`` random ladder operators with the subscript ``k``, or with ones from that list.
 
     It draws from Python's ``random``, so ``random.seed`` repeats it.
@@ -273,7 +267,7 @@ def random_ladder(n_ladder: int, k: Any = "") -> sp.Expr:
     return sp.Mul(*(random.choice(random.choice(modes)) for _ in range(n_ladder)))
 
 
-def to_sympy_physics(q: Any) -> sp.Expr:
+def to_sympy_physics(q: sp.Expr) -> sp.Expr:
     """``q``, expanded, with each ladder operator replaced by SymPy's ``BosonOp("b_{sub}")`` or its adjoint.
 
     >>> import sympy_unidyn.compat.pybolano as bl

@@ -1,7 +1,5 @@
 """The three spellings of pyBoLaNO that the top package offers."""
 
-from typing import Any
-
 import sympy as sp
 from sympy.core.symbol import Str
 
@@ -19,7 +17,7 @@ class Label(sp.Symbol):
         return hash(sp.Symbol(self.name))
 
 
-def ops(sub: Any = None) -> tuple[sp.Expr, sp.Expr]:
+def ops(sub: object = None) -> tuple[sp.Expr, sp.Expr]:
     """The pair (b, b†) with the subscript ``sub``: pyBoLaNO's spelling of ``boson("b", sub)``.
 
     A SymPy expression is an index that may equal another; any other object is a label, by its text.
@@ -33,15 +31,4 @@ def ops(sub: Any = None) -> tuple[sp.Expr, sp.Expr]:
     return boson("b") if sub is None or str(sub) == "" else boson("b", sub)
 
 
-def NO_commutator(A: Any, B: Any) -> sp.Expr:
-    """AB - BA in normal order: pyBoLaNO's spelling of ``commutator``, as is ``do_commutator``.
-
-    >>> import sympy_unidyn as ud
-    >>> b, bd = ud.ops()
-    >>> ud.NO_commutator(bd*b, b), ud.do_commutator(b, bd)
-    (-b, 1)
-    """
-    return commutator(A, B)
-
-
-do_commutator = NO_commutator
+NO_commutator = do_commutator = commutator

@@ -9,11 +9,14 @@ import multiprocessing
 import os
 import pickle
 import signal
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
+from multiprocessing.connection import Connection
 from numbers import Integral
 from time import process_time
 from typing import Any
 from weakref import WeakValueDictionary
+
+from sympy import Expr
 
 from ..errors import InvalidInput, shown
 from ..families.family import Family
@@ -21,6 +24,8 @@ from ..kernel.form import Form
 from ..kernel.sites import Site
 from ..progress import tracked
 from ..scalars.exact import Atom, Scalar
+
+Job = Callable[[Expr], Form]
 
 TRIAL_SECONDS = 0.05  # spent in this process, to learn how long the rest will take
 WORTHWHILE_SECONDS = 0.25
@@ -35,14 +40,14 @@ class UnknownSetting(InvalidInput, KeyError):
 class Settings(dict):
     """A dict with the fixed keys ``enable``, ``num_cpus`` and ``min_num_args``."""
 
-    def __setitem__(self, key: str, value: Any) -> None:
+    def __setitem__(self, key: str, value: int) -> None:
         if key not in self:
             raise UnknownSetting(f"mp_config has the keys {', '.join(self)}, not {shown(key)}")
         if key != "enable" and (not isinstance(value, Integral) or (key == "num_cpus" and value < 1)):
             raise InvalidInput(f"mp_config[{key!r}] must be a positive integer, not {shown(value)}")
         super().__setitem__(key, max(value, 2) if key == "min_num_args" else value)
 
-    def update(self, *args: Any, **settings: Any) -> None:
+    def update(self, *args: Any, **settings: int) -> None:
         for key, value in dict(*args, **settings).items():
             self[key] = value
 
@@ -61,7 +66,7 @@ def _inherited_family(address: int) -> Family:
 class _Packer(pickle.Pickler):
     """Packs the terms of a form. Sites and atoms are interned, so the receiver must look them up anew."""
 
-    def reducer_override(self, part: Any) -> Any:
+    def reducer_override(self, part: object) -> tuple:
         if type(part) is Scalar:
             return Scalar, (part.terms,)
         if type(part) is Atom:
@@ -74,7 +79,7 @@ class _Packer(pickle.Pickler):
         return NotImplemented
 
 
-def _work(job: Callable[[Any], Form], share: Sequence, pipe: Any) -> None:
+def _work(job: Job, share: Sequence, pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent takes Ctrl-C, and ends its workers
     packed = io.BytesIO()
     try:
@@ -86,7 +91,8 @@ def _work(job: Callable[[Any], Form], share: Sequence, pipe: Any) -> None:
     pipe.send_bytes(packed.getvalue())
 
 
-def _shared_out(job: Callable[[Any], Form], items: Sequence) -> list[Form]:
+def _shared_out(job: Job, items: Sequence) -> list[Form]:
+    """The sum of each process's share. A share that a worker fails to deliver is done here."""
     count = min(mp_config["num_cpus"], len(items))
     own, *shares = (items[k::count] for k in range(count))
     context, workers = multiprocessing.get_context("fork"), []
@@ -122,7 +128,7 @@ def _may_fork(items: Sequence) -> bool:
     )
 
 
-def summed_jobs(job: Callable[[Any], Form], items: Sequence, families: Iterable[Family]) -> Form:
+def summed_jobs(job: Job, items: Sequence, families: Callable[[], list[Family]]) -> Form:
     """The sum of ``job`` over ``items``. Its arithmetic is exact, so it does not depend on who does which."""
     forms: list[Form] = []
     if _may_fork(items):
@@ -131,6 +137,6 @@ def summed_jobs(job: Callable[[Any], Form], items: Sequence, families: Iterable[
             forms.append(job(items[len(forms)]))
         rest = items[len(forms) :]
         if len(rest) > 1 and (process_time() - start) * len(rest) >= WORTHWHILE_SECONDS * len(forms):
-            _families.update({id(family): family for family in families})
+            _families.update({id(family): family for family in families()})
             return Form.sum(forms + _shared_out(job, rest))
     return Form.sum([*forms, Form.sum(map(job, tracked(items[len(forms) :], "Ordering")))])

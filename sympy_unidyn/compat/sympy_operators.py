@@ -1,8 +1,5 @@
 """To and from the boson, fermion and Pauli operators of ``sympy.physics.quantum``."""
 
-from collections.abc import Callable
-from typing import Any
-
 import sympy as sp
 from sympy.physics.quantum import HermitianOperator, Operator, StateBase
 from sympy.physics.quantum.boson import BosonOp
@@ -14,7 +11,7 @@ from ..families.declared import Free
 from ..families.paulis import DEFAULT_NAME
 from ..kernel.sites import Site, check_distinguishable
 from ..operators import LatticeSum, OperatorFunction
-from ..operators.arguments import as_expr, native_operator
+from ..operators.arguments import mapped, native_operator
 from ..operators.base import OperatorExpr
 from ..operators.functions import operator_function
 from ..operators.generators import generator_expr
@@ -22,17 +19,11 @@ from ..operators.polynomial_reader import SiteOperator, holds_operator, site_ope
 from ..scalars.univariate_functions import Z
 
 _SIGMAS = {"x": SigmaX, "y": SigmaY, "z": SigmaZ}
-
-
-def _mapped(value: Any, convert: Callable[[Any], sp.Expr]) -> Any:
-    if isinstance(value, sp.MatrixBase):
-        return value.applyfunc(convert)
-    if isinstance(value, sp.Equality):
-        return sp.Eq(*(_mapped(side, convert) for side in value.args), evaluate=False)
-    return convert(value)
+_NOT_CALLS = (sp.adjoint, sp.conjugate, sp.transpose, sp.Piecewise)
 
 
 def _imported(expr: sp.Basic) -> sp.Basic:
+    """``expr`` in our operators, with their functions as ``OperatorFunction``."""
     if isinstance(expr, BosonOp | FermionOp | SigmaOpBase):
         return native_operator(expr)
     if isinstance(expr, StateBase):
@@ -45,19 +36,14 @@ def _imported(expr: sp.Basic) -> sp.Basic:
         return expr
     args = [_imported(arg) for arg in expr.args]
     arguments = set(filter(holds_operator, args))
-    is_call = isinstance(expr, sp.Function) and not isinstance(
-        expr, sp.adjoint | sp.conjugate | sp.transpose | sp.Piecewise
-    )
-    if (
-        (is_call or (expr.is_Pow and not expr.exp.is_Integer))
-        and len(arguments) == 1
-        and not expr.is_commutative
-    ):
+    is_call = isinstance(expr, sp.Function) and not isinstance(expr, _NOT_CALLS)
+    is_function = is_call or (expr.is_Pow and not expr.exp.is_Integer)
+    if is_function and len(arguments) == 1 and not expr.is_commutative:
         return operator_function(expr.func(*(Z if arg in arguments else arg for arg in args)), *arguments)
     return expr.func(*args)
 
 
-def from_sympy(expr: Any) -> Any:
+def from_sympy(expr: object) -> sp.Expr | sp.MatrixBase:
     """``expr`` with SymPy's ``BosonOp``, ``FermionOp`` and Pauli operators replaced by ours. Nothing is reordered.
 
     Different names are different subsystems. Different fermions anticommute, as in SymPy's ``normal_ordered_form``.
@@ -67,29 +53,24 @@ def from_sympy(expr: Any) -> Any:
     >>> ud.from_sympy(BosonOp("a")) == ud.boson("a")[0]
     True
     """
-    return _mapped(expr, lambda leaf: _imported(leaf if isinstance(leaf, sp.Expr) else as_expr(leaf)))
+    return mapped(expr, _imported)
 
 
 def _name(site: Site) -> sp.Basic:
     if site.family.kind == "pauli" and site.name == DEFAULT_NAME and len(site.index) < 2:
-        return (
-            sp.false
-            if not site.index
-            else sp.Integer(site.index[0])
-            if type(site.index[0]) is int
-            else sp.Symbol(str(site.index[0]))
-        )
+        if not site.index:
+            return sp.false
+        return sp.Integer(site.index[0]) if type(site.index[0]) is int else sp.Symbol(str(site.index[0]))
     indexed = site.index or site.family.kind == "pauli"
     return sp.Symbol(f"{site.name}[{', '.join(map(str, site.index))}]" if indexed else site.name)
 
 
 def _theirs(operator: SiteOperator) -> sp.Expr:
-    site, generator = operator.site, operator.generator
-    family: Any = site.family
+    """SymPy's counterpart of a generator. It is refused unless it would be read back as the same one."""
+    site, family, generator = operator.site, operator.site.family, operator.generator
     if isinstance(family, Free):
-        symbol = (HermitianOperator if family.hermitian else Operator)(
-            sp.Symbol(family.stems(site.name)[generator])
-        )
+        kind = HermitianOperator if family.hermitian else Operator
+        symbol = kind(sp.Symbol(family.stems(site.name)[generator]))
         return symbol.adjoint() if generator[1] else symbol
     if family.kind not in ("boson", "fermion", "pauli"):
         raise InvalidInput(
@@ -129,7 +110,7 @@ def _exported(expr: sp.Basic) -> sp.Basic:
     return expr.func(*map(_exported, expr.args)) if holds_operator(expr) and expr.has(OperatorExpr) else expr
 
 
-def to_sympy(expr: Any) -> Any:
+def to_sympy(expr: object) -> sp.Expr | sp.MatrixBase:
     """``expr`` in SymPy's ``BosonOp``, ``FermionOp``, Pauli and plain operators. Nothing is reordered.
 
     An index becomes part of the name. Spins, transitions, declared relations and symbolic indices are refused.
@@ -142,8 +123,7 @@ def to_sympy(expr: Any) -> Any:
     ['BosonOp', 'SigmaX']
     """
 
-    def convert(leaf: Any) -> sp.Expr:
-        leaf = leaf if isinstance(leaf, sp.Expr) else as_expr(leaf)
+    def convert(leaf: sp.Expr) -> sp.Expr:
         operators = site_operators([leaf])
         check_distinguishable(operator.site for operator in operators)
         for operator in operators:
@@ -153,4 +133,4 @@ def to_sympy(expr: Any) -> Any:
                 )
         return _exported(leaf)
 
-    return _mapped(expr, convert)
+    return mapped(expr, convert)

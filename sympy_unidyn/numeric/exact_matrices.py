@@ -1,7 +1,6 @@
 """The exact back end. A matrix lists its rows, each a dict from column to a non-zero kernel coefficient."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -80,7 +79,7 @@ class Exact:
     def function(self, body: sp.Expr, matrix: Rows) -> Rows:
         argument = self.written(matrix, len(matrix))
         result: Rows = [{} for _ in matrix]
-        known: dict[Any, sp.Matrix] = {}
+        known: dict[sp.ImmutableMatrix, sp.Matrix] = {}
         for members in tracked(argument.connected_components(), "Applying a function"):
             block = argument.extract(members, members).as_immutable()
             if block not in known:

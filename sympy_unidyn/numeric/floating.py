@@ -1,7 +1,7 @@
 """The floating-point back end. A small matrix is a NumPy array and a large one a SciPy ``csr_array``."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -19,9 +19,10 @@ from .space import Band, Space, Support
 
 ENTRIES_PER_TERM = 50  # stored numbers that count as one symbolic term against the size limit
 _SMALL = 64
+Array: TypeAlias = np.ndarray | sparse.csr_array
 
 
-def _assembled(data: np.ndarray, rows: np.ndarray, columns: np.ndarray, size: int) -> Any:
+def _assembled(data: np.ndarray, rows: np.ndarray, columns: np.ndarray, size: int) -> Array:
     """A matrix from entries at distinct places."""
     if size > _SMALL:
         return sparse.csr_array((data.ravel(), (rows.ravel(), columns.ravel())), (size, size), dtype=complex)
@@ -30,7 +31,7 @@ def _assembled(data: np.ndarray, rows: np.ndarray, columns: np.ndarray, size: in
     return matrix
 
 
-def _entries(matrix: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _entries(matrix: Array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     if isinstance(matrix, np.ndarray):
         rows, columns = matrix.nonzero()
         return matrix[rows, columns], rows, columns
@@ -39,14 +40,17 @@ def _entries(matrix: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return listed.data[kept], listed.row[kept], listed.col[kept]
 
 
-def finished(matrix: Any, as_sparse: bool, expr: sp.Expr) -> Any:
-    dense = isinstance(matrix, np.ndarray)
-    if not np.isfinite(matrix if dense else matrix.data).all():
+def _dense(matrix: Array) -> np.ndarray:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def finished(matrix: Array, as_sparse: bool, expr: sp.Expr) -> Array:
+    if not np.isfinite(matrix.data if sparse.issparse(matrix) else matrix).all():
         raise InvalidInput(
             f"The matrix of {shown(expr)} overflows floating point. Rescale it, or use to_matrix."
         )
     if not as_sparse:
-        return matrix if dense else matrix.toarray()
+        return _dense(matrix)
     matrix = sparse.csr_array(matrix)
     matrix.eliminate_zeros()
     matrix.sort_indices()
@@ -73,14 +77,14 @@ class Floating:
     def constant(self, value: complex) -> np.ndarray:
         return np.array([[value]], dtype=complex)
 
-    def generator(self, entries: list[Band], size: int) -> Any:
+    def generator(self, entries: list[Band], size: int) -> Array:
         parts = [
             (complex(factor) * np.sqrt(squares), rows, columns) for factor, rows, columns, squares in entries
         ]
         data, rows, columns = map(np.concatenate, zip(*parts, strict=True))
         return _assembled(data, rows, columns, size)
 
-    def widened(self, matrix: Any, space: Space, support: Support, target: Support) -> Any:
+    def widened(self, matrix: Array, space: Space, support: Support, target: Support) -> Array:
         data, rows, columns = _entries(matrix)
         size = space.size(target)
         self.check_entries(len(data) * (size // matrix.shape[0]))
@@ -88,7 +92,7 @@ class Floating:
         return _assembled(data[:, None] * signs, rows, columns, size)
 
     @np.errstate(over="ignore", invalid="ignore")
-    def sum(self, matrices: Iterable[Any], clean: bool) -> Any:
+    def sum(self, matrices: Iterable[Array], clean: bool) -> Array:
         """With ``clean``, what cancels to within rounding becomes zero: 1/(a†a - 2) must meet its pole."""
         matrices = iter(matrices)
         total = next(matrices)
@@ -96,18 +100,18 @@ class Floating:
         for matrix in matrices:
             total = total + matrix
             self.check_entries(total.size)
-            if clean:
+            if magnitude is not None:
                 magnitude = magnitude + abs(matrix)
         return total if magnitude is None else total * (abs(total) > 8 * EPSILON * magnitude)
 
     @np.errstate(over="ignore", invalid="ignore")
-    def scaled(self, matrix: Any, value: complex) -> Any:
+    def scaled(self, matrix: Array, value: complex) -> Array:
         return matrix * value
 
     @np.errstate(over="ignore", invalid="ignore")
-    def product(self, left: Any, right: Any) -> Any:
+    def product(self, left: Array, right: Array) -> Array:
         size = left.shape[0]
-        if size <= _SMALL:
+        if isinstance(left, np.ndarray) or isinstance(right, np.ndarray):
             return left @ right
         work = int(np.diff(right.indptr)[left.indices].sum(dtype=np.int64))
         self.check_entries(min(work, size**2))
@@ -115,11 +119,11 @@ class Floating:
             return sparse.csr_array(left.toarray() @ right.toarray())
         return left @ right
 
-    def adjoint(self, matrix: Any) -> Any:
+    def adjoint(self, matrix: Array) -> Array:
         return matrix.conj().T if isinstance(matrix, np.ndarray) else matrix.conj().T.tocsr()
 
     @np.errstate(all="ignore")
-    def function(self, body: sp.Expr, matrix: Any) -> Any:
+    def function(self, body: sp.Expr, matrix: Array) -> Array:
         """f(matrix), block by block: what the argument conserves, the result conserves exactly."""
         function, size = MatrixFunction(body), matrix.shape[0]
         data, rows, columns = _entries(matrix)
@@ -137,7 +141,7 @@ class Floating:
         for label in tracked(np.flatnonzero(counts > 1), "Applying a function"):
             span = slice(ends[label] - counts[label], ends[label])
             block, members = grouped[span, span], order[span]
-            value = function.of_block(block if size <= _SMALL else block.toarray())
+            value = function.of_block(_dense(block))
             parts.append((value.ravel(), np.repeat(members, len(members)), np.tile(members, len(members))))
         data, rows, columns = map(np.concatenate, zip(*parts, strict=True))
         return _assembled(data, rows, columns, size)

@@ -1,6 +1,6 @@
 """Any scalar function of a floating-point matrix, normal or not."""
 
-from typing import Any
+from collections.abc import Callable
 
 import mpmath
 import numpy as np
@@ -17,13 +17,11 @@ _WELL_CONDITIONED = 1e3
 _MISSING = {"KroneckerDelta": lambda i, j: int(i == j)}
 
 
-def _snapped(numbers: np.ndarray, tolerance: Any) -> np.ndarray:
+def _snapped(numbers: np.ndarray, tolerance: float | np.ndarray) -> np.ndarray:
     """Undo rounding at multiples of 1/4, where the poles, branch points and steps of most functions lie."""
-    parts = []
-    for part in (numbers.real, numbers.imag):
-        nearest = np.round(4 * part) / 4
-        parts.append(np.where(abs(part - nearest) <= tolerance, nearest, part))
-    return parts[0] + 1j * parts[1]
+    nearest = np.round(4 * numbers) / 4
+    real = np.where(abs((numbers - nearest).real) <= tolerance, nearest.real, numbers.real)
+    return real + 1j * np.where(abs((numbers - nearest).imag) <= tolerance, nearest.imag, numbers.imag)
 
 
 class MatrixFunction:
@@ -31,10 +29,10 @@ class MatrixFunction:
 
     def __init__(self, body: sp.Expr) -> None:
         self._body = body
-        self._compiled: Any = None
+        self._compiled: Callable | None = None
         self._known: dict[complex, complex] = {}
 
-    def _at(self, point: Any) -> Any:
+    def _at(self, point: mpmath.mpc) -> mpmath.mpc | None:
         """f(point) at mpmath's working precision, or None where it is not finite."""
         if self._compiled is None:
             body = self._body.replace(sp.KroneckerDelta, sp.Function("KroneckerDelta"))
@@ -61,7 +59,7 @@ class MatrixFunction:
         written = f"{number.real:.6g}" if not number.imag else f"{number:.6g}"
         raise NoValue(f"the function is singular at the eigenvalue {written} of its argument.")
 
-    def of_numbers(self, numbers: np.ndarray, tolerance: Any) -> np.ndarray:
+    def of_numbers(self, numbers: np.ndarray, tolerance: float | np.ndarray) -> np.ndarray:
         """f of eigenvalues that are known to within ``tolerance``; the limit at a removable singularity."""
         distinct, places = np.unique(_snapped(numbers, tolerance), return_inverse=True)
         for number in tracked(distinct.tolist(), "Applying a function"):
@@ -70,6 +68,7 @@ class MatrixFunction:
         return np.array([self._known[number] for number in distinct.tolist()], dtype=complex)[places]
 
     def of_block(self, block: np.ndarray) -> np.ndarray:
+        """f(block) by the cheapest stable route: V f(Λ) V⁻¹ if the eigenvectors V are well conditioned."""
         size = len(block)
         tolerance = 4 * EPSILON * np.sqrt(size) * linalg.norm(block, 1)
         for phase in (1, 1j):
@@ -113,7 +112,7 @@ class MatrixFunction:
         lost = np.log2(np.maximum(scale / distances, 1)).sum(axis=1).max()
         with mpmath.workprec(int(lost) + 3 * size + 200):
             t = [[mpmath.mpmathify(x if x.imag else x.real) for x in row] for row in triangle.tolist()]
-            f: list[list[Any]] = [[0] * size for _ in range(size)]
+            f: list[list[mpmath.mpc]] = [[0] * size for _ in range(size)]
             for i, number in enumerate(spectrum.tolist()):
                 t[i][i] = mpmath.mpmathify(number if number.imag else number.real) + mpmath.mpf(gap) * (i + 1)
                 if (value := self._at(t[i][i])) is None:

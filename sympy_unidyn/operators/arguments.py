@@ -1,8 +1,8 @@
 """Turning a caller's argument into an expression in our operators."""
 
 import re
+from collections.abc import Callable
 from numbers import Number
-from typing import Any
 
 import sympy as sp
 from sympy.physics.quantum import Operator
@@ -52,7 +52,7 @@ def with_native_operators(expr: sp.Basic) -> sp.Basic:
     return expr.xreplace({operator: native_operator(operator) for operator in foreign}) if foreign else expr
 
 
-def as_expr(value: Any, role: str = "The argument") -> sp.Expr:
+def as_expr(value: object, role: str = "The argument") -> sp.Expr:
     """A SymPy expression or a Python number as an expression. Text is never parsed."""
     if not isinstance(value, sp.Basic) and isinstance(value, Number) and not isinstance(value, bool):
         value = sp.sympify(value, strict=True)
@@ -64,3 +64,12 @@ def as_expr(value: Any, role: str = "The argument") -> sp.Expr:
         )
         raise InvalidType(f"{role} must be a SymPy expression or a number, not {shown(value)}. {hint}")
     return with_native_operators(value)
+
+
+def mapped(value: object, function: Callable[[sp.Expr], sp.Expr]) -> sp.Expr | sp.MatrixBase:
+    """Apply ``function`` to an expression, to each entry of a matrix, or to both sides of an equation."""
+    if isinstance(value, sp.MatrixBase):
+        return value.applyfunc(lambda entry: mapped(entry, function))
+    if isinstance(value, sp.Equality):
+        return sp.Eq(*(mapped(side, function) for side in value.args), evaluate=False)
+    return function(value if isinstance(value, sp.Expr) else as_expr(value))

@@ -1,9 +1,10 @@
 """What all our operator expressions share: how SymPy must treat them."""
 
-from typing import Any, NoReturn
+from typing import NoReturn, SupportsIndex
 
 import sympy as sp
-from sympy.physics.quantum import Operator
+from sympy.physics.quantum import HilbertSpace, Operator
+from sympy.printing.printer import Printer
 
 from ..errors import InvalidType, shown
 
@@ -16,25 +17,25 @@ class OperatorExpr(Operator):
     is_number = False
     is_commutative = False
 
-    def __new__(cls, *args: Any) -> Any:
+    def __new__(cls, *args: sp.Basic) -> sp.Expr:
         return sp.Expr.__new__(cls, *args)
 
-    def __reduce_ex__(self, protocol: Any) -> tuple:
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple:
         # The class's import path and its arguments are the stored format: see doc/stored-format.rst.
         return type(self), self.args
 
     @property
-    def hilbert_space(self) -> Any:
-        return sp.physics.quantum.HilbertSpace()
+    def hilbert_space(self) -> HilbertSpace:
+        return HilbertSpace()
 
     @property
     def free_symbols(self) -> set:
         return set().union(*(arg.free_symbols for arg in self.args))
 
-    def doit(self, **hints: Any) -> sp.Expr:
+    def doit(self, **hints: object) -> sp.Expr:
         return self
 
-    def _subs(self, old: sp.Basic, new: sp.Basic, **hints: Any) -> sp.Basic:
+    def _subs(self, old: sp.Basic, new: sp.Basic, **hints: object) -> sp.Basic:
         if isinstance(new, sp.MatrixBase) and old == self:
             raise InvalidType(
                 f"subs would put a matrix in for {shown(self)} and treat the other operators as its entries. "
@@ -42,7 +43,7 @@ class OperatorExpr(Operator):
             )
         return super()._subs(old, new, **hints)
 
-    def _eval_simplify(self, **options: Any) -> sp.Expr:
+    def _eval_simplify(self, **options: object) -> sp.Expr:
         return self
 
     def _eval_conjugate(self) -> None:
@@ -51,16 +52,7 @@ class OperatorExpr(Operator):
     def _eval_transpose(self) -> None:
         return None
 
-    def _eval_inverse(self) -> sp.Expr:
-        return self**-1
-
-    def _eval_commutator(self, other: Any, **hints: Any) -> sp.Expr:
-        raise NotImplementedError
-
-    def _eval_anticommutator(self, other: Any, **hints: Any) -> sp.Expr:
-        raise NotImplementedError
-
-    def _refuse_code(self, printer: Any, *args: Any) -> NoReturn:
+    def _refuse_code(self, printer: Printer, *args: object) -> NoReturn:
         raise InvalidType(
             f"{shown(self)} is an operator, and generated code would multiply it elementwise. "
             "Use sympy_unidyn.to_numpy(expr, space) for a matrix, or coefficients(expr) for its scalars."
@@ -79,7 +71,7 @@ class OperatorPower(sp.Pow):
     __slots__ = ()
     is_Atom = True
 
-    def __new__(cls, base: sp.Expr, exponent: int) -> Any:
+    def __new__(cls, base: sp.Expr, exponent: int) -> sp.Expr:
         if exponent == 1:
             return base
         power = sp.Expr.__new__(cls, base, sp.Integer(exponent))
@@ -90,8 +82,8 @@ class OperatorPower(sp.Pow):
     def func(self) -> type:
         return sp.Pow
 
-    def __reduce_ex__(self, protocol: Any) -> tuple:
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple:
         return sp.Pow, self.args
 
-    def _sympyrepr(self, printer: Any) -> str:
+    def _sympyrepr(self, printer: Printer) -> str:
         return f"Pow({printer._print(self.base)}, {printer._print(self.exp)})"

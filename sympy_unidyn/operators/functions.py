@@ -1,10 +1,11 @@
 """A function of an operator, as a node that SymPy's scalar identities do not touch."""
 
 from contextlib import suppress
-from typing import Any
 
 import sympy as sp
 from sympy.printing.precedence import PRECEDENCE, precedence
+from sympy.printing.pretty.stringpict import prettyForm
+from sympy.printing.printer import Printer
 
 from ..kernel.functions.special_arguments import is_nonnegative
 from ..scalars.conversion import to_sympy
@@ -43,7 +44,7 @@ class OperatorFunction(OperatorExpr):
     (Lambda(_z, cos(_z)), Qa)
     """
 
-    def __new__(cls, function: sp.Lambda, argument: sp.Expr) -> Any:
+    def __new__(cls, function: sp.Lambda, argument: sp.Expr) -> sp.Expr:
         body = function(Z)
         if body.is_Mul:
             body = sp.powsimp(body, combine="exp")
@@ -64,7 +65,7 @@ class OperatorFunction(OperatorExpr):
     def argument(self) -> sp.Expr:
         return self.args[1]
 
-    def doit(self, **hints: Any) -> sp.Expr:
+    def doit(self, **hints: object) -> sp.Expr:
         if is_misread(self.argument):
             return self
         return operator_function(self.body.doit(**hints), self.argument.doit(**hints))
@@ -103,6 +104,7 @@ class OperatorFunction(OperatorExpr):
         return operator_function(adjoint_body(self.body, bool(form and is_nonnegative(form[0]))), argument)
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
+        """The chain rule, where the argument X commutes with X' up to a scalar. Otherwise left unevaluated."""
         if self.body == Z and not isinstance(self.argument, sp.Product):
             return shielded(self.argument.diff(symbol))
         explicit = operator_function(self.body.diff(symbol), self.argument)
@@ -119,7 +121,8 @@ class OperatorFunction(OperatorExpr):
         correction = to_sympy(bracket.constant) * operator_function(curvature, self.argument) / 2
         return explicit + operator_function(slope, self.argument) * change - correction
 
-    def _eval_nseries(self, x: sp.Symbol, n: int, logx: Any, cdir: int = 0) -> sp.Expr:
+    def _eval_nseries(self, x: sp.Symbol, n: int, logx: sp.Expr | None, cdir: int = 0) -> sp.Expr:
+        """The Taylor series in x. SymPy's own would treat the terms of the argument as commuting."""
         if not self.has(x):
             return self
         if not self.body.has(x) and self.argument.subs(x, 0).is_commutative:
@@ -134,11 +137,10 @@ class OperatorFunction(OperatorExpr):
         series = sp.expand(sp.Add(*terms))
         if series.has(sp.nan, sp.zoo, sp.oo):
             raise sp.PoleError(f"{self} has no Taylor series at {x} = 0")
-        return sp.Add(*(t for t in sp.Add.make_args(series) if t.as_coeff_exponent(x)[1] < n)) + sp.Order(
-            x**n, x
-        )
+        low = (term for term in sp.Add.make_args(series) if term.as_coeff_exponent(x)[1] < n)
+        return sp.Add(*low) + sp.Order(x**n, x)
 
-    def _eval_as_leading_term(self, x: sp.Symbol, logx: Any = None, cdir: int = 0) -> sp.Expr:
+    def _eval_as_leading_term(self, x: sp.Symbol, logx: sp.Expr | None = None, cdir: int = 0) -> sp.Expr:
         for order in range(1, 9) if self.has(x) else ():
             if (series := self._eval_nseries(x, order, logx).removeO()) != 0:
                 return series
@@ -168,17 +170,17 @@ class OperatorFunction(OperatorExpr):
     def _bracketed(self) -> bool:
         return self.body.is_Mul or self.body.is_Add or (self.body.is_Pow and self.body.exp.is_negative)
 
-    def _sympystr(self, printer: Any, *args: Any) -> str:
+    def _sympystr(self, printer: Printer, *args: object) -> str:
         text = printer._print(self._written())
         return f"({text})" if self._bracketed() and self.precedence > PRECEDENCE["Mul"] else text
 
-    def _latex(self, printer: Any, *args: Any) -> str:
+    def _latex(self, printer: Printer, *args: object) -> str:
         text = printer._print(self._written())
         return rf"\left({text}\right)" if self.body.is_Add else f"{{{text}}}"
 
-    def _pretty(self, printer: Any, *args: Any) -> Any:
+    def _pretty(self, printer: Printer, *args: object) -> prettyForm:
         picture = printer._print(self._written())
         return type(picture)(*picture.parens()) if self._bracketed() else picture
 
-    def _sympyrepr(self, printer: Any, *args: Any) -> str:
+    def _sympyrepr(self, printer: Printer, *args: object) -> str:
         return f"OperatorFunction({printer._print(self.args[0])}, {printer._print(self.argument)})"

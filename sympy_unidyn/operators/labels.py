@@ -7,6 +7,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.symbol import Str
 from sympy.printing.latex import greek_letters_set, tex_greek_dictionary
+from sympy.printing.printer import Printer
 
 from ..errors import InvalidInput, InvalidType, shown
 from ..kernel.sites import index_entry
@@ -16,7 +17,7 @@ _SPECIAL = {"\\": r"\backslash ", "^": r"\hat{}", "~": r"\sim ", " ": r"\ ", "<"
 _SPECIAL |= {char: "\\" + char for char in "_{}$%&#"}
 
 
-def checked_name(name: Any) -> Str:
+def checked_name(name: object) -> Str:
     if not isinstance(name, str):
         raise InvalidType(f"An operator's name is a string such as 'a', not {shown(name)}")
     if not name or not name.isprintable():
@@ -24,7 +25,7 @@ def checked_name(name: Any) -> Str:
     return Str(name)
 
 
-def checked_index(entry: Any) -> sp.Basic:
+def checked_index(entry: object) -> sp.Basic:
     """An index as an argument: labels become ``Str``, and whatever prints as an integer is that integer."""
     if isinstance(entry, Str | str | sp.Symbol):
         text = entry if isinstance(entry, str) else entry.name
@@ -47,7 +48,7 @@ def plain_entry(entry: sp.Basic) -> Any:
     return entry.name if isinstance(entry, Str) else index_entry(entry)
 
 
-def argument_entry(entry: Any) -> sp.Basic:
+def argument_entry(entry: int | str | sp.Expr) -> sp.Basic:
     return Str(entry) if isinstance(entry, str) else sp.Integer(entry) if type(entry) is int else entry
 
 
@@ -60,9 +61,9 @@ def text_latex(text: str, upright: bool = False) -> str:
     return escaped if len(text) == 1 and not upright else rf"\mathrm{{{escaped}}}"
 
 
-def entry_latex(printer: Any, entry: sp.Basic) -> str:
+def entry_latex(printer: Printer, entry: sp.Basic) -> str:
     return text_latex(entry.name, upright=True) if isinstance(entry, Str) else printer._print(entry)
 
 
-def entry_source(printer: Any, entry: sp.Basic) -> str:
+def entry_source(printer: Printer, entry: sp.Basic) -> str:
     return repr(entry.name) if isinstance(entry, Str) else printer._print(entry)

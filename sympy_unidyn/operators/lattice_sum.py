@@ -1,10 +1,10 @@
 """Translation-invariant sums of Pauli strings."""
 
 from functools import cached_property
-from typing import Any
 
 import sympy as sp
 from sympy.printing.pretty.stringpict import prettyForm
+from sympy.printing.printer import Printer
 
 from ..errors import InvalidInput, shown
 from ..kernel.form import Form
@@ -26,7 +26,8 @@ class LatticeSum(OperatorExpr):
     LatticeSum(X[0]*X[1] + 2*Z[0])
     """
 
-    def __new__(cls, density: Any) -> Any:
+    def __new__(cls, density: object) -> sp.Expr:
+        """Checks that the density is a polynomial in Pauli operators on one lattice."""
         density = as_expr(density, "The density of a LatticeSum")
         operators = sorted(site_operators([density]), key=sp.default_sort_key)
         for operator in operators:
@@ -79,22 +80,19 @@ class LatticeSum(OperatorExpr):
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         return LatticeSum(self.density.diff(symbol))
 
-    def _eval_nseries(self, x: sp.Symbol, n: int, logx: Any, cdir: int = 0) -> sp.Expr:
+    def _eval_nseries(self, x: sp.Symbol, n: int, logx: sp.Expr | None, cdir: int = 0) -> sp.Expr:
         series = sp.expand(self.density.nseries(x, n=n))
         parts = [term.as_independent(x, as_Add=False) for term in sp.Add.make_args(series.removeO())]
         return sp.Add(*(power * LatticeSum(rest) for rest, power in parts), series.getO() or 0)
 
-    def _eval_power(self, exponent: sp.Expr) -> None:
-        return None
-
-    def _sympystr(self, printer: Any, *args: Any) -> str:
+    def _sympystr(self, printer: Printer, *args: object) -> str:
         return f"LatticeSum({printer._print(self.density)})"
 
     _sympyrepr = _sympystr
 
-    def _pretty(self, printer: Any, *args: Any) -> prettyForm:
+    def _pretty(self, printer: Printer, *args: object) -> prettyForm:
         return prettyForm(*prettyForm(*printer._print(self.density).parens()).left("LatticeSum"))
 
-    def _latex(self, printer: Any, *args: Any) -> str:
+    def _latex(self, printer: Printer, *args: object) -> str:
         density = printer._print(self.density)
         return rf"{{\sum_{{\mathbf{{r}}}} \left[{density}\right]_{{\mathbf{{r}}}}}}"

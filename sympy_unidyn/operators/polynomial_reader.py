@@ -1,14 +1,13 @@
-"""Polynomials in operators to normal forms. ``algebra`` extends this reader to every other expression."""
+"""Polynomials in operators to normal forms. ``expressions`` extends this reader to every other expression."""
 
 from collections.abc import Callable, Iterable
 from functools import lru_cache
 from math import prod
-from typing import Any
 
 import sympy as sp
 
 from ..errors import InvalidInput, shown
-from ..families.family import CARTESIAN, LADDER
+from ..families.family import CARTESIAN, LADDER, Generator, LocalTerms
 from ..kernel.form import Form
 from ..kernel.powers import product
 from ..kernel.sites import Site, check_distinguishable
@@ -28,7 +27,7 @@ class SiteOperator(OperatorExpr):
     """One generator of one subsystem."""
 
     site: Site  # in the basis that the generator belongs to
-    generator: Any
+    generator: Generator
 
 
 @lru_cache(maxsize=1 << 14, typed=True)
@@ -54,7 +53,7 @@ def site_operators(exprs: Iterable[sp.Basic]) -> set[SiteOperator]:
     return found
 
 
-def _subsystem(site: Site, symbolic: Any) -> tuple:
+def _subsystem(site: Site, symbolic: set[tuple]) -> tuple:
     return site.species if site.species in symbolic else (site.species, site.key)
 
 
@@ -131,7 +130,7 @@ class PolynomialReader:
     def _product(self, factors: tuple[sp.Expr, ...]) -> Form:
         """Runs of generators are multiplied site by site, and only then combined."""
         forms: list[Form] = []
-        run: dict[Site, Any] = {}
+        run: dict[Site, LocalTerms] = {}
         scale = 1
         for factor in factors:
             base, power = factor, 1
@@ -155,7 +154,7 @@ class PolynomialReader:
         return product(forms) * scale
 
 
-def _combined(run: dict[Site, Any]) -> Form:
+def _combined(run: dict[Site, LocalTerms]) -> Form:
     """The product over distinct sites, of which at most one is a fermion."""
     check_size(prod(map(len, run.values())), "A product of operators")
     terms: list = [((), 1)]

@@ -1,7 +1,6 @@
 """Operators whose commutation relations the user declares."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import sympy as sp
 
@@ -10,6 +9,7 @@ from ..families.declared import Relations, declared
 from ..families.family import collected
 from ..kernel.sites import Site
 from ..scalars.conversion import to_sympy
+from ..scalars.exact import Coefficient
 from .arguments import as_expr
 from .generators import generator_expr
 from .labels import checked_name
@@ -32,9 +32,7 @@ def operators(
     >>> ud.commutator(x, p**2)
     2*I*hbar*p
     """
-    if not isinstance(names, str) and not (
-        isinstance(names, Sequence) and all(isinstance(n, str) for n in names)
-    ):
+    if not isinstance(names, Sequence) or not all(isinstance(name, str) for name in names):
         raise InvalidType(f'names is text such as "A B", not {shown(names)}')
     stems = tuple((names if isinstance(names, str) else " ".join(names)).replace(",", " ").split())
     if not stems or len(set(stems)) < len(stems):
@@ -75,15 +73,9 @@ def _table(given: Mapping, site: Site, hermitian: bool) -> Relations:
 
 def _linear(pair: tuple, value: sp.Expr, site: Site) -> tuple:
     forms = PolynomialReader.try_read(value)
-    terms = []
-    for word, coefficient in forms[0].canonical().terms.items() if forms else [(None, None)]:
-        if word is None or (word and (len(word) > 1 or word[0][0] is not site or len(word[0][1]) > 1)):
-            break
-        if word and word[0][1][0][1] != 1:
-            break
-        terms.append((word[0][1][0][0] if word else None, coefficient))
-    else:
-        return tuple(sorted(terms, key=lambda term: term[0] or ()))
+    words: dict = {(): None} | {((site, ((g, 1),)),): g for g in site.family.stems(site.name)}
+    if forms and (terms := forms[0].canonical().terms).keys() <= words.keys():
+        return tuple(sorted(((words[word], c) for word, c in terms.items()), key=lambda term: term[0] or ()))
     raise InvalidInput(
         f"The commutator of {pair} must be linear in the declared operators plus a scalar, not {shown(value)}"
     )
@@ -101,17 +93,13 @@ def _check_adjoint(table: dict, x: tuple, y: tuple, linear: tuple, site: Site, h
     difference = collected([*expected, *((g, -sign * _as_real(c)) for g, c in table[mirror])])
     if any(sp.simplify(value) != 0 for _, value in difference):
         first, second = (generator_expr(site, g) for g in (x, y))
-        hint = (
-            "The commutator of Hermitian operators is i times a Hermitian one."
-            if hermitian
-            else "Check its sign."
-        )
+        rule = "The commutator of Hermitian operators is i times a Hermitian one."
+        hint = rule if hermitian else "Check its sign."
         raise InvalidInput(f"The relation for ({first}, {second}) contradicts its own adjoint. {hint}")
 
 
-def _as_real(value: Any) -> sp.Expr:
+def _as_real(value: Coefficient) -> sp.Expr:
     expr = to_sympy(value)
     plain = [symbol for symbol in expr.atoms(sp.Symbol) if symbol.is_real is None]
-    return expr.xreplace({s: sp.Symbol(s.name, positive=True) for s in plain}).replace(
-        sp.conjugate, lambda x: x
-    )
+    real = expr.xreplace({s: sp.Symbol(s.name, positive=True) for s in plain})
+    return real.replace(sp.conjugate, lambda x: x)

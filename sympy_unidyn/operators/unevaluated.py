@@ -1,6 +1,6 @@
 """Sums, integrals and products that SymPy would rearrange as if their operators commuted."""
 
-from typing import Any
+from typing import SupportsIndex
 
 import sympy as sp
 
@@ -27,10 +27,10 @@ class _Kept:
     def func(self) -> type:
         return type(self).__bases__[1]
 
-    def _eval_simplify(self, **options: Any) -> Any:
+    def _eval_simplify(self, **options: object) -> sp.Expr:
         return self
 
-    def __reduce_ex__(self, protocol: Any) -> tuple:
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple:
         return self.func, self.args
 
 

@@ -1,13 +1,12 @@
 """QCommute's files to and from expressions, and its conventions to and from ours."""
 
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable, Sequence
 from numbers import Integral
-from os import PathLike
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 
-from ...errors import InvalidInput, InvalidType, shown
+from ...errors import InvalidInput, shown
 from ...expressions.reading import to_forms
 from ...families.paulis import DEFAULT_NAME, PAULI
 from ...kernel.form import Form
@@ -21,10 +20,10 @@ from ...scalars.conversion import to_scalar, to_sympy
 from ...scalars.exact import Coefficient, Scalar, from_terms, terms_of, total
 from . import terms, text
 from .listings import MOMENTS, QUENCH, Entry, listing_lines, read_entries
-from .polynomials import Parameters, parameter_count
+from .polynomials import Parameters, parameter_count, scalar_list
+from .text import Path
 
-Path = str | PathLike
-Scalars = Sequence[Any] | None
+Scalars = Sequence[object] | None
 
 _POLARIZATION = sp.symbols("p_x p_y p_z")
 
@@ -53,7 +52,8 @@ def lattice_sum(plain: terms.Terms, parameters: Parameters) -> sp.Expr:
     return LatticeSum.from_form(Form(words))
 
 
-def _strings(operator: Any, role: str) -> dict[terms.String, Coefficient]:
+def _strings(operator: object, role: str) -> dict[terms.String, Coefficient]:
+    """The coefficient of each Pauli string of a ``LatticeSum``, placed as QCommute places it."""
     (form,) = to_forms(as_expr(operator, role))
     strings = {}
     for word, value in form.canonical().terms.items():
@@ -71,7 +71,7 @@ def _strings(operator: Any, role: str) -> dict[terms.String, Coefficient]:
     return strings
 
 
-def _term_lines(parameters: Scalars, **operators: Any) -> list[list[str]]:
+def _term_lines(parameters: Scalars, **operators: object) -> list[list[str]]:
     names, converted = Parameters(parameters), []
     for role, operator in operators.items():
         plain = {string: names.polynomial(value) for string, value in _strings(operator, role).items()}
@@ -91,7 +91,6 @@ def _term_lines(parameters: Scalars, **operators: Any) -> list[list[str]]:
 def read_model(path: Path, parameters: Scalars = None) -> Model:
     """The Hamiltonian and the observable of a model file as ``LatticeSum`` expressions, and its order.
 
-    >>> import sympy_unidyn as ud
     >>> from sympy_unidyn.compat import qcommute
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -104,7 +103,7 @@ def read_model(path: Path, parameters: Scalars = None) -> Model:
     return Model(lattice_sum(hamiltonian, names), lattice_sum(observable, names), order)
 
 
-def write_model(path: Path, H: Any, A: Any, order: int, parameters: Scalars = None) -> None:
+def write_model(path: Path, H: object, A: object, order: int, parameters: Scalars = None) -> None:
     """Write a model file. H and A are ``LatticeSum`` expressions with integer polynomials as coefficients.
 
     >>> import sympy_unidyn as ud
@@ -117,11 +116,8 @@ def write_model(path: Path, H: Any, A: Any, order: int, parameters: Scalars = No
     ...     pathlib.Path(folder, "chain.txt").read_text().split()
     ['H:', '[1,1]*Sx(1)*Sx(2)', 'O:', '[1]*Sz(1)', 'n:', '12']
     """
-    if (
-        not isinstance(order, Integral)
-        or isinstance(order, bool)
-        or not 0 <= int(order) <= terms.HIGHEST_ORDER
-    ):
+    is_count = isinstance(order, Integral) and not isinstance(order, bool)
+    if not is_count or not 0 <= order <= terms.HIGHEST_ORDER:
         raise InvalidInput(f"order must be an integer from 0 to {terms.HIGHEST_ORDER:,}, not {shown(order)}")
     hamiltonian, observable = _term_lines(parameters, H=H, A=A)
     for role, operator, lines in (("H", H, hamiltonian), ("A", A, observable)):
@@ -133,7 +129,6 @@ def write_model(path: Path, H: Any, A: Any, order: int, parameters: Scalars = No
 def read_terms(path: Path, parameters: Scalars = None) -> sp.Expr:
     """The ``LatticeSum`` of a list of terms, such as ``--text-output`` prints.
 
-    >>> import sympy_unidyn as ud
     >>> from sympy_unidyn.compat import qcommute
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -146,7 +141,7 @@ def read_terms(path: Path, parameters: Scalars = None) -> sp.Expr:
     return lattice_sum(plain, names)
 
 
-def write_terms(path: Path, operator: Any, parameters: Scalars = None) -> None:
+def write_terms(path: Path, operator: object, parameters: Scalars = None) -> None:
     """Write a ``LatticeSum`` as a list of terms, which ``unidyn validate`` compares with another.
 
     >>> import sympy_unidyn as ud
@@ -175,7 +170,6 @@ def _read_scalars(path: Path, parameters: Scalars, *kinds: str) -> list[Coeffici
 def read_listing(path: Path, parameters: Scalars = None) -> list[sp.Expr]:
     """The entries of a moments or quench listing as printed, with ``p_x, p_y, p_z`` for px, py and pz.
 
-    >>> import sympy_unidyn as ud
     >>> from sympy_unidyn.compat import qcommute
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -186,7 +180,7 @@ def read_listing(path: Path, parameters: Scalars = None) -> list[sp.Expr]:
     return list(map(to_sympy, _read_scalars(path, parameters, MOMENTS, QUENCH)))
 
 
-def _norm(observable: Any) -> Coefficient:
+def _norm(observable: object) -> Coefficient:
     """The sum of the squared moduli of the coefficients, for real parameters."""
     values = _strings(observable, "A").values()
     if not values:
@@ -194,7 +188,7 @@ def _norm(observable: Any) -> Coefficient:
     return total(value * to_scalar(to_sympy(value).xreplace({sp.I: -sp.I})) for value in values)
 
 
-def read_moments(path: Path, A: Any, parameters: Scalars = None) -> list[sp.Expr]:
+def read_moments(path: Path, A: object, parameters: Scalars = None) -> list[sp.Expr]:
     """A moments listing of all orders, as ``moments`` returns it: divided by the norm of A, and with 1 in front.
 
     >>> import sympy_unidyn as ud
@@ -216,7 +210,7 @@ def _quench_sign(order: int) -> int:
     return (-1) ** ((order + 1) // 2)
 
 
-def read_quench(path: Path, A: Any, parameters: Scalars = None) -> list[sp.Expr]:
+def read_quench(path: Path, A: object, parameters: Scalars = None) -> list[sp.Expr]:
     """A quench listing of all orders, as ``quench_coefficients`` returns it: with its signs, and q_0 in front.
 
     >>> import sympy_unidyn as ud
@@ -235,11 +229,8 @@ def read_quench(path: Path, A: Any, parameters: Scalars = None) -> list[sp.Expr]
     return [to_sympy(value * _quench_sign(order)) for order, value in enumerate(values)]
 
 
-def _scalars(values: Any, name: str) -> list[sp.Expr]:
-    if not isinstance(values, Iterable) or isinstance(values, str | Mapping | Set):
-        raise InvalidType(f"{name} must be a list that starts at order 0, not {shown(values)}")
-    scalars = [as_expr(value, f"Each entry of {name}") for value in values]
-    if not scalars or not all(scalar.is_commutative for scalar in scalars):
+def _scalars(values: object, name: str) -> list[sp.Expr]:
+    if not (scalars := scalar_list(values, name, "that starts at order 0")):
         raise InvalidInput(f"{name} must be a list of scalars that starts at order 0, not {shown(values)}")
     return scalars
 
@@ -253,7 +244,7 @@ def _entry(value: Coefficient, names: Parameters, polarization: Sequence[sp.Expr
     return {letters: names.polynomial(from_terms(group)) for letters, group in groups.items()}
 
 
-def write_moments(path: Path, moments: Iterable[Any], A: Any, parameters: Scalars = None) -> None:
+def write_moments(path: Path, moments: Iterable[object], A: object, parameters: Scalars = None) -> None:
     """Write the result of ``moments`` as QCommute prints it: from order 1, and multiplied by the norm of A.
 
     >>> import sympy_unidyn as ud
@@ -271,10 +262,9 @@ def write_moments(path: Path, moments: Iterable[Any], A: Any, parameters: Scalar
     text.write(path, listing_lines(MOMENTS, [_entry(to_scalar(value), names, ()) for value in norms]))
 
 
-def write_quench(path: Path, coefficients: Iterable[Any], parameters: Scalars = None) -> None:
+def write_quench(path: Path, coefficients: Iterable[object], parameters: Scalars = None) -> None:
     """Write the result of ``quench_coefficients`` as QCommute prints it: from order 1, and with its signs.
 
-    >>> import sympy_unidyn as ud
     >>> from sympy_unidyn.compat import qcommute
     >>> import pathlib, sympy, tempfile
     >>> py, pz = sympy.symbols("p_y p_z")

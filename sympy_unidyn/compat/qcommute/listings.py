@@ -2,16 +2,16 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from gmpy2 import mpq
 
 from ...errors import InvalidInput, LimitExceeded, shown
-from .polynomials import LARGEST_EXPONENT, MOST_PARAMETERS, Polynomial, add_into, trimmed
-from .text import Line, file_name, integer, lines, number_text
+from .polynomials import LARGEST_EXPONENT, MOST_PARAMETERS, Prefactor, add_into, trimmed
+from .text import Line, Path, file_name, integer, lines, number_text
 
 Letters = tuple[int, ...]  # the powers of px, py and pz
-Entry = dict[Letters, Polynomial]
+Entry = dict[Letters, Prefactor]
 
 MOMENTS, QUENCH = "moments", "quenchCoef"
 POLARIZATION = ("px", "py", "pz")
@@ -26,8 +26,8 @@ def _powers_text(names: Iterable[str], powers: Iterable[int]) -> list[str]:
     return [name if n == 1 else f"{name}^{n}" for name, n in zip(names, powers, strict=True) if n]
 
 
-def _polynomial_text(polynomial: Polynomial) -> str:
-    def monomial(exponents: tuple[int, ...], imaginary: bool, number: Any) -> str:
+def _polynomial_text(polynomial: Prefactor) -> str:
+    def monomial(exponents: tuple[int, ...], imaginary: bool, number: mpq) -> str:
         names = (f"h{k}" for k in range(len(exponents)))
         return " ".join([number_text(number), *"I" * imaginary, *_powers_text(names, exponents)])
 
@@ -56,7 +56,7 @@ class _Token(NamedTuple):
     column: int
 
 
-def _tokens(path: Any) -> Iterator[_Token]:
+def _tokens(path: Path) -> Iterator[_Token]:
     line, commented = None, False
     for line in lines(path):
         for match in _TOKEN.finditer(line.text):
@@ -77,7 +77,7 @@ class _Parser:
     Mathematica would multiply factors in any order, and so would hide a lost comma or a split number.
     """
 
-    def __init__(self, path: Any) -> None:
+    def __init__(self, path: Path) -> None:
         self._tokens = _tokens(path)
         self._next = next(self._tokens)
 
@@ -119,7 +119,8 @@ class _Parser:
             return 4 + int(match[1])
         return None
 
-    def _sum(self, entry: Entry, names: tuple[str, ...], outer: tuple[Any, list[int]] | None = None) -> None:
+    def _sum(self, entry: Entry, names: tuple[str, ...], outer: tuple[mpq, list[int]] | None = None) -> None:
+        """Add terms to ``entry``. In a bracket, ``outer`` is the number and the powers that stand before it."""
         while True:
             number, powers = (outer[0], list(outer[1])) if outer else (1, [0] * 4)
             while sign := self._accept("+", "-"):
@@ -147,6 +148,7 @@ class _Parser:
                 return
 
     def listing(self, wanted: tuple[str, ...]) -> list[Entry]:
+        """The entries of the whole file, which is one list under a ``wanted`` name."""
         name = self._accept(*map(str.lower, wanted))
         if name is None:
             raise self._unexpected(" or ".join(f"{name} = {{" for name in wanted))
@@ -164,5 +166,5 @@ class _Parser:
         return entries
 
 
-def read_entries(path: Any, *names: str) -> list[Entry]:
+def read_entries(path: Path, *names: str) -> list[Entry]:
     return _Parser(path).listing(names)

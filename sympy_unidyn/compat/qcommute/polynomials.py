@@ -1,10 +1,10 @@
 """QCommute's polynomials as plain containers, and their way to and from SymPy scalars."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence, Set
-from typing import Any
+from collections.abc import Iterable, Mapping, Set
 
 import sympy as sp
+from gmpy2 import mpq
 
 from ...errors import InvalidInput, InvalidType, shown
 from ...operators.arguments import as_expr
@@ -12,7 +12,7 @@ from ...scalars.conversion import atom_expr, to_scalar
 from ...scalars.exact import IMAGINARY, IMAGINARY_ATOM, Coefficient, Kind, raised, terms_of, total
 
 Exponents = tuple[int, ...]  # of h0, h1, ..., with no trailing zero
-Polynomial = dict[tuple[Exponents, bool], Any]  # (exponents, whether i is a factor) -> non-zero rational
+Prefactor = dict[tuple[Exponents, bool], mpq]  # (exponents, whether i is a factor) -> non-zero rational
 
 MOST_PARAMETERS = 1000
 LARGEST_EXPONENT = 1_000_000
@@ -25,13 +25,13 @@ def trimmed(exponents: Iterable[int]) -> Exponents:
     return tuple(powers)
 
 
-def add_into(polynomial: Polynomial, key: tuple[Exponents, bool], number: Any) -> None:
+def add_into(polynomial: Prefactor, key: tuple[Exponents, bool], number: mpq) -> None:
     number += polynomial.pop(key, 0)
     if number:
         polynomial[key] = number
 
 
-def parameter_count(polynomials: Iterable[Polynomial]) -> int:
+def parameter_count(polynomials: Iterable[Prefactor]) -> int:
     return max((len(exponents) for polynomial in polynomials for exponents, _ in polynomial), default=0)
 
 
@@ -41,17 +41,22 @@ def parameter_number(parameter: sp.Expr) -> int | None:
     return int(match[1]) if match else None
 
 
+def scalar_list(values: object, name: str, example: str) -> list[sp.Expr]:
+    if not isinstance(values, Iterable) or isinstance(values, str | Mapping | Set):
+        raise InvalidType(f"{name} must be a list {example}, not {shown(values)}")
+    scalars = [as_expr(value, f"Each entry of {name}") for value in values]
+    if not all(scalar.is_commutative for scalar in scalars):
+        raise InvalidInput(f"{name} must be scalars, in a list {example}, not {shown(values)}")
+    return scalars
+
+
 class Parameters:
     """What h0, h1, ... stand for: the caller's list, or else the symbols of those names."""
 
-    def __init__(self, parameters: Sequence[Any] | None) -> None:
-        self._given: list[sp.Expr] | None = None
-        if parameters is not None:
-            if not isinstance(parameters, Iterable) or isinstance(parameters, str | Mapping | Set):
-                raise InvalidType(f"parameters must be a list such as [hx, hz], not {shown(parameters)}")
-            self._given = [as_expr(parameter, "A parameter") for parameter in parameters]
-            if not all(parameter.is_commutative for parameter in self._given):
-                raise InvalidInput(f"parameters must be scalars, not {shown(parameters)}")
+    def __init__(self, parameters: object) -> None:
+        self._given = (
+            None if parameters is None else scalar_list(parameters, "parameters", "such as [hx, hz]")
+        )
         self._monomials: dict[tuple[Exponents, bool], Coefficient] = {}
         self._named: dict[int, sp.Expr] = {}
 
@@ -62,7 +67,7 @@ class Parameters:
             raise InvalidInput(f"The file uses h{number}, so parameters needs more than {shown(self._given)}")
         return to_scalar(self._given[number])
 
-    def scalar(self, polynomial: Polynomial) -> Coefficient:
+    def scalar(self, polynomial: Prefactor) -> Coefficient:
         for exponents, imaginary in [key for key in polynomial if key not in self._monomials]:
             value = IMAGINARY if imaginary else 1
             for number, power in enumerate(exponents):
@@ -82,8 +87,9 @@ class Parameters:
             )
         return number
 
-    def polynomial(self, value: Coefficient) -> Polynomial:
-        found: Polynomial = {}
+    def polynomial(self, value: Coefficient) -> Prefactor:
+        """``value`` in powers of h0, h1, ... It must be an exact polynomial in the parameters."""
+        found: Prefactor = {}
         for monomial, number in terms_of(value).items():
             powers: dict[int, int] = {}
             for atom, power in monomial:

@@ -4,16 +4,15 @@ import re
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from operator import sub
-from typing import Any, NamedTuple
 
 from ...errors import InvalidInput, LimitExceeded, shown
 from ...limits import check_size
-from .polynomials import LARGEST_EXPONENT, MOST_PARAMETERS, Polynomial, add_into, trimmed
-from .text import Line, file_name, integer, lines, number_text
+from .polynomials import LARGEST_EXPONENT, MOST_PARAMETERS, Prefactor, add_into, trimmed
+from .text import Line, Path, file_name, integer, lines, number_text
 
 Factor = tuple[str, tuple[int, ...]]  # "x", "y" or "z", and the site
 String = tuple[Factor, ...]  # sorted, and moved so that each axis starts at 1
-Terms = dict[String, Polynomial]
+Terms = dict[String, Prefactor]
 
 LARGEST_COORDINATE = 1_000_000_000
 HIGHEST_ORDER = 100_000
@@ -23,12 +22,6 @@ _INTEGER = re.compile(r"([-+]?)\s*([0-9]+)")
 _HEADING = re.compile(r"([^\s:\[(]*)\s*:\s*(.*)", re.DOTALL)
 _EXAMPLE = "A term looks like [2,1]*Sx(1,1)*Sz(2,1)."
 _SECTIONS = {"h": "H:", "o": "O:", "n": "n:"}
-
-
-class PlainModel(NamedTuple):
-    hamiltonian: Terms
-    observable: Terms
-    order: int
 
 
 @lru_cache(maxsize=1 << 16)
@@ -55,8 +48,8 @@ def _integer(text: str, line: Line, role: str, largest: int | None = None, advic
     return value
 
 
-def _polynomial(text: str, imaginary: bool, line: Line) -> Polynomial:
-    polynomial: Polynomial = {}
+def _polynomial(text: str, imaginary: bool, line: Line) -> Prefactor:
+    polynomial: Prefactor = {}
     advice = " Scale the operator, or make the number a parameter: [1,1] is h0."
     for monomial in text.split(";"):
         first, *rest = monomial.split(",")
@@ -92,6 +85,7 @@ class TermReader:
         return self._sites[text]
 
     def add(self, terms: Terms, line: Line) -> None:
+        """Add the term on one line to ``terms``. Its factors may stand in any order."""
         text, position, imaginary, coefficient = line.text, 0, False, None
         letters: dict[tuple[int, ...], str] = {}
         while True:
@@ -138,7 +132,8 @@ def read_terms(source: Iterable[Line]) -> Terms:
     return terms
 
 
-def read_model(path: Any) -> PlainModel:
+def read_model(path: Path) -> tuple[Terms, Terms, int]:
+    """The sections H:, O: and n: of a model file, each of which it has once, in any order."""
     reader, section, order = TermReader(), None, None
     headings: dict[str, Line] = {}
     operators: dict[str, Terms] = {"h": {}, "o": {}}
@@ -175,7 +170,7 @@ def read_model(path: Any) -> PlainModel:
             raise headings[section].error(f"no Pauli string follows, or all of them cancel. {_EXAMPLE}")
     if order is None:
         raise headings["n"].error("the order is missing. Write it after the colon or on the next line.")
-    return PlainModel(operators["h"], operators["o"], order)
+    return operators["h"], operators["o"], order
 
 
 @lru_cache(maxsize=1 << 16)
@@ -187,7 +182,7 @@ def string_text(string: String) -> str:
     return "*".join(map(_factor_text, string))
 
 
-def term_lines(terms: Iterable[tuple[String, Polynomial]], parameters: int) -> Iterator[str]:
+def term_lines(terms: Iterable[tuple[String, Prefactor]], parameters: int) -> Iterator[str]:
     """A constant is written bare, and any other monomial with the exponents of all ``parameters``."""
     for string, polynomial in terms:
         parts: dict[bool, list[str]] = {}

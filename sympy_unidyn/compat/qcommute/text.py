@@ -4,11 +4,13 @@ import codecs
 import io
 import os
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from gmpy2 import mpz
+from gmpy2 import mpq, mpz
 
 from ...errors import InvalidInput, InvalidType, LimitExceeded, shown
+
+Path = str | os.PathLike
 
 LONGEST_LINE = 10_000_000  # characters
 
@@ -39,7 +41,7 @@ class Line(NamedTuple):
         return kind(f"{self.file}, line {self.number}: {problem}\n    {quoted}")
 
 
-def file_name(path: Any) -> str:
+def file_name(path: Path) -> str:
     if not isinstance(path, str | os.PathLike):
         raise InvalidType(f"path must name a file, such as 'ising.txt', not {shown(path)}")
     return os.fsdecode(path)
@@ -56,7 +58,7 @@ def _encoding(start: bytes) -> str:
     return "utf-8"
 
 
-def lines(path: Any) -> Iterator[Line]:
+def lines(path: Path) -> Iterator[Line]:
     """The lines that hold anything. A comment may be in any code page, since it is dropped unread."""
     name = file_name(path)
     with open(name, "rb") as raw, io.TextIOWrapper(raw, _encoding(raw.peek(512)[:512]), "replace") as file:
@@ -72,7 +74,7 @@ def lines(path: Any) -> Iterator[Line]:
                 yield line
 
 
-def write(path: Any, text_lines: Iterable[str]) -> None:
+def write(path: Path, text_lines: Iterable[str]) -> None:
     """The text is made in full first, so that input that is refused leaves an existing file as it was."""
     name, text = file_name(path), "".join(f"{line}\n" for line in text_lines)
     with open(name, "w", encoding="ascii", newline="\n") as file:
@@ -84,7 +86,7 @@ def integer(digits: str) -> int:
     return int(digits) if len(digits) < 100 else int(mpz(digits.removeprefix("+"), 10))
 
 
-def number_text(number: Any) -> str:
+def number_text(number: mpq) -> str:
     """An integer or a fraction of any length."""
     top = str(mpz(number.numerator))
     return top if number.denominator == 1 else f"{top}/{mpz(number.denominator)}"
