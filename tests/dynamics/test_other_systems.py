@@ -214,7 +214,7 @@ def test_random_hamiltonians_match_matrices_or_are_refused():
             moved.append(result.has(t))
 
     check()
-    assert len(refused) <= len(moved) / 4 and sum(moved) >= 12
+    assert len(refused) <= len(moved) / 8 and sum(moved) >= 12
 
 
 def test_floats_keep_their_accuracy_where_amplitudes_cancel():
