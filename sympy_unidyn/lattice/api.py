@@ -20,18 +20,18 @@ from .storage.memory import cores, parse_limit
 from .storage.store import Store, as_directory
 
 
-def _whole_number(value: Any, name: str, least: int) -> int:
+def _whole_number(value: object, name: str, least: int) -> int:
     advice = f"{name} must be an integer of at least {least}, not {shown(value)}"
     if not isinstance(value, Integral) or isinstance(value, bool):
         raise InvalidType(advice)
-    if value < least:
+    if int(value) < least:
         raise InvalidInput(advice)
     return int(value)
 
 
 def compute(
-    H: Any,
-    A: Any,
+    H: object,
+    A: object,
     order: int,
     keep_layers: bool,
     norm: bool = False,
@@ -39,13 +39,16 @@ def compute(
     *,
     workers: int | None = None,
     memory_limit: int | str | None = None,
-    directory: Any = None,
-    client: Any = None,
+    directory: object = None,
+    client: object = None,
     symmetry: bool = True,
     progress: bool | None = None,
+    **unknown: object,
 ) -> Any:
-    """A ``Run``, or a ``GeneralRun`` for other than Pauli input. A directory always gets both kinds of sums."""
-
+    """Check the options, and run the engine that suits the operators. A directory gets both kinds of sums."""
+    for name in unknown:
+        known = ", ".join(compute.__kwdefaults__ or ())
+        raise InvalidType(f"There is no option {shown(name)}. The options are {known}.")
     order = _whole_number(order, "order", 0)
     check_size(order, "A list of so many orders")
     threads = cores() if workers is None else _whole_number(workers, "workers", 1)
@@ -74,14 +77,13 @@ def compute(
     return Run(history, notation, order)
 
 
-def open_run(directory: Any) -> Run:
-
+def open_run(directory: object) -> Run:
     store = Store(as_directory(directory))
     history = History(store.model, store.group, store)
     return Run(history, store.notation, len(history.records) - 1)
 
 
-def nested_commutators(H: Any, A: Any, order: int, **options: Any) -> NestedCommutators:
+def nested_commutators(H: object, A: object, order: int, **options: Any) -> NestedCommutators:
     """The sequence ``r`` with ``r[n]`` = Lⁿ A for n from 0 to ``order``, where L = [H, ·].
 
     It also has ``r.moments()``, ``r.quench_coefficients(p=None)`` and ``r.string_counts()``. An entry becomes an
@@ -108,10 +110,10 @@ def nested_commutators(H: Any, A: Any, order: int, **options: Any) -> NestedComm
     >>> r.string_counts()
     [1, 2, 4, 4]
     """
-    return NestedCommutators(compute(H, A, order, True, False, False, **_checked(options)))
+    return NestedCommutators(compute(H, A, order, True, False, False, **options))
 
 
-def moments(H: Any, A: Any, order: int, **options: Any) -> list[sp.Expr]:
+def moments(H: object, A: object, order: int, **options: Any) -> list[sp.Expr]:
     """The moments μ₂ₙ = ‖Lⁿ A‖²/‖A‖² for n from 0 to ``order``, where L = [H, ·] and ‖X‖² is tr(X†X).
 
     Symbols count as real. It takes the options of ``nested_commutators``, and never stores the last order.
@@ -123,10 +125,10 @@ def moments(H: Any, A: Any, order: int, **options: Any) -> list[sp.Expr]:
     >>> ud.moments(H, ud.LatticeSum(Z), 2)
     [1, 16, 256*h**2 + 640]
     """
-    return NestedCommutators(compute(H, A, order, False, True, False, **_checked(options))).moments()
+    return NestedCommutators(compute(H, A, order, False, True, False, **options)).moments()
 
 
-def quench_coefficients(H: Any, A: Any, order: int, p: Any = None, **options: Any) -> list[sp.Expr]:
+def quench_coefficients(H: object, A: object, order: int, p: object = None, **options: Any) -> list[sp.Expr]:
     """The values qₙ = ⟨(iL)ⁿ A⟩ for n from 0 to ``order``, so that ⟨A(t)⟩ = Σ qₙ tⁿ/n!.
 
     Every spin starts with the polarization ``p``, by default the symbols ``p_x, p_y, p_z``. The value of a
@@ -138,14 +140,12 @@ def quench_coefficients(H: Any, A: Any, order: int, p: Any = None, **options: An
     >>> ud.quench_coefficients(H, ud.LatticeSum(ud.PauliString("Z")), 4, p=(0, 0, 1))
     [1, 0, -8, 0, 128*h**2 + 128]
     """
-
     polarization(p)  # a bad one is refused before the work
-    return NestedCommutators(
-        compute(H, A, order, False, False, True, **_checked(options))
-    ).quench_coefficients(p)
+    run = compute(H, A, order, False, False, True, **options)
+    return NestedCommutators(run).quench_coefficients(p)
 
 
-def load_commutators(directory: Any) -> NestedCommutators:
+def load_commutators(directory: object) -> NestedCommutators:
     """Reopen a stored run, with every order that it has finished. The result is as from ``nested_commutators``.
 
     >>> import sympy_unidyn as ud
@@ -157,11 +157,3 @@ def load_commutators(directory: Any) -> NestedCommutators:
     [1, 8, 256, 10240]
     """
     return NestedCommutators(open_run(directory))
-
-
-def _checked(options: dict[str, Any]) -> dict[str, Any]:
-    known = list(compute.__kwdefaults__ or ())
-    for name in options:
-        if name not in known:
-            raise InvalidType(f"There is no option {shown(name)}. The options are {', '.join(known)}.")
-    return options

@@ -1,12 +1,12 @@
 """Nested commutators of any operators, on the general normal form."""
 
 from contextlib import closing
-from typing import Any
 
 import sympy as sp
 
 from ..errors import InvalidInput, shown
 from ..expressions.writing import to_expr
+from ..families.family import Local
 from ..kernel.form import Form
 from ..kernel.sites import Site
 from ..kernel.words import add_into
@@ -14,6 +14,7 @@ from ..scalars.conversion import atom_expr, map_atoms, reciprocal, to_scalar
 from ..scalars.exact import IMAGINARY, Coefficient, raised, total
 from ..states.averages import normalized_trace
 from .engine.meter import Meter
+from .models.model import Letters, letter_counts
 from .models.notation import Conjugation, is_two_level, pauli_terms
 
 
@@ -24,12 +25,12 @@ class _OrthogonalBasis:
         self._site = site
         self._vectors: list[Form] = [Form.scalar(1)]
         self.norms: list[Coefficient] = [1]
-        self._known: dict[Any, list[tuple[int, Coefficient]]] = {}
+        self._known: dict[Local, list[tuple[int, Coefficient]]] = {}
 
     def _product(self, left: Form, right: Form) -> Coefficient:
         return to_scalar(normalized_trace(to_expr(left.adjoint() * right)))
 
-    def components(self, local: Any) -> list[tuple[int, Coefficient]]:
+    def components(self, local: Local) -> list[tuple[int, Coefficient]]:
         if local not in self._known:
             rest, found = Form.on_site(self._site, ((local, 1),)), []
             for place, (vector, norm) in enumerate(zip(self._vectors, self.norms, strict=True)):
@@ -78,7 +79,7 @@ class GeneralRun:
                     "as in spin(s=1); nested_commutators(H, A, order)[n] needs no trace."
                 )
             self._bases.setdefault(site, _OrthogonalBasis(site))
-        components: dict[Any, Coefficient] = {}
+        components: dict[tuple, Coefficient] = {}
         for word, value in form.terms.items():
             parts: list = [((), 1)]
             for site, local in word:
@@ -93,7 +94,7 @@ class GeneralRun:
             squares.append(square)
         return total(squares)
 
-    def quench_parts(self, n: int) -> dict[tuple[int, int, int], Coefficient]:
+    def quench_parts(self, n: int) -> dict[Letters, Coefficient]:
         form = self._polynomial(n, "Quench coefficients")
         for site in form.sites:
             if not is_two_level(site):
@@ -101,9 +102,8 @@ class GeneralRun:
                     f"A polarization fixes the state of Pauli operators and spins 1/2, not that of {site}. "
                     "Apply expect to nested_commutators(H, A, order)[n] instead."
                 )
-        parts: dict[Any, Coefficient] = {}
+        parts: dict[Letters, Coefficient] = {}
         for factors, value in pauli_terms(form):
-            letters = [letter for _, letter in factors]
-            counts = letters.count(1), letters.count(2), letters.count(3)
+            counts = letter_counts(factors)
             parts[counts] = parts.get(counts, 0) + value * raised(IMAGINARY, n)
         return parts

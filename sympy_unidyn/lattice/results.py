@@ -1,10 +1,10 @@
 """What the nested-commutator calls return."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from functools import cache
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import sympy as sp
 
@@ -22,11 +22,11 @@ from .run import Run
 _SIMPLIFIED_TERMS = 6
 
 
-def polarization(p: Any) -> list[Coefficient]:
+def polarization(p: object) -> list[Coefficient]:
     if p is None:
         p = sp.symbols("p_x p_y p_z")
     advice = f"p is the three components of the polarization, such as (0, 0, 1), not {shown(p)}"
-    if isinstance(p, str | bytes | dict | set) or not hasattr(p, "__len__"):
+    if isinstance(p, str | bytes | dict | set) or not isinstance(p, Collection):
         raise InvalidType(advice)
     components = [as_expr(component, "A component of p") for component in p]
     if len(components) != 3 or any(map(holds_operator, components)):
@@ -48,20 +48,17 @@ class NestedCommutators(Sequence):
 
     def __init__(self, run: Run | GeneralRun) -> None:
         self._run = run
-        self._expressions: dict[int, sp.Expr] = {}
+        self._expression = cache(run.expression)
 
     def __len__(self) -> int:
         return self._run.order + 1
 
-    def __getitem__(self, n: Any) -> Any:
+    def __getitem__(self, n: int | slice) -> sp.Expr | list[sp.Expr]:
         if isinstance(n, slice):
             return [self[k] for k in range(len(self))[n]]
         if not -len(self) <= operator.index(n) < len(self):
             raise IndexError(f"order {n} is not among those computed, 0 to {self._run.order}")
-        n = operator.index(n) % len(self)
-        if n not in self._expressions:
-            self._expressions[n] = self._run.expression(n)
-        return self._expressions[n]
+        return self._expression(operator.index(n) % len(self))
 
     def __repr__(self) -> str:
         return f"<nested commutators to order {self._run.order}; the last has {self.string_counts()[-1]:,} terms>"
@@ -86,7 +83,7 @@ class NestedCommutators(Sequence):
             return [sp.S.One, *(to_sympy(simplified(norm * reciprocal(first))) for norm in norms)]
         return [sp.S.One, *(_ratio(simplified(norm), first) for norm in norms)]
 
-    def quench_coefficients(self, p: Any = None) -> list[sp.Expr]:
+    def quench_coefficients(self, p: object = None) -> list[sp.Expr]:
         """qₙ = ⟨(iL)ⁿ A⟩ for each n, in the product state with polarization ``p``."""
         components = polarization(p)
         power = cache(lambda axis, count: raised(components[axis], count) if count else 1)

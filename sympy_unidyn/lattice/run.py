@@ -8,7 +8,6 @@ import sympy as sp
 from gmpy2 import mpq
 
 from ..expressions.writing import to_expr
-from ..kernel.form import Form
 from ..limits import check_size
 from ..operators.lattice_sum import LatticeSum
 from ..progress import tracked
@@ -29,10 +28,6 @@ class Run:
     history: History
     notation: Notation
     order: int
-
-    @property
-    def dimension(self) -> int:
-        return self.history.model.geometry.dimension
 
     @property
     def parameters(self) -> tuple[sp.Expr, ...]:
@@ -88,7 +83,5 @@ class Run:
     def expression(self, n: int) -> sp.Expr:
         layer, count, model = self._layer(n), self.string_count(n), self.history.model
         check_size(count, f"The expression of order {n}")
-        form: Form = self.notation.form(
-            model, n, tracked(self.history.terms(layer), "Reading strings", count)
-        )
+        form = self.notation.form(model, n, tracked(self.history.terms(layer), "Reading strings", count))
         return LatticeSum.from_form(form) if model.geometry.periodic else to_expr(form)

@@ -1,6 +1,6 @@
 """The compiled map: commute rows of one box with the Hamiltonian, and bring each product to canonical form.
 
-Rows are laid out as ``layer.py`` says. Of the images of a product under the point group, the canonical one has
+Rows are laid out as ``storage/layer.py`` says. Of the images of a product under the point group, the canonical one has
 its axes ordered by edge length and then by first moment, and its first moments positive, as far as the group
 allows. That leaves one candidate for most strings. Among several, the least key wins.
 
@@ -10,11 +10,14 @@ source string in a frame is kept, so that most products cost only the few bits t
 A string's products go through each stage together: a mispredicted branch then never waits for a long chain.
 """
 
-from typing import Any
+from numpy import uint8
+from numpy.typing import NDArray
 
+from ..arrays import Rows, Words
 from .bits import (
     EVEN_BITS,
     GOLDEN,
+    Pointer,
     add,
     advance,
     below,
@@ -31,6 +34,7 @@ from .bits import (
 )
 from .merge import ROUTE_BITS
 from .site_vectors import (
+    Quad,
     dot,
     greater,
     lane,
@@ -49,7 +53,7 @@ from .site_vectors import (
     toggled,
 )
 
-# Columns of the tables that ``rules.py`` makes. POINT is a quad: (x, y, z, 1) for a site, and (x, y, z, 0) for a
+# Columns of the tables that ``rule_tables.py`` makes. POINT is a quad: (x, y, z, 1) for a site, and (x, y, z, 0) for a
 # factor of a term, relative to the site that the term meets. SPOT is the same as an index into the grid.
 POINT, SPOT, SUBLATTICE, LETTER, SITE_WORDS = 0, 2, 3, 4, 5
 EFFECTS, EFFECT_WORDS, FACTOR_WORDS = 5, 3, 17  # for each letter that a factor can meet: FLAGS and MASS
@@ -73,9 +77,12 @@ _MOMENT_CAP = 1 << 14
 
 @inlined
 def _open_frame(
-    frame: Any, element: Any, low: Any, high: Any, sublattices: int, tag_bits: int, shapes: Any
+    frame: Pointer, element: Pointer, low: Quad, high: Quad, sublattices: int, tag_bits: int, shapes: Pointer
 ) -> None:
-    """Fill in the strides of a box, with the origin as the fourth, and find or list the box's image."""
+    """Fill in the strides of a box, with the origin as the fourth, and find or list the box's image.
+
+    An edge must be below 2**20, and a bit's place in a key below 2**31: ``fits_in_rows`` sees to both.
+    """
     stride, origin, shape = 2 * sublattices, tag_bits, 0
     store(frame, LOW, low)
     store(frame, HIGH, high)
@@ -98,7 +105,9 @@ def _open_frame(
 
 
 @inlined
-def _shrink(entry: Any, site: Any, move: Any, factors: Any, sites: Any, weight: int, grid: Any) -> None:
+def _shrink(
+    entry: Pointer, site: Pointer, move: Pointer, factors: Pointer, sites: Pointer, weight: int, grid: Pointer
+) -> None:
     """Measure a product's box on the grid, with the term applied for the moment."""
     low = high = point = load(site, POINT)  # the site that the term meets is never emptied
     for place in range(move[FIRST_FACTOR], move[END_FACTOR], FACTOR_WORDS):
@@ -116,7 +125,7 @@ def _shrink(entry: Any, site: Any, move: Any, factors: Any, sites: Any, weight: 
 
 
 @inlined
-def _pose(low: Any, high: Any, moments: Any) -> int:
+def _pose(low: Quad, high: Quad, moments: Quad) -> int:
     """How the axes rank and which way they point. Moments may wrap: they still transform as a vector."""
     zero = splat(0)
     ahead = minus(plus(moments, moments), product(spare(moments), plus(low, high)))
@@ -129,7 +138,15 @@ def _pose(low: Any, high: Any, moments: Any) -> int:
 
 @inlined
 def _toggle(
-    out: Any, base: Any, words: int, items: Any, size: int, step: int, point: Any, frame: Any, element: Any
+    out: Pointer,
+    base: Pointer,
+    words: int,
+    items: Pointer,
+    size: int,
+    step: int,
+    point: Quad,
+    frame: Pointer,
+    element: Pointer,
 ) -> None:
     """``out`` = ``base`` times the letters of some sites, or of factors placed at ``point``.
 
@@ -156,7 +173,7 @@ def _toggle(
 
 
 @inlined
-def _offsets(tag: int, bits: int, change: Any, element: Any, new_bits: int) -> int:
+def _offsets(tag: int, bits: int, change: Pointer, element: Pointer, new_bits: int) -> int:
     """The offset fields of a product's image, from those of its source and the move of the box's centre."""
     fields = 0
     for k in range(3):
@@ -168,25 +185,25 @@ def _offsets(tag: int, bits: int, change: Any, element: Any, new_bits: int) -> i
 
 @kernel
 def expand(
-    rows_: Any,
+    rows_: Rows,
     start: int,
-    settings: Any,
-    cells_: Any,
-    first_move_: Any,
-    moves_: Any,
-    factors_: Any,
-    couplings_: Any,
-    successors_: Any,
-    elements_: Any,
-    candidates_: Any,
-    grid_: Any,
-    sites_: Any,
-    pending_: Any,
-    frames_: Any,
-    trial_: Any,
-    shapes_: Any,
-    products_: Any,
-    routes_: Any,
+    settings: Words,
+    cells_: Rows,
+    first_move_: Words,
+    moves_: Rows,
+    factors_: Rows,
+    couplings_: Rows,
+    successors_: Rows,
+    elements_: Rows,
+    candidates_: Words,
+    grid_: NDArray[uint8],
+    sites_: Rows,
+    pending_: Rows,
+    frames_: Rows,
+    trial_: Words,
+    shapes_: Words,
+    products_: Words,
+    routes_: Words,
 ) -> tuple[int, int]:
     """Expand rows from ``start`` until the buffer is full. Returns the next row and the number of products.
 
@@ -198,20 +215,11 @@ def expand(
     factors, couplings, successors = pointer(factors_), pointer(couplings_), pointer(successors_)
     elements, candidates, grid = pointer(elements_), pointer(candidates_), pointer(grid_)
     sites, pending, frames, trial = pointer(sites_), pointer(pending_), pointer(frames_), pointer(trial_)
-    shapes, products, routes, given = (
-        pointer(shapes_),
-        pointer(products_),
-        pointer(routes_),
-        pointer(settings),
-    )
+    shapes, products, routes = pointer(shapes_), pointer(products_), pointer(routes_)
+    given = pointer(settings)
     source_low, source_high, grid_strides = load(given, 0), load(given, 2), load(given, 4)
-    words, monomial_bits, offset_shift, offset_bits, tag_bits = (
-        given[6],
-        given[7],
-        given[8],
-        given[9],
-        given[10],
-    )
+    words, monomial_bits, offset_shift = given[6], given[7], given[8]
+    offset_bits, tag_bits = given[9], given[10]
     new_words, new_monomial_bits, new_offset_shift = given[11], given[12], given[13]
     new_offset_bits, new_tag_bits, new_limbs = given[14], given[15], given[16]
     sublattices, most_per_site, narrow = given[17], given[18], given[19]
@@ -256,11 +264,8 @@ def expand(
         listed = 0
         for index in range(0, weight * SITE_WORDS if end > start else 0, SITE_WORDS):
             site = advance(sites, index)
-            point, near, kind = (
-                load(site, POINT),
-                advance(grid, site[SPOT]),
-                4 * site[SUBLATTICE] + site[LETTER],
-            )
+            point, near = load(site, POINT), advance(grid, site[SPOT])
+            kind = 4 * site[SUBLATTICE] + site[LETTER]
             for number in range(first_move[kind], first_move[kind + 1], MOVE_WORDS):
                 flags, low, high, summed = 0, source_low, source_high, moments
                 factor, last = advance(factors, moves[number + FIRST_FACTOR]), moves[number + END_FACTOR]
@@ -285,15 +290,8 @@ def expand(
         for index in range(0, listed, PENDING_WORDS):
             entry = advance(pending, index)
             if entry[SUMMED] >> EMPTIED:
-                _shrink(
-                    entry,
-                    advance(sites, entry[SITE]),
-                    advance(moves, entry[MOVE]),
-                    factors,
-                    sites,
-                    weight,
-                    grid,
-                )
+                site, move = advance(sites, entry[SITE]), advance(moves, entry[MOVE])
+                _shrink(entry, site, move, factors, sites, weight, grid)
 
         for index in range(0, listed, PENDING_WORDS):
             entry = advance(pending, index)
@@ -308,10 +306,8 @@ def expand(
             key, choices, stabilizer, character, target = out, entry[POSE], 0, 0, 0
             while choices >= 0:
                 # A list of candidates is a chain: an element's number, and where the next link is.
-                signature, element = (
-                    entry[CORNERS] | choices & 0xFFF,
-                    advance(elements, (choices & 0xFFF) * element_words),
-                )
+                signature = entry[CORNERS] | choices & 0xFFF
+                element = advance(elements, (choices & 0xFFF) * element_words)
                 choices = candidates[choices >> 12] if choices >> 12 else -1
                 frame = advance(frames, (shift_down(times(signature, GOLDEN), 48) & last_frame) * frame_words)
                 if frame[SIGNATURE] != signature:
@@ -320,18 +316,8 @@ def expand(
                     _open_frame(frame, element, low, high, sublattices, new_tag_bits, shapes)
                 base = advance(frame, KEY)
                 if frame[STAMP] != start:
-                    frame[STAMP] = start
-                    _toggle(
-                        base,
-                        blank,
-                        new_words,
-                        sites,
-                        weight * SITE_WORDS,
-                        SITE_WORDS,
-                        splat(0),
-                        frame,
-                        element,
-                    )
+                    frame[STAMP], size = start, weight * SITE_WORDS
+                    _toggle(base, blank, new_words, sites, size, SITE_WORDS, splat(0), frame, element)
                 term, size = advance(factors, move[FIRST_FACTOR]), move[END_FACTOR] - move[FIRST_FACTOR]
                 _toggle(key, base, new_words, term, size, FACTOR_WORDS, point, frame, element)
                 if new_offset_bits:
@@ -381,22 +367,11 @@ def expand(
                         out[new_words + 1] = add(upper, times(value, signed >> 63))
                 else:
                     magnitude, digits = advance(coupling, MAGNITUDE), coupling_words - MAGNITUDE
-                    scale(
-                        advance(out, new_words),
-                        new_limbs,
-                        advance(other, words),
-                        limbs,
-                        magnitude,
-                        digits,
-                        negative,
-                    )
+                    scaled, given_weight = advance(out, new_words), advance(other, words)
+                    scale(scaled, new_limbs, given_weight, limbs, magnitude, digits, negative)
                 routes[made] = route
-                made, out, source, other = (
-                    made + 1,
-                    advance(out, new_width),
-                    source + 1,
-                    advance(other, width),
-                )
+                made, out = made + 1, advance(out, new_width)
+                source, other = source + 1, advance(other, width)
                 if source == end:
                     place, source, other = place + 1, start, row
                     if place == move[END_COUPLING]:

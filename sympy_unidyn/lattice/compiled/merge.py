@@ -3,11 +3,11 @@
 A table is an array of rows with linear probing. The first word of a key is never zero, so zero marks a free slot.
 """
 
-from typing import Any
-
+from ..arrays import Indices, Rows, Words
 from .bits import (
     EVEN_BITS,
     GOLDEN,
+    Pointer,
     add,
     add_at,
     advance,
@@ -32,7 +32,7 @@ STRINGS, WEIGHT_BITS, LONGEST, NORM_ENTRIES, EXPECTATION_ENTRIES, TALLY_WORDS = 
 
 
 @inlined
-def _string_hash(row: Any, words: int, monomial_mask: int) -> int:
+def _string_hash(row: Pointer, words: int, monomial_mask: int) -> int:
     mixed = row[0] & ~monomial_mask
     for word in range(1, words):
         mixed = times(mixed, GOLDEN) ^ high_times(mixed, GOLDEN) ^ row[word]
@@ -40,7 +40,7 @@ def _string_hash(row: Any, words: int, monomial_mask: int) -> int:
 
 
 @kernel
-def partition(routes_: Any, count: int, first_part_: Any, ends_: Any, order_: Any) -> None:
+def partition(routes_: Words, count: int, first_part_: Words, ends_: Words, order_: Indices) -> None:
     """Sort the products' numbers by destination. Box k is split into the parts from ``first_part_[k]`` on.
 
     ``ends_`` comes in as zeros, and leaves with the end of each destination's stretch of ``order_``.
@@ -62,15 +62,15 @@ def partition(routes_: Any, count: int, first_part_: Any, ends_: Any, order_: An
 
 @kernel
 def insert(
-    table_: Any,
+    table_: Rows,
     words: int,
     monomial_bits: int,
-    rows_: Any,
+    rows_: Rows,
     own_words: int,
-    order_: Any,
+    order_: Indices,
     start: int,
     stop: int,
-    pending_: Any,
+    pending_: Words,
 ) -> int:
     """Add the rows ``order_[start:stop]``, or all if ``order_`` is empty. Returns the slots newly taken.
 
@@ -120,7 +120,7 @@ def insert(
 
 
 @kernel
-def compact(table_: Any, words: int) -> int:
+def compact(table_: Rows, words: int) -> int:
     """Move the rows of nonzero weight to the front, which ends the array's life as a table. Counts them."""
     table, width, kept = pointer(table_), table_.shape[1], 0
     for index in range(table_.shape[0]):
@@ -136,7 +136,7 @@ def compact(table_: Any, words: int) -> int:
 
 
 @kernel
-def select(rows_: Any, words: int, monomial_bits: int, share: int, shares: int, order_: Any) -> int:
+def select(rows_: Rows, words: int, monomial_bits: int, share: int, shares: int, order_: Indices) -> int:
     """List the rows in one of ``shares`` disjoint sets of strings, and count them."""
     rows, order, width, chosen = pointer(rows_), pointer(order_), rows_.shape[1], 0
     for index in range(rows_.shape[0]):
@@ -147,16 +147,14 @@ def select(rows_: Any, words: int, monomial_bits: int, share: int, shares: int, 
 
 
 @kernel
-def gather(rows_: Any, words: int, monomial_bits: int, heads_: Any, links_: Any, out_: Any) -> None:
+def gather(rows_: Rows, words: int, monomial_bits: int, heads_: Indices, links_: Indices, out_: Rows) -> None:
     """Copy the rows so that those of one string are adjacent. ``heads_`` is zeros, and longer than the rows."""
     rows, heads, links, out = pointer(rows_), pointer(heads_), pointer(links_), pointer(out_)
-    width, slots, monomial_mask = rows_.shape[1], heads_.shape[0], (1 << monomial_bits) - 1
+    width, slots, mask = rows_.shape[1], heads_.shape[0], -1 << monomial_bits
     for index in range(rows_.shape[0]):
         row = advance(rows, index * width)
-        slot = high_times(_string_hash(row, words, monomial_mask), slots)
-        while heads[slot] and not same_string(
-            advance(rows, (heads[slot] - 1) * width), row, words, ~monomial_mask
-        ):
+        slot = high_times(_string_hash(row, words, ~mask), slots)
+        while heads[slot] and not same_string(advance(rows, (heads[slot] - 1) * width), row, words, mask):
             slot = slot + 1 if slot + 1 < slots else 0
         links[index] = heads[slot]
         heads[slot] = index + 1
@@ -170,8 +168,8 @@ def gather(rows_: Any, words: int, monomial_bits: int, heads_: Any, links_: Any,
 
 
 @inlined
-def _entry(table: Any, slots: int, width: int, first: int, second: int, taken: Any) -> Any:
-    """The limbs of the sum that is kept under a key of two words, of which the first is not zero."""
+def _entry(table: Pointer, slots: int, width: int, first: int, second: int, taken: Pointer) -> Pointer:
+    """The limbs of the sum that is kept under a key of two words, of which the first is not zero. Needs a free slot."""
     slot = high_times(times(add(times(first, GOLDEN), second) ^ (second >> 17), GOLDEN), slots)
     while True:
         entry = advance(table, slot * width)
@@ -186,15 +184,15 @@ def _entry(table: Any, slots: int, width: int, first: int, second: int, taken: A
 
 @kernel
 def survey(
-    rows_: Any,
+    rows_: Rows,
     start: int,
-    settings: Any,
-    codes_: Any,
-    norms_: Any,
-    expectations_: Any,
-    used_: Any,
-    tally_: Any,
-    magnitudes_: Any,
+    settings: Words,
+    codes_: Rows,
+    norms_: Rows,
+    expectations_: Rows,
+    used_: Words,
+    tally_: Words,
+    magnitudes_: Rows,
 ) -> int:
     """Add gathered rows from ``start`` to the sums, until a table of sums is half full. Returns the next row.
 

@@ -7,19 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Rows, Words
 from ..models.model import PHASE, Model
 from ..models.symmetry import Group
 from ..storage.layer import Shape, limbs_for, padded
 from . import expand
 
 
-def _quads(lanes: object) -> np.ndarray:
+def _quads(lanes: object) -> Rows:
     """Rows of four lanes as rows of two words."""
     return np.ascontiguousarray(lanes, np.int32).reshape(-1, 4).view(np.int64)
 
 
 @lru_cache(maxsize=16)
-def _group_tables(group: Group) -> tuple[np.ndarray, np.ndarray]:
+def _group_tables(group: Group) -> tuple[Rows, Words]:
     """The elements, and for each pose of a string the chain of elements that bring it to the best pose."""
     axes = np.array([(*g.axes, *range(len(g.axes), 3)) for g in group])
     signs = np.array([padded(g.signs, 1) for g in group])
@@ -47,14 +48,15 @@ class Grid(NamedTuple):
     size: int
     most_sites: int  # in the box of a product
     bounds: list[int]  # three quads: the box's lowest and highest corner, and the strides between cells
-    cells: np.ndarray
-    factors: np.ndarray
+    cells: Rows
+    factors: Rows
 
 
 class Rules:
     """A *move* is a term of the Hamiltonian placed so that a given one of its factors meets a given letter."""
 
     def __init__(self, model: Model, group: Group) -> None:
+        """List the couplings by term, the moves by the sublattice and letter met, and the factors by move."""
         self.model, self.group = model, group
         self.elements, self.candidates = _group_tables(group)
         self.axis_orders = np.array(sorted({tuple(row) for row in self.elements[:, :3].tolist()}))
@@ -112,6 +114,7 @@ class Rules:
         return grid
 
     def _new_grid(self, shape: Shape) -> Grid:
+        """Number the sites of the padded box, and turn each factor's displacement into a step among them."""
         sublattices, margin = self.model.geometry.sublattices, self.extents.max(0)
         spans = (shape + 2 * margin).tolist()
         strides = np.array([spans[1] * spans[2], spans[2], 1])
@@ -122,10 +125,5 @@ class Rules:
         factors = self._factors.copy()
         factors[:, expand.SPOT] += self._steps @ strides * sublattices
         bounds = _quads([(*margin, 1), (*(margin + shape - 1), 1), (*strides, 0)])
-        return Grid(
-            prod(spans) * sublattices,
-            int((shape + self.extents).prod(1).max()) * sublattices,
-            bounds.ravel().tolist(),
-            cells.astype(np.int64, order="C"),
-            factors,
-        )
+        sizes = prod(spans) * sublattices, int((shape + self.extents).prod(1).max()) * sublattices
+        return Grid(*sizes, bounds.ravel().tolist(), cells.astype(np.int64, order="C"), factors)

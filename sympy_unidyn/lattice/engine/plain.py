@@ -6,20 +6,28 @@ It uses no symmetry and has no limit on dimension or range, so it also checks th
 from collections.abc import Iterable
 
 from ...limits import check_size
-from ..models.model import PHASE, Model, String, Sums, Terms, Weights, add_into, monomial_product
+from ..models.model import (
+    PHASE,
+    Model,
+    String,
+    Sums,
+    Terms,
+    Weights,
+    add_into,
+    letter_counts,
+    monomial_product,
+)
 
 
 def work(model: Model, terms: Terms) -> int:
     """About how many products the next step forms."""
     sublattices, contacts = model.geometry.sublattices, model.contacts
-    return (
-        sum(
-            (2 + len(weights)) * len(contacts.get((site % sublattices, letter), ()))
-            for string, weights in terms.items()
-            for site, letter in string
-        )
-        // 3
+    meetings = (
+        (2 + len(weights)) * len(contacts.get((site % sublattices, letter), ()))
+        for string, weights in terms.items()
+        for site, letter in string
     )
+    return sum(meetings) // 3
 
 
 def commute(model: Model, items: Iterable[tuple[String, Weights]]) -> Terms:
@@ -60,6 +68,7 @@ def commute(model: Model, items: Iterable[tuple[String, Weights]]) -> Terms:
 
 
 def sums(model: Model, terms: Terms, norm: bool, expectation: bool) -> Sums:
+    """Count the strings; if asked, sum |coefficient|², and the coefficients by the numbers of X, Y and Z."""
     found = Sums(len(terms), {} if norm else None, {} if expectation else None)
     for string, weights in terms.items():
         if found.norm is not None:
@@ -70,8 +79,7 @@ def sums(model: Model, terms: Terms, norm: bool, expectation: bool) -> Sums:
                     add_into(found.norm, code, sign * flip * a * b)
             check_size(len(found.norm), "a moment")
         if found.expectation is not None:
-            letters = [letter for _, letter in string]
-            total = found.expectation.setdefault((letters.count(1), letters.count(2), letters.count(3)), {})
+            total = found.expectation.setdefault(letter_counts(string), {})
             for code, weight in weights.items():
                 add_into(total, code, weight)
     return found

@@ -37,6 +37,11 @@ def monomial_product(left: int, right: int) -> tuple[int, int]:
     return (left + right - 2, -1) if left & right & 1 else (left + right, 1)
 
 
+def letter_counts(factors: Iterable[tuple[object, int]]) -> Letters:
+    letters = [letter for _, letter in factors]
+    return letters.count(1), letters.count(2), letters.count(3)
+
+
 @lru_cache(maxsize=1 << 14)
 def _locate(site: int, dimension: int, sublattices: int) -> tuple[Cell, int]:
     code, sublattice = divmod(site, sublattices)

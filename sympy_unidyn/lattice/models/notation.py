@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, cached_property, lru_cache
-from itertools import starmap
+from itertools import chain, starmap
 from math import lcm
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 from gmpy2 import mpq
@@ -46,11 +46,15 @@ def is_two_level(site: Site) -> bool:
     )
 
 
+def _halves(word: Word) -> int:
+    return sum(site.family is not PAULI for site, _ in word)
+
+
 def pauli_terms(form: Form) -> Iterable[tuple[list[tuple[Site, int]], Coefficient]]:
     """A polynomial in two-level sites as Pauli strings: each a list of sites and letters, with its scalar."""
     for word, value in form.rebased(lambda site: CARTESIAN if site.family.basis else None).terms.items():
         letters = [(site, AXES.index(site.family.powers(local)[0][0])) for site, local in word]
-        yield letters, value * HALF ** sum(site.family is not PAULI for site, _ in word)
+        yield letters, value * HALF ** _halves(word)
 
 
 class Conjugation:
@@ -74,7 +78,7 @@ class Label(NamedTuple):
     """A sublattice, or one spin of a finite system."""
 
     name: str
-    place: tuple[Any, ...]  # its index: empty on a lattice
+    place: tuple[int | str | sp.Expr, ...]  # its index: empty on a lattice
     basis: str | None  # the basis that a spin 1/2 came in; None for Pauli operators
 
 
@@ -87,10 +91,6 @@ class Notation:
     precision: int  # in bits, of the Floats in the input; 0 if it is exact
 
     @cached_property
-    def _variables(self) -> list[Coefficient]:
-        return [IMAGINARY, *map(to_scalar, self.parameters)]
-
-    @cached_property
     def _monomials(self) -> dict[int, Coefficient]:
         return {0: 1}
 
@@ -99,7 +99,7 @@ class Notation:
         return Fraction(2**order, self.hamiltonian_scale**order * self.observable_scale)
 
     def scalar(self, weights: Weights, factor: Coefficient = 1) -> Coefficient:
-        terms: dict[Monomial, Any] = {}
+        terms: dict[Monomial, mpq] = {}
         for code, weight in weights.items():
             for factors, number in terms_of(self._monomial(code)).items():
                 terms[factors] = terms.get(factors, 0) + number * weight
@@ -110,11 +110,9 @@ class Notation:
             # Split off the last variable's power: the rest is likely to be known.
             place = (code.bit_length() - 1) // FIELD_BITS
             power, rest = divmod(code, 1 << (place * FIELD_BITS))
-            self._monomials[code] = (
-                self._monomial(rest) * self._monomial(code - rest)
-                if rest
-                else raised(self._variables[place], power)
-            )
+            if rest:
+                return self._monomials.setdefault(code, self._monomial(rest) * self._monomial(code - rest))
+            self._monomials[code] = raised(to_scalar((sp.I, *self.parameters)[place]), power)
         return self._monomials[code]
 
     def rounded(self, value: Coefficient) -> Coefficient:
@@ -139,13 +137,12 @@ class Notation:
         words: dict[Word, Coefficient] = {}
         for string, weights in terms:
             word = tuple(sorted(starmap(letter_at, string), key=lambda pair: pair[0].key))
-            words[word] = coefficient(
-                tuple(weights.items()), sum(site.family is not PAULI for site, _ in word)
-            )
+            words[word] = coefficient(tuple(weights.items()), _halves(word))
         bases = {label[:2]: label.basis for label in self.labels if label.basis}
-        if not bases:
-            return Form(words)
-        return Form(words).rebased(lambda site: site.family.basis and bases[site.name, site.index])
+        form = Form(words)
+        return (
+            form.rebased(lambda site: site.family.basis and bases[site.name, site.index]) if bases else form
+        )
 
 
 def _density(form: Form) -> Form | None:
@@ -155,7 +152,7 @@ def _density(form: Form) -> Form | None:
     return None
 
 
-def _parameter(atom: Atom, power: Any) -> tuple[sp.Expr, int]:
+def _parameter(atom: Atom, power: int | mpq) -> tuple[sp.Expr, int]:
     """A power of an atom as a positive integer power of a parameter."""
     count = abs(int(power.numerator))
     if count >= LARGEST_NUMBER:
@@ -191,15 +188,13 @@ def pauli_model(hamiltonian: Form, observable: Form) -> tuple[Model, Notation] |
         return None
     dimensions = {len(site.index) for site in sites} if on_lattice else set()
     if on_lattice:
-        if len(dimensions) > 1 or not all(
-            s.family is PAULI and all(type(x) is int for x in s.index) for s in sites
+        if len(dimensions) > 1 or any(
+            s.family is not PAULI or set(map(type, s.index)) - {int} for s in sites
         ):
             return None
         labels = [Label(name, (), None) for name in sorted({site.name for site in sites})]
     else:
-        labels = [
-            Label(site.name, site.index, site.family.basis) for site in sorted(sites, key=lambda s: s.key)
-        ]
+        labels = [Label(s.name, s.index, s.family.basis) for s in sorted(sites, key=lambda s: s.key)]
     geometry = Geometry(max(dimensions, default=0), max(1, len(labels)), on_lattice and summed is not None)
     places = {(label.name, label.place, label.basis is None): place for place, label in enumerate(labels)}
 
@@ -208,9 +203,7 @@ def pauli_model(hamiltonian: Form, observable: Form) -> tuple[Model, Notation] |
         return geometry.site(cell, places[site.name, index, site.family is PAULI])
 
     listed = [list(pauli_terms(form)) for form in (hamiltonian, observable)]
-    atoms = {
-        pair for terms in listed for _, value in terms for factors in terms_of(value) for pair in factors
-    }
+    atoms = {pair for _, value in chain(*listed) for factors in terms_of(value) for pair in factors}
     precision = max((int(atom.base) for atom, _ in atoms if atom.kind is Kind.INEXACT), default=0)
     powers = {
         (atom, power): _parameter(atom, power)

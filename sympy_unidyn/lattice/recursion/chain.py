@@ -6,7 +6,7 @@ inverted here along a line to the right of the imaginary axis.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import SupportsFloat
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
@@ -51,7 +51,7 @@ def _fitted(known: np.ndarray, growth: Hoppings | None) -> Hoppings:
     return lambda n: basis(n) @ weights
 
 
-def _called(function: Callable[[int], Any]) -> Hoppings:
+def _called(function: Callable[[int], SupportsFloat]) -> Hoppings:
     def number(n: int) -> float:
         value = function(n)
         try:
@@ -109,6 +109,7 @@ def _open_end(last: np.ndarray, z: np.ndarray) -> np.ndarray:
 
 
 def _infinite(known: np.ndarray, later: Hoppings, times: np.ndarray) -> np.ndarray:
+    """C(t) = ∫ exp(zt) G(z) dz/2πi by the trapezoidal rule, with the fraction G deepened until C settles."""
     depth = 2 * len(known) + 128
     hoppings = _continued(known, later, depth)
     if len(hoppings) < depth:
@@ -142,7 +143,7 @@ def _infinite(known: np.ndarray, later: Hoppings, times: np.ndarray) -> np.ndarr
     )
 
 
-def _times(times: Any) -> np.ndarray:
+def _times(times: object) -> np.ndarray:
     try:
         array = np.asarray(times)
         if array.dtype.kind in "iufO":
@@ -154,7 +155,10 @@ def _times(times: Any) -> np.ndarray:
     raise InvalidInput(f"times must be finite real numbers, such as linspace(0, 5, 101), not {shown(times)}")
 
 
-def return_amplitude(lanczos: Sequence[float], times: Any, extrapolation: Any) -> np.ndarray:
+def return_amplitude(
+    lanczos: Sequence[float], times: object, extrapolation: str | Callable | None
+) -> np.ndarray:
+    """C(t) for the hoppings ``lanczos``, none negative, continued as ``autocorrelation`` describes."""
     named = isinstance(extrapolation, str) and extrapolation in GROWTH
     if not (named or extrapolation is None or callable(extrapolation)):
         raise InvalidInput(
@@ -170,7 +174,6 @@ def return_amplitude(lanczos: Sequence[float], times: Any, extrapolation: Any) -
     elif extrapolation is None:
         values = _finite(known, flat)
     else:
-        values = _infinite(
-            known, _fitted(known, GROWTH[extrapolation]) if named else _called(extrapolation), flat
-        )
+        later = _called(extrapolation) if callable(extrapolation) else _fitted(known, GROWTH[extrapolation])
+        values = _infinite(known, later, flat)
     return np.where(flat == 0, 1.0, values).reshape(array.shape)

@@ -8,13 +8,15 @@ of size n//2 + 1. The n-th monic orthogonal polynomial has squared norm D_n / D_
 
 from collections.abc import Callable, Iterator, Sequence
 from math import log10
-from typing import Any
+from operator import not_, truediv
+from typing import TypeAlias
 
 import sympy as sp
 from gmpy2 import mpq
 from mpmath.libmp import prec_to_dps
 from sympy.polys.constructor import construct_domain
-from sympy.polys.rings import sring
+from sympy.polys.domains.domainelement import DomainElement
+from sympy.polys.rings import PolyElement, sring
 
 from ...errors import InvalidInput, shown
 from ...limits import check_size
@@ -22,12 +24,10 @@ from ...progress import tracked
 from ...scalars.conversion import exact_value, rational, to_scalar, to_sympy
 from ...scalars.zero_test import simplified
 
+Entry: TypeAlias = "mpq | DomainElement"  # of a ring in which the determinants are exact
+
 LEAST_DIGITS = 4
 _ROUNDINGS = 8  # a floating-point moment is taken to be wrong by this many units in its last place
-
-
-def digits_of(number: sp.Float) -> int:
-    return prec_to_dps(number._prec)
 
 
 def evaluated(value: sp.Expr, digits: int) -> sp.Expr:
@@ -50,7 +50,7 @@ def _not_moments(n: int, reason: str) -> InvalidInput:
     )
 
 
-def _rows(moments: Sequence[Any], divide: Callable[[Any, Any], Any]) -> Iterator[list[Any]]:
+def _rows(moments: Sequence[Entry], divide: Callable) -> Iterator[list[Entry]]:
     """Row n >= 1 starts with D_n. Its entry k is D_(n-2) times the overlap of polynomial n with x**(n + 2k).
 
     This is the three-term recurrence cleared of fractions, so every division is exact. Stop at a vanishing D_n.
@@ -64,7 +64,7 @@ def _rows(moments: Sequence[Any], divide: Callable[[Any, Any], Any]) -> Iterator
         before, row, divisor = row, after, before[0]
 
 
-def _determinants(moments: Sequence[Any], divide: Callable, is_zero: Callable[[Any], bool]) -> list[Any]:
+def _determinants(moments: Sequence[Entry], divide: Callable, is_zero: Callable) -> list[Entry]:
     """D_-2, D_-1, D_0, ..., through the first that vanishes."""
     found = [moments[0]] * 3
     for n, row in enumerate(_rows(moments, divide), 1):
@@ -77,34 +77,31 @@ def _determinants(moments: Sequence[Any], divide: Callable, is_zero: Callable[[A
     return found
 
 
-def _quotient(x: Any, y: Any) -> Any:
-    return x / y
-
-
-def _quadruples(found: list[Any]) -> Iterator[tuple[Any, ...]]:
+def _quadruples(found: list[Entry]) -> Iterator[tuple[Entry, ...]]:
     """(D_n, D_(n-1), D_(n-2), D_(n-3)) for each n >= 1."""
     return zip(found[3:], found[2:], found[1:], found, strict=False)
 
 
-def _field_squares(moments: Sequence[Any]) -> list[Any]:
-    found = _determinants(moments, _quotient, lambda value: not value)
+def _field_squares(moments: Sequence[Entry]) -> list[Entry]:
+    found = _determinants(moments, truediv, not_)
     return [a * d / (b * c) for a, b, c, d in _quadruples(found)]
 
 
 def _polynomial_squares(moments: list[sp.Expr]) -> list[sp.Expr]:
+    """The squares as ratios of polynomials in whatever is not a rational number, in lowest terms."""
     ring, polynomials = sring(moments, field=True)
     # The ring does not know that sqrt(2)**2 is 2, or that cos(x)**2 + sin(x)**2 is 1.
     related = not all(generator.is_Symbol for generator in ring.symbols)
 
-    def expression(polynomial: Any) -> sp.Expr:
+    def expression(polynomial: PolyElement) -> sp.Expr:
         value = to_scalar(polynomial.as_expr())
         return to_sympy(simplified(value) if related else value)
 
-    def divide(x: Any, y: Any) -> Any:
+    def divide(x: PolyElement, y: PolyElement) -> PolyElement:
         check_size(len(x) * len(y) // 10, "The next symbolic Lanczos coefficient")
         return x.exquo(y)
 
-    def is_zero(polynomial: Any) -> bool:
+    def is_zero(polynomial: PolyElement) -> bool:
         return not polynomial or (related and expression(polynomial) == 0)
 
     squares: list[sp.Expr] = []
@@ -135,7 +132,7 @@ def exact_squares(moments: list[sp.Expr]) -> list[sp.Expr]:
     return squares
 
 
-def _determined_digits(moments: list[Any], precision: int) -> list[int]:
+def _determined_digits(moments: list[Entry], precision: int) -> list[int]:
     """The digits of each b_n that rational moments of ``precision`` bits fix. A final 0 marks b_n = 0.
 
     To first order, an error in the moments changes the squared norm of an orthogonal polynomial only through the
@@ -146,7 +143,7 @@ def _determined_digits(moments: list[Any], precision: int) -> list[int]:
     found: list[int] = []
     earlier, polynomial = [mpq(1)], [mpq(1)]  # the sizes of the coefficients of x**n, x**(n - 2), ...
     determinants, norm, norm_error, largest = [mpq(1), mpq(1)], mpq(1), mpq(0), mpq(0)
-    for n, row in enumerate(_rows(moments, _quotient), 1):
+    for n, row in enumerate(_rows(moments, truediv), 1):
         error = tolerance * sum(
             x * y * abs(moments[n - i - j])
             for i, x in enumerate(polynomial)
@@ -177,9 +174,7 @@ def rounded_squares(moments: list[sp.Expr]) -> list[tuple[sp.Expr, int]]:
     """Each b_n**2 of moments that hold Floats, taken as exact, and the digits of b_n that are determined."""
     floats = set().union(*(moment.atoms(sp.Float) for moment in moments))
     precision = min(number._prec for number in floats)
-    exact = [
-        moment.xreplace({x: rational(exact_value(x)) for x in moment.atoms(sp.Float)}) for moment in moments
-    ]
+    exact = [m.xreplace({x: rational(exact_value(x)) for x in m.atoms(sp.Float)}) for m in moments]
     # With symbols left, the loss of digits is judged where they are about 1 and satisfy no simple relation.
     symbols = sorted(set().union(*(moment.free_symbols for moment in exact)), key=sp.default_sort_key)
     point = {symbol: sp.Rational(sp.prime(k + 30), 101) for k, symbol in enumerate(symbols)}

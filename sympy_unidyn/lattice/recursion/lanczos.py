@@ -3,22 +3,21 @@
 from collections.abc import Callable, Iterable, Mapping, Set
 from math import isfinite
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import SupportsFloat
 
+import numpy as np
 import sympy as sp
+from mpmath.libmp import prec_to_dps
 
 from ...errors import InvalidInput, InvalidType, shown
 from ...operators.arguments import as_expr
 from ...scalars.conversion import NOT_FINITE, to_scalar
 from ...scalars.zero_test import simplified
 from . import hankel
-from .roots import square_root
-
-if TYPE_CHECKING:
-    import numpy as np
+from .roots import exact_root
 
 
-def _scalars(values: Any, name: str, source: str) -> list[sp.Expr]:
+def _scalars(values: object, name: str, source: str) -> list[sp.Expr]:
     if not isinstance(values, Iterable) or isinstance(values, str | bytes | Mapping | Set):
         raise InvalidType(f"{name} must be a list such as {source} returns, not {shown(values)}")
     scalars = [as_expr(value, f"Each entry of {name}") for value in values]
@@ -28,7 +27,7 @@ def _scalars(values: Any, name: str, source: str) -> list[sp.Expr]:
     return scalars
 
 
-def _moments(moments: Any) -> list[sp.Expr]:
+def _moments(moments: object) -> list[sp.Expr]:
     values = _scalars(moments, "moments", "moments(H, A, order)")
     if not values or simplified(to_scalar(values[0] - 1)):
         raise InvalidInput(
@@ -38,7 +37,7 @@ def _moments(moments: Any) -> list[sp.Expr]:
     return [sp.S.One, *values[1:]]
 
 
-def lanczos_coefficients(moments: Iterable[Any], *, digits: int | None = None) -> list[sp.Expr]:
+def lanczos_coefficients(moments: Iterable[object], *, digits: int | None = None) -> list[sp.Expr]:
     """The Lanczos coefficients ``[b_1, b_2, ...]`` of the moments ``[1, mu_2, mu_4, ...]``.
 
     There is one for each moment after the first. If the Krylov space closes, the list ends at the coefficient
@@ -59,14 +58,14 @@ def lanczos_coefficients(moments: Iterable[Any], *, digits: int | None = None) -
         raise InvalidInput(f"digits must be a positive integer or None, not {shown(digits)}")
     if any(value.has(sp.Float) for value in values):
         return [
-            hankel.evaluated(square_root(square), min(known, int(digits or known)))
+            hankel.evaluated(exact_root(square), min(known, int(digits or known)))
             for square, known in hankel.rounded_squares(values)
         ]
-    roots = map(square_root, hankel.exact_squares(values))
+    roots = map(exact_root, hankel.exact_squares(values))
     return [root if digits is None else hankel.evaluated(root, int(digits)) for root in roots]
 
 
-def autocorrelation_bounds(moments: Iterable[Any], t: Any) -> tuple[sp.Expr, sp.Expr]:
+def autocorrelation_bounds(moments: Iterable[object], t: object) -> tuple[sp.Expr, sp.Expr]:
     """Taylor polynomials ``(lower, upper)`` between which C(t) lies at every real ``t``.
 
     They are the sums of ``(-1)**n * moments[n] * t**(2*n) / (2*n)!`` through the last odd and the last even n.
@@ -76,21 +75,23 @@ def autocorrelation_bounds(moments: Iterable[Any], t: Any) -> tuple[sp.Expr, sp.
     >>> ud.autocorrelation_bounds([1, 8, 128], Symbol("t"))
     (1 - 4*t**2, 16*t**4/3 - 4*t**2 + 1)
     """
-    values, t = _moments(moments), as_expr(t, "t")
+    values, time = _moments(moments), as_expr(t, "t")
     if len(values) < 2:
         raise InvalidInput("A lower bound needs mu_2: compute the moments to order 1 at least, not just [1]")
-    if not t.is_commutative or t.has(*NOT_FINITE) or t.is_real is False:
-        raise InvalidInput(f"t must be a symbol or a real number, not {shown(t)}")
-    if t.is_Float and all(value.is_number for value in values):
+    if not time.is_commutative or time.has(*NOT_FINITE) or time.is_real is False:
+        raise InvalidInput(f"t must be a symbol or a real number, not {shown(time)}")
+    if time.is_Float and all(value.is_number for value in values):
         # The terms alternate and can dwarf their sum, so round only once.
-        lower, upper = autocorrelation_bounds(values, sp.Rational(t))
-        return hankel.evaluated(lower, hankel.digits_of(t)), hankel.evaluated(upper, hankel.digits_of(t))
-    terms = [(-1) ** n * t ** (2 * n) / sp.factorial(2 * n) * value for n, value in enumerate(values)]
+        lower, upper = autocorrelation_bounds(values, sp.Rational(time))
+        digits = prec_to_dps(time._prec)
+        return hankel.evaluated(lower, digits), hankel.evaluated(upper, digits)
+    terms = [(-1) ** n * time ** (2 * n) / sp.factorial(2 * n) * value for n, value in enumerate(values)]
     full, shorter = sp.Add(*terms), sp.Add(*terms[:-1])
     return (shorter, full) if len(terms) % 2 else (full, shorter)
 
 
-def _positive_floats(lanczos: Any) -> list[float]:
+def _positive_floats(lanczos: object) -> list[float]:
+    """The coefficients as floats, once each is known to be a finite number of at least zero."""
     numbers = []
     for n, value in enumerate(_scalars(lanczos, "lanczos", "lanczos_coefficients(moments)"), 1):
         if not value.is_number:
@@ -109,8 +110,11 @@ def _positive_floats(lanczos: Any) -> list[float]:
 
 
 def autocorrelation(
-    lanczos: Iterable[Any], times: Any, *, extrapolation: str | Callable[[int], Any] | None = "linear"
-) -> "np.ndarray":
+    lanczos: Iterable[object],
+    times: object,
+    *,
+    extrapolation: str | Callable[[int], SupportsFloat] | None = "linear",
+) -> np.ndarray:
     """C(t) at ``times`` by the recursion method, as a NumPy array of the same shape.
 
     If a coefficient is 0 the chain ends there and the result is exact. Otherwise the coefficients past the last
@@ -122,6 +126,6 @@ def autocorrelation(
     >>> ud.autocorrelation([1, 2, 3, 4], [0, 1, 5]).round(6)  # 1/cosh(t)
     array([1.      , 0.648054, 0.013475])
     """
-    from . import chain  # keeps NumPy and SciPy out of the package's import
+    from . import chain  # keeps SciPy out of the package's import
 
     return chain.return_amplitude(_positive_floats(lanczos), times, extrapolation)

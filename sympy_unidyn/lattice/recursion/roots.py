@@ -1,9 +1,8 @@
 """Exact square roots of expressions too large for ``sympy.sqrt``."""
 
-from typing import Any
-
 import sympy as sp
 from gmpy2 import mpq
+from sympy.printing.printer import Printer
 
 # SymPy looks for square factors of an integer under a root, and overflows past the range of a double.
 _SEARCHED_BITS = 400
@@ -26,15 +25,15 @@ class SquareRoot(sp.Function):
             return self.args[0] ** (exponent // 2) * self ** (exponent % 2)
         return None
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return f"sqrt({mpq(self.args[0].p, self.args[0].q)})"  # Python refuses to print integers this long
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
         square = mpq(self.args[0].p, self.args[0].q)
         root = rf"\sqrt{{\frac{{{square.numerator}}}{{{square.denominator}}}}}"
         return root if exp is None else rf"\left({root}\right)^{{{exp}}}"
 
-    def _pythoncode(self, printer: Any) -> str:
+    def _pythoncode(self, printer: Printer) -> str:
         return printer._print(self.evalf(50))
 
     _numpycode = _mpmathcode = _lambdacode = _pythoncode
@@ -47,7 +46,7 @@ def _rational_root(square: sp.Rational) -> sp.Expr:
     return sp.Rational(top, bottom) if top_is_exact and bottom_is_exact else SquareRoot(square)
 
 
-def square_root(square: sp.Expr) -> sp.Expr:
+def exact_root(square: sp.Expr) -> sp.Expr:
     number, rest = square.as_coeff_Mul()
     if number < 0:
         number, rest = -number, -rest
