@@ -2,13 +2,13 @@
 
 from functools import cache
 
-from sympy import sqrt
+import sympy as sp
 
-from ..scalars.conversion import to_scalar
+from ..scalars.conversion import to_scalar, to_sympy
 from ..scalars.exact import IMAGINARY, Coefficient
-from .family import CARTESIAN, LADDER, Family, Generator, Local, LocalTerms
+from .family import LADDER, Band, Family, Generator, Local, LocalTerms
 
-_ROOT_HALF = to_scalar(1 / sqrt(2))
+_ROOT_HALF = to_scalar(1 / sp.sqrt(2))
 _I_ROOT_HALF = IMAGINARY * _ROOT_HALF
 _LEFT, _RIGHT = (1, 0), (0, 1)
 
@@ -26,27 +26,45 @@ def contractions(left: Local, right: Local, contraction: Coefficient) -> LocalTe
     return tuple(terms)
 
 
-class Boson(Family):
-    kind, rank = "boson", 0
+class Mode(Family):
+    """What bosons and fermions share. A monomial is the pair of exponents of ``letters``."""
 
-    def __init__(self, basis: str, continuous: bool) -> None:
+    letters = "+-"
+
+    def __init__(self, continuous: bool) -> None:
         super().__init__()
-        self.basis, self.continuous, self.parameters = basis, continuous, continuous
-        self.ladder_ordered = basis == LADDER
-        self._names = "+-" if basis == LADDER else "QP"
-        self._generators = _GENERATORS[basis]
-
-    def multiply(self, left: Local, right: Local) -> LocalTerms:
-        return contractions(left, right, 1 if self.ladder_ordered else -IMAGINARY)
+        self.continuous = self.parameters = continuous
 
     def generator(self, generator: Generator) -> LocalTerms:
-        return self._generators[generator]
+        return _GENERATORS[self.letters][generator]
 
     def powers(self, local: Local) -> list[tuple[Generator, int]]:
-        return [(name, power) for name, power in zip(self._names, local, strict=True) if power]
+        return [(name, power) for name, power in zip(self.letters, local, strict=True) if power]
 
     def adjoint_generator(self, generator: Generator) -> Generator:
         return {"+": "-", "-": "+"}.get(generator, generator)
+
+    def bands(self, generator: Generator, level: sp.Expr, dimension: sp.Expr) -> list[Band]:
+        terms = _GENERATORS["+-"][generator]
+        return [Band(up - down, to_sympy(x), square=level + up) for (up, down), x in terms]
+
+    def diagonal(self) -> list[LocalTerms]:
+        return [self.spelled([("+", 1), ("-", 1)])]
+
+    def off_diagonal(self) -> list[Generator]:
+        return list(self.letters)
+
+
+class Boson(Mode):
+    kind, rank = "boson", 0
+
+    def __init__(self, basis: str, continuous: bool) -> None:
+        super().__init__(continuous)
+        self.basis, self.ladder_ordered = basis, basis == LADDER
+        self.letters = "+-" if basis == LADDER else "QP"
+
+    def multiply(self, left: Local, right: Local) -> LocalTerms:
+        return contractions(left, right, 1 if self.ladder_ordered else -IMAGINARY)
 
     def adjoint(self, local: Local) -> LocalTerms:
         return ((local[::-1], 1),) if self.ladder_ordered else super().adjoint(local)
@@ -68,13 +86,13 @@ class Boson(Family):
 
 
 _GENERATORS: dict[str, dict[str, LocalTerms]] = {
-    LADDER: {
+    "+-": {
         "+": ((_LEFT, 1),),
         "-": ((_RIGHT, 1),),
         "Q": ((_LEFT, _ROOT_HALF), (_RIGHT, _ROOT_HALF)),
         "P": ((_LEFT, _I_ROOT_HALF), (_RIGHT, -_I_ROOT_HALF)),
     },
-    CARTESIAN: {
+    "QP": {
         "Q": ((_LEFT, 1),),
         "P": ((_RIGHT, 1),),
         "+": ((_LEFT, _ROOT_HALF), (_RIGHT, -_I_ROOT_HALF)),

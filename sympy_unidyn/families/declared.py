@@ -12,21 +12,22 @@ from ..scalars.zero_test import simplified
 from .enveloping import Enveloping
 from .family import Family, Generator, Local, LocalTerms, collected
 
-Relations = tuple[
-    tuple[Generator, Generator, tuple], ...
-]  # (x, y, [x, y] as (generator or None, coefficient))
+# Each relation is (x, y, [x, y]), with the commutator as terms (generator or None, coefficient).
+Relations = tuple[tuple[Generator, Generator, tuple], ...]
 
 
 class Declared(Family):
     kind, rank = "declared", 5
     names: tuple[str, ...]
     hermitian: bool
+    parameters: tuple[bool, Relations | None]
 
     def adjoint_generator(self, generator: Generator) -> Generator:
         return generator if self.hermitian else (generator[0], not generator[1])
 
     def stems(self, name: str) -> dict[Generator, str]:
-        return {(j, flag): stem for j, stem in enumerate(self.names) for flag in (False, True)}
+        flags = (False,) if self.hermitian else (False, True)
+        return {(j, flag): stem for flag in flags for j, stem in enumerate(self.names)}
 
 
 class Free(Declared):
@@ -115,6 +116,7 @@ def _check_jacobi(algebra: Enveloping, names: tuple[str, ...]) -> None:
 
 @cache
 def declared(names: tuple[str, ...], hermitian: bool, relations: Relations | None, /) -> Declared:
+    """The family of these names: free if ``relations`` is None, else checked for the Jacobi identity."""
     plain = [(j, False) for j in range(len(names))]
     adjoints = [(j, True) for j in range(len(names))]
     family: Declared

@@ -29,9 +29,10 @@ class Enveloping(Family):
 
     def commuted(self, position: int, linear: Linear) -> Linear:
         """[x_position, linear]."""
-        return collected((m, x * y) for k, x in linear for m, y in self._table.get((position, k), ()))  # type: ignore[arg-type]
+        return collected((m, x * y) for k, x in linear for m, y in self._table.get((position, k), ()))
 
     def multiply(self, left: Local, right: Local) -> LocalTerms:
+        """Move one generator at a time by x^n y = Σ_r C(n, r) (ad_x^r y) x^(n - r), which keeps recursion shallow."""
         last = max(j for j, power in enumerate(left) if power)
         first = min(j for j, power in enumerate(right) if power)
         if last <= first:
@@ -42,7 +43,6 @@ class Enveloping(Family):
                 for _ in range(power):
                     terms = self.times(terms, ((self.unit(position), 1),))
             return terms
-        # x^n y = sum over r of C(n, r) (ad_x^r y) x^(n - r), which keeps the recursion shallow.
         power = left[last]
         head = left[:last] + (0,) * (len(left) - last) if any(left[:last]) else None
         linear: Linear = [(first, 1)]

@@ -1,14 +1,18 @@
-"""What the kernel needs to know about an operator family: the algebra of one subsystem."""
+"""What the package needs to know about an operator family: the algebra of one subsystem, and its matrices."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
+import sympy as sp
+
+from ..scalars.conversion import to_scalar
 from ..scalars.exact import Coefficient
 
+# Each family chooses these two types, and only it looks inside them.
 Local = Any  # a basis monomial of one subsystem: hashable and sortable. None is the identity.
-Generator = Any
+Generator = Any  # a string, or a tuple of integers
 LocalTerms = tuple[tuple[Local, Coefficient], ...]
 
 LADDER, CARTESIAN = "ladder", "cartesian"
@@ -17,25 +21,40 @@ ONE: LocalTerms = ((None, 1),)
 _CACHED_PRODUCTS = 1 << 17
 
 
-def collected(terms: Iterable[tuple[Any, Coefficient]]) -> tuple[tuple[Any, Coefficient], ...]:
+def collected(terms: Iterable[tuple[Local, Coefficient]]) -> LocalTerms:
     """Add up the coefficients of equal keys, and drop those that cancel."""
-    sums: dict[Any, Coefficient] = {}
+    sums: dict[Local, Coefficient] = {}
     for key, value in terms:
         sums[key] = sums[key] + value if key in sums else value
     return tuple(item for item in sums.items() if item[1])
 
 
+class Band(NamedTuple):
+    """One diagonal of a matrix: ⟨level + step|g|level⟩ = scale · weight · √square. The last two are integers."""
+
+    step: int
+    scale: sp.Expr = 1
+    weight: sp.Expr = 1
+    square: sp.Expr = 1
+
+
 class Family:
-    """A basis of monomials with its product rule. Equal families are identical objects."""
+    """A basis of monomials with its product rule. Equal families are identical objects.
+
+    ``bands``, ``trace`` and ``levels`` are optional. Where one is None, the calls that need it are refused.
+    """
 
     kind: str
-    rank: int  # where the family's subsystems stand in a word
+    rank: int  # where the family's subsystems stand in a word; no two kinds share one
     basis: str | None = None  # LADDER or CARTESIAN, where the family has both
     dimension: int | None = None  # of the Hilbert space, if finite and known
     parameters: Hashable = None  # what besides `kind` fixes the rules; the same in both bases
+    levels: tuple | None = None  # what `Level` calls the basis states, in the order of the matrices
     fermionic = False
     continuous = False
-    ladder_ordered = False  # monomials are (creators, annihilators), and a word is written with creators left
+    ladder_ordered = (
+        False  # a boson or fermion, in monomials (creators, annihilators) written with creators left
+    )
 
     def __init__(self) -> None:
         self.forget()
@@ -60,8 +79,38 @@ class Family:
         raise NotImplementedError
 
     def stems(self, name: str) -> dict[Generator, str]:
-        """How generators print, without their index."""
+        """How generators print, without their index. Messages name a subsystem by the first."""
         raise NotImplementedError
+
+    def bands(self, generator: Generator, level: sp.Expr, dimension: sp.Expr) -> list[Band] | None:
+        """The generator's matrix at the column ``level``, from 0: an integer, an array of them, or a formula."""
+        return None
+
+    def trace(self, local: Local) -> Coefficient | None:
+        """tr(monomial)/tr(1)."""
+        return None
+
+    def diagonal(self) -> list[LocalTerms]:
+        """Operators that label the basis states. ``evolve`` seeks conserved charges among their sums."""
+        return []
+
+    def off_diagonal(self) -> list[Generator]:
+        """The other generators that a conserved operator may be made of."""
+        return [g for g in self.stems("") if self.generator(g) not in self.diagonal()]
+
+    def column(self, local: Local, level: int) -> LocalTerms | None:
+        """A monomial applied to a basis state of a finite subsystem, as (level, amplitude)."""
+        ket: LocalTerms = ((level, 1),)
+        for generator in [g for g, count in reversed(self.powers(local)) for _ in range(count)]:
+            if self.dimension is None or self.bands(generator, level, self.dimension) is None:
+                return None
+            ket = collected(
+                (start + step, x * to_scalar(scale * int(weight) * sp.sqrt(square)))
+                for start, x in ket
+                for step, scale, weight, square in self.bands(generator, start, self.dimension) or ()
+                if 0 <= start + step < self.dimension
+            )
+        return ket
 
     def in_basis(self, basis: str) -> Family:
         return self

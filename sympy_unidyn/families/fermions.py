@@ -2,7 +2,9 @@
 
 from functools import cache
 
-from .family import Family, Generator, Local, LocalTerms
+from ..scalars.exact import HALF, Coefficient
+from .bosons import Mode
+from .family import Generator, Local, LocalTerms
 
 _CREATE, _DESTROY, _NUMBER = (1, 0), (0, 1), (1, 1)
 
@@ -15,28 +17,18 @@ _PRODUCTS: dict[tuple[Local, Local], LocalTerms] = {
 }
 
 
-class Fermion(Family):
+class Fermion(Mode):
     kind, rank, dimension = "fermion", 1, 2
     fermionic = ladder_ordered = True
-
-    def __init__(self, continuous: bool) -> None:
-        super().__init__()
-        self.continuous, self.parameters = continuous, continuous
 
     def multiply(self, left: Local, right: Local) -> LocalTerms:
         return _PRODUCTS.get((left, right), ())
 
-    def generator(self, generator: Generator) -> LocalTerms:
-        return ((_CREATE if generator == "+" else _DESTROY, 1),)
-
-    def powers(self, local: Local) -> list[tuple[Generator, int]]:
-        return [(name, 1) for name, power in zip("+-", local, strict=True) if power]
-
-    def adjoint_generator(self, generator: Generator) -> Generator:
-        return "-" if generator == "+" else "+"
-
     def stems(self, name: str) -> dict[Generator, str]:
         return {"-": name, "+": name}
+
+    def trace(self, local: Local) -> Coefficient:
+        return HALF if local == _NUMBER else 0
 
     def is_odd(self, local: Local) -> bool:
         return local[0] != local[1]

@@ -4,15 +4,18 @@ A spin of any size has only the commutation rules. A given size s adds the Casim
 2s + 1, which leave (2s + 1)² monomials: degree at most 2s, with a·c = 0 (ladder) or b at most 1 (cartesian).
 """
 
+from collections.abc import Iterable
 from functools import cache
-from math import comb
-from typing import Any
+from math import comb, prod
 
+import sympy as sp
+from flint import fmpq_poly
 from gmpy2 import mpq
 
-from ..scalars.exact import HALF, IMAGINARY
+from ..scalars.conversion import to_sympy
+from ..scalars.exact import HALF, IMAGINARY, Coefficient, raised, total
 from .enveloping import Enveloping
-from .family import CARTESIAN, LADDER, ONE, Family, Generator, Local, LocalTerms, collected
+from .family import CARTESIAN, LADDER, ONE, Band, Family, Generator, Local, LocalTerms, collected
 
 _FIRST, _MIDDLE, _LAST = (1, 0, 0), (0, 1, 0), (0, 0, 1)
 
@@ -28,13 +31,18 @@ _OTHER_BASIS: dict[str, LocalTerms] = {
 }
 
 
+def falling(n: Coefficient, count: int) -> Coefficient:
+    """n (n - 1) … (n - count + 1)."""
+    return 0 if type(n) is int and 0 <= n < count else prod(n - step for step in range(count))
+
+
 def _monomial(a: int, b: int, c: int) -> Local:
     return (a, b, c) if a or b or c else None
 
 
 class Spin(Enveloping):
     kind, rank = "spin", 2
-    size: Any = None
+    size: mpq = None
 
     def __init__(self, basis: str) -> None:
         super().__init__("+z-" if basis == LADDER else "xyz", _TABLES[basis])
@@ -47,7 +55,33 @@ class Spin(Enveloping):
         return {"+": "-", "-": "+"}.get(generator, generator)
 
     def stems(self, name: str) -> dict[Generator, str]:
-        return {generator: name + letter for generator, letter in zip("xyz+-", "xyzpm", strict=True)}
+        return {generator: name + letter for generator, letter in zip("zxy+-", "zxypm", strict=True)}
+
+    def bands(self, generator: Generator, level: sp.Expr, dimension: sp.Expr) -> list[Band]:
+        """Level 0 is m = s."""
+        by_monomial = {
+            _FIRST: Band(-1, square=level * (dimension - level)),
+            _MIDDLE: Band(0, sp.S.Half, dimension - 1 - 2 * level),
+            _LAST: Band(1, square=(level + 1) * (dimension - level - 1)),
+        }
+        terms = [(by_monomial[m], x) for m, x in spins(LADDER, None).generator(generator)]
+        return [band._replace(scale=band.scale * to_sympy(x)) for band, x in terms]
+
+    def level_value(self, local: Local, m: Coefficient, s: Coefficient) -> Coefficient:
+        """⟨s, m|monomial|s, m⟩, from ⟨I+^k Iz^b I-^k⟩ = (m - k)^b (s + m)!/(s + m - k)! (s - m + k)!/(s - m)!."""
+        terms = self.in_basis(LADDER).spelled(self.powers(local))
+        return total(
+            x * raised(m - k, b) * falling(s + m, k) * falling(s - m + k, k)
+            for monomial, x in terms
+            for up, b, k in [monomial or (0, 0, 0)]
+            if up == k
+        )
+
+    def diagonal(self) -> list[LocalTerms]:
+        return [self.generator("z")]
+
+    def off_diagonal(self) -> list[Generator]:
+        return ["x", "y"]
 
     def in_basis(self, basis: str) -> Family:
         return spins(basis, self.size)
@@ -60,7 +94,7 @@ class Spin(Enveloping):
 
 
 class SizedSpin(Spin):
-    def __init__(self, basis: str, size: Any) -> None:
+    def __init__(self, basis: str, size: mpq) -> None:
         super().__init__(basis)
         self.size = self.parameters = size
         self._top = int(2 * size)
@@ -75,7 +109,11 @@ class SizedSpin(Spin):
     def multiply(self, left: Local, right: Local) -> LocalTerms:
         return self._reduce(self._unsized.product(left, right))
 
-    def _reduce(self, terms: Any) -> LocalTerms:
+    def trace(self, local: Local) -> Coefficient:
+        values = (self.level_value(local, self.size - step, self.size) for step in range(self._top + 1))
+        return total(values) * mpq(1, self.dimension)
+
+    def _reduce(self, terms: Iterable[tuple[Local, Coefficient]]) -> LocalTerms:
         return collected((m, x * y) for local, x in terms for m, y in self._reduction(local))
 
     def _reduction(self, local: Local) -> LocalTerms:
@@ -86,6 +124,7 @@ class SizedSpin(Spin):
         return terms
 
     def _ladder_rule(self, a: int, b: int, c: int) -> LocalTerms:
+        """I+^a Iz^b I-^c in the monomials that this size leaves."""
         if a and c:
             # I+ Iz^b I- = (Iz - 1)^b (s(s + 1) + Iz - Iz²)
             return self._reduce(
@@ -97,17 +136,11 @@ class SizedSpin(Spin):
         if b < levels:
             return (((a, b, c), 1),)
         # Beside a ladder power, Iz sees only the lowest `levels` values of m.
-        remainder = [mpq(1)]
-        vanishing = [mpq(1)]
-        for j in range(levels):
-            pairs = zip([0, *vanishing], [*vanishing, 0], strict=True)
-            vanishing = [x - (j - self.size) * y for x, y in pairs]
-        for _ in range(b if levels > 0 else 0):
-            remainder.insert(0, mpq(0))
-            if len(remainder) > levels:
-                top = remainder.pop()
-                remainder = [x - top * y for x, y in zip(remainder, vanishing, strict=False)]
-        return collected((_monomial(a, k, c), x) for k, x in enumerate(remainder) if levels > 0)
+        if levels <= 0:
+            return ()
+        vanishing = prod((fmpq_poly([self._top - 2 * j, 2]) for j in range(levels)), start=fmpq_poly([1]))
+        remainder = (fmpq_poly([0, 1]) ** b % vanishing).coeffs()
+        return collected((_monomial(a, k, c), mpq(int(x.p), int(x.q))) for k, x in enumerate(remainder))
 
     def _cartesian_rule(self, a: int, b: int, c: int) -> LocalTerms:
         if a + b + c > self._top:
@@ -127,5 +160,5 @@ class SizedSpin(Spin):
 
 
 @cache
-def spins(basis: str, size: Any, /) -> Spin:
+def spins(basis: str, size: mpq | None, /) -> Spin:
     return Spin(basis) if size is None else SizedSpin(basis, mpq(size))

@@ -4,12 +4,18 @@ The projectors sum to 1, so the first level's is written through the others.
 """
 
 from functools import cache
+from itertools import permutations
 
-from .family import Family, Generator, Local, LocalTerms
+import sympy as sp
+from gmpy2 import mpq
+
+from ..scalars.exact import Coefficient
+from .family import Band, Family, Generator, Local, LocalTerms
 
 
 class Transition(Family):
     kind, rank = "transition", 4
+    levels: tuple
 
     def __init__(self, levels: tuple) -> None:
         super().__init__()
@@ -30,7 +36,19 @@ class Transition(Family):
         return generator[::-1]
 
     def stems(self, name: str) -> dict[Generator, str]:
-        return {None: f"{name}(,)"}
+        return {(0, 0): f"{name}(,)"}
+
+    def bands(self, generator: Generator, level: sp.Expr, dimension: sp.Expr) -> list[Band]:
+        return [Band(generator[0] - generator[1], weight=level == generator[1])]
+
+    def trace(self, local: Local) -> Coefficient:
+        return mpq(1, self.dimension) if local[0] == local[1] else 0
+
+    def diagonal(self) -> list[LocalTerms]:
+        return [self.generator((j, j)) for j in range(1, len(self.levels))]
+
+    def off_diagonal(self) -> list[Generator]:
+        return list(permutations(range(len(self.levels)), 2))
 
 
 @cache

@@ -27,15 +27,9 @@ def is_finite_sum(hamiltonian: Form) -> bool:
 
 
 def _generators(site: Site) -> list[Form]:
-    family = site.family
-    if family.kind == "transition":
-        levels = range(family.dimension or 0)
-        return [Form.generator(site, (j, k)) for j in levels for k in levels if j != k]
-    if family.kind == "declared":
-        flags = (False,) if family.hermitian else (False, True)  # type: ignore[attr-defined]
-        return [Form.generator(site, (j, flag)) for flag in flags for j in range(len(family.names))]  # type: ignore[attr-defined]
-    letters = {"boson": "QP" if family.basis == "cartesian" else "+-", "fermion": ""}.get(family.kind, "xy")
-    return [Form.generator(site, letter) for letter in letters]
+    """The even generators that are not diagonal."""
+    forms = [Form.generator(site, generator) for generator in site.family.off_diagonal()]
+    return [form for form in forms if not any(map(is_odd, form.terms))]
 
 
 def _cofactors(hamiltonian: Form) -> list[Form]:

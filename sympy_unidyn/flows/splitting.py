@@ -68,12 +68,7 @@ def _by_parameter(form: Form) -> list[Form]:
 
 def diagonal_operators(site: Site) -> list[Form]:
     """The number operator, z component or projectors of a subsystem."""
-    family = site.family
-    if family.kind in ("boson", "fermion"):
-        return [Form.on_site(site, family.spelled([("+", 1), ("-", 1)]))]
-    if family.kind == "transition":
-        return [Form.generator(site, (j, j)) for j in range(1, family.dimension or 0)]
-    return [Form.generator(site, "z")] if family.kind in ("spin", "pauli") else []
+    return [Form.on_site(site, terms) for terms in site.family.diagonal()]
 
 
 def conserved_combinations(hamiltonian: Form, pool: list[Form]) -> list[dict[int, Coefficient]]:

@@ -131,9 +131,9 @@ def _rewrite(left: Factor, right: Factor) -> Rewrite | None:
         return None
     if family.ladder_ordered:
         return [((right, left), -1 if u.fermionic else 1)]
-    delta = overlap(u, v)
-    on_site = [(((u, m),) if m is not None else (), delta * value) for m, value in family.bracket(x, y)]
-    return [((right, left), 1), *on_site]
+    delta, sign = overlap(u, v), -1 if family.is_odd(x) and v.family.is_odd(y) else 1
+    bracket = family.bracket(x, y, -sign) if delta else ()
+    return [((right, left), sign), *((((u, m),) if m is not None else (), delta * z) for m, z in bracket)]
 
 
 def _contracted(annihilators: Factor, creators: Factor) -> Rewrite:

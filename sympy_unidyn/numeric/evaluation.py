@@ -109,7 +109,7 @@ class Evaluation:
     def _generator(self, operator: SiteOperator, values: Values) -> Placed:
         position = self._space.position(operator, values)
         size = self._space.dimensions[position]
-        key = (operator.site.family.kind, operator.generator, size)
+        key = (operator.site.family, operator.generator, size)
         if key not in self._generators:
             self._generators[key] = self._backend.generator(bands(*key), size)
         return Placed(self._generators[key], (position,))

@@ -5,13 +5,12 @@ from functools import lru_cache
 from itertools import combinations
 from math import prod
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from ..errors import InvalidInput, InvalidType, shown
-from ..families.family import Generator
+from ..families.family import Family, Generator
 from ..kernel.sites import Site, check_distinguishable, index_entry, overlap
 from ..operators.arguments import as_expr
 from ..operators.generators import generator_expr
@@ -22,41 +21,29 @@ Support = tuple[int, ...]  # ascending positions in the space
 # Entries factor * sqrt(radicand) as (factor, rows, columns, radicands); the arrays hold integers.
 Band = tuple[sp.Expr, np.ndarray, np.ndarray, np.ndarray]
 
-_MIXTURES = {
-    "Q": (1 / sp.sqrt(2), 1 / sp.sqrt(2)),
-    "P": (sp.I / sp.sqrt(2), -sp.I / sp.sqrt(2)),
-    "x": (sp.S.Half, sp.S.Half),
-    "y": (-sp.I / 2, sp.I / 2),
-    "+": (sp.S.One, sp.S.Zero),
-    "-": (sp.S.Zero, sp.S.One),
-}
 
-
-def bands(kind: str, generator: Generator, dimension: int) -> list[Band]:
-    """The non-zero entries of a generator."""
-    if kind == "transition":
-        return [(sp.S.One, np.array(generator[:1]), np.array(generator[1:]), np.array([1]))]
-    scale = sp.Integer(2 if kind == "pauli" else 1)
-    if generator == "z":
-        upper = np.arange(dimension // 2)
-        lower, squares = dimension - 1 - upper, (dimension - 1 - 2 * upper) ** 2
-        return [(scale / 2, upper, upper, squares), (-scale / 2, lower, lower, squares)]
-    n = np.arange(1, dimension)
-    rows, columns, radicands = (
-        (n, n - 1, n) if kind in ("boson", "fermion") else (n - 1, n, n * (dimension - n))
-    )
-    up, down = _MIXTURES[generator]
-    both = [(scale * up, rows, columns, radicands), (scale * down, columns, rows, radicands)]
-    return [band for band in both if band[0] != 0]
+def bands(family: Family, generator: Generator, dimension: int) -> list[Band]:
+    """The non-zero entries of a generator, in a family that has matrices."""
+    columns, found = np.arange(dimension), []
+    for step, scale, weight, square in family.bands(generator, columns, dimension) or ():
+        signed = (columns >= -step) * (columns < dimension - step) * weight * abs(weight) * square
+        for sign in (1, -1):
+            kept = np.flatnonzero(sign * signed > 0)
+            found.append((sp.S(scale) * sign, kept + step, kept, sign * signed[kept]))
+    return found
 
 
 def _site(operator: SiteOperator, values: Values) -> Site:
+    """The operator's site with ``values`` in its index. One that has no matrix is refused."""
     site = operator.site
-    if site.family.kind == "declared":
+    if site.family.bands(operator.generator, 0, site.family.dimension or 1) is None:
+        origin = "operators()" if site.family.kind == "declared" else f"the {site.family.kind} family"
         raise InvalidInput(
-            f"{shown(operator)} comes from operators(), which fixes no matrix. "
+            f"{shown(operator)} comes from {origin}, which fixes no matrix. "
             "Replace it by a boson, fermion, spin, Pauli or transition operator with expr.subs."
         )
+    if site.fermionic and site.family.dimension != 2:
+        raise InvalidInput(f"{shown(operator)} has no matrix: Jordan-Wigner strings need two levels a site.")
     if site.family.continuous:
         raise InvalidInput(f"{shown(operator)} is a continuous mode and has no matrix. Use discrete modes.")
     if not site.symbols:
@@ -65,7 +52,7 @@ def _site(operator: SiteOperator, values: Values) -> Site:
     return Site(site.family, site.name, tuple(index))
 
 
-def _dimension(key: Any, site: Site, given: Any) -> int:
+def _dimension(key: object, site: Site, given: object) -> int:
     fixed = site.family.dimension
     if given is None:
         if fixed is None:
@@ -86,6 +73,7 @@ class Space:
     """An ordered product of subsystems."""
 
     def __init__(self, space: Mapping, values: Values) -> None:
+        """``space`` is as in ``to_matrix``, and ``values`` go into the indices of its keys."""
         if not isinstance(space, Mapping):
             raise InvalidType(
                 f"space must be a dict from operators to dimensions, such as {{a: 20}}, not {shown(space)}"
@@ -99,9 +87,8 @@ class Space:
             if len({(site.species, site.key) for site in sites}) != 1:
                 raise InvalidInput(f"A key of space must be an operator of one subsystem, not {shown(key)}")
             site = sites[0]
-            if (first := self._positions.setdefault((site.species, site.key), len(self.sites))) < len(
-                self.sites
-            ):
+            first = self._positions.setdefault((site.species, site.key), len(self.sites))
+            if first < len(self.sites):
                 raise InvalidInput(f"space lists one subsystem twice: {shown(keys[first])} and {shown(key)}")
             self.sites.append(site)
             self.dimensions.append(_dimension(key, site, given))

@@ -1,16 +1,14 @@
 """The public calls that create operators."""
 
-from collections.abc import Callable, Mapping, Sequence
-from fractions import Fraction
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Integral, Real
-from typing import Any
 
 import sympy as sp
 from gmpy2 import mpq
 
 from ..errors import InvalidInput, InvalidType, shown
 from ..families.bosons import bosons
-from ..families.family import CARTESIAN, LADDER, Family
+from ..families.family import CARTESIAN, LADDER, Family, Generator
 from ..families.fermions import fermions
 from ..families.paulis import DEFAULT_NAME, PAULI
 from ..families.spins import spins
@@ -21,7 +19,7 @@ from .generators import generator_expr
 from .labels import checked_index, checked_name, plain_entry
 
 
-def _site(family: Family, name: Any, index: Sequence) -> Site:
+def _site(family: Family, name: str, index: Sequence) -> Site:
     if family.continuous and not index:
         raise InvalidInput(
             f"A continuous mode needs an index: write {family.kind}({name!r}, k, continuous=True)"
@@ -29,12 +27,13 @@ def _site(family: Family, name: Any, index: Sequence) -> Site:
     return Site(family, checked_name(name).name, tuple(plain_entry(checked_index(entry)) for entry in index))
 
 
-def _generators(family: Family, name: Any, index: Sequence, letters: str) -> tuple:
+def generators(family: Family, name: str, index: Sequence, letters: Iterable[Generator]) -> tuple:
+    """The operators of one subsystem, after checking its name and index."""
     site = _site(family, name, index)
     return tuple(generator_expr(site, letter) for letter in letters)
 
 
-def boson(name: str = "a", *index: Any, continuous: bool = False) -> tuple[sp.Expr, sp.Expr]:
+def boson(name: str = "a", *index: object, continuous: bool = False) -> tuple[sp.Expr, sp.Expr]:
     """The pair (a, a†) of a boson mode: [a_i, a†_j] = δ_ij, or ``DiracDelta(i - j)`` if ``continuous``.
 
     An index is an integer, a string (a label) or a SymPy expression.
@@ -44,10 +43,10 @@ def boson(name: str = "a", *index: Any, continuous: bool = False) -> tuple[sp.Ex
     >>> ud.NO(a*ad)
     1 + Dagger(a[1])*a[1]
     """
-    return _generators(bosons(LADDER, bool(continuous)), name, index, "-+")
+    return generators(bosons(LADDER, bool(continuous)), name, index, "-+")
 
 
-def quadratures(name: str = "a", *index: Any) -> tuple[sp.Expr, sp.Expr]:
+def quadratures(name: str = "a", *index: object) -> tuple[sp.Expr, sp.Expr]:
     """The pair (Q, P) of the mode ``boson(name, *index)``: Q = (a + a†)/√2 and [Q, P] = i.
 
     >>> import sympy_unidyn as ud
@@ -55,10 +54,10 @@ def quadratures(name: str = "a", *index: Any) -> tuple[sp.Expr, sp.Expr]:
     >>> ud.commutator(Q, P)
     I
     """
-    return _generators(bosons(CARTESIAN, False), name, index, "QP")
+    return generators(bosons(CARTESIAN, False), name, index, "QP")
 
 
-def fermion(name: str = "c", *index: Any, continuous: bool = False) -> tuple[sp.Expr, sp.Expr]:
+def fermion(name: str = "c", *index: object, continuous: bool = False) -> tuple[sp.Expr, sp.Expr]:
     """The pair (c, c†) of a fermion mode. All fermion modes anticommute, whatever their names.
 
     >>> import sympy_unidyn as ud
@@ -66,24 +65,19 @@ def fermion(name: str = "c", *index: Any, continuous: bool = False) -> tuple[sp.
     >>> ud.NO(c*dd)
     -Dagger(d)*c
     """
-    return _generators(fermions(bool(continuous)), name, index, "-+")
+    return generators(fermions(bool(continuous)), name, index, "-+")
 
 
-def _spin_size(s: Any) -> Any:
+def _spin_size(s: sp.Expr) -> mpq | None:
     if s is None:
         return None
-    if (
-        isinstance(s, Real | sp.Rational | sp.Float)
-        and not isinstance(s, bool)
-        and 0 < float(s) < float("inf")
-    ):
-        size = Fraction(s.p, s.q) if isinstance(s, sp.Rational) else Fraction(float(s))
-        if size.denominator <= 2:
-            return mpq(size)
+    real = isinstance(s, Real | sp.Rational | sp.Float) and not isinstance(s, bool)
+    if real and (size := s if isinstance(s, sp.Rational) else float(s)) > 0 and 2 * size % 1 == 0:
+        return mpq(int(2 * size), 2)
     raise InvalidInput(f"s must be a positive multiple of 1/2 or None, not {shown(s)}")
 
 
-def spin(name: str = "I", *index: Any, s: Any = None) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+def spin(name: str = "I", *index: object, s: object = None) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
     """The components (Ix, Iy, Iz) of a spin.
 
     With ``s=None`` only the commutation rules hold. A size ``s=1/2``, ``1``, … adds every product identity of
@@ -94,20 +88,20 @@ def spin(name: str = "I", *index: Any, s: Any = None) -> tuple[sp.Expr, sp.Expr,
     >>> ud.NO(Ix*Iy)
     I*Iz/2
     """
-    return _generators(spins(CARTESIAN, _spin_size(s)), name, index, "xyz")
+    return generators(spins(CARTESIAN, _spin_size(s)), name, index, "xyz")
 
 
-def spin_ladder(name: str = "I", *index: Any, s: Any = None) -> tuple[sp.Expr, sp.Expr]:
+def spin_ladder(name: str = "I", *index: object, s: object = None) -> tuple[sp.Expr, sp.Expr]:
     """The pair (I+, I-) = Ix ± i Iy of the spin ``spin(name, *index, s=s)``.
 
     >>> import sympy_unidyn as ud
     >>> ud.commutator(*ud.spin_ladder("I"))
     2*Iz
     """
-    return _generators(spins(LADDER, _spin_size(s)), name, index, "+-")
+    return generators(spins(LADDER, _spin_size(s)), name, index, "+-")
 
 
-def pauli(*site: Any, name: str = DEFAULT_NAME) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+def pauli(*site: object, name: str = DEFAULT_NAME) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
     """The Pauli operators (X, Y, Z) at a site of zero or more coordinates. Another ``name`` is another sublattice.
 
     >>> import sympy_unidyn as ud
@@ -115,7 +109,7 @@ def pauli(*site: Any, name: str = DEFAULT_NAME) -> tuple[sp.Expr, sp.Expr, sp.Ex
     >>> ud.NO(X*Y)
     I*Z[0, 1]
     """
-    return _generators(PAULI, name, site, "xyz")
+    return generators(PAULI, name, site, "xyz")
 
 
 class PauliString(sp.Expr):
@@ -128,7 +122,8 @@ class PauliString(sp.Expr):
     (X[0]*Z[2], X[0, 0]*Y[1, 0])
     """
 
-    def __new__(cls, letters: str | Mapping, name: str = DEFAULT_NAME) -> Any:
+    def __new__(cls, letters: str | Mapping, name: str = DEFAULT_NAME) -> sp.Expr:
+        """Concrete sites are sorted; symbolic ones, which may coincide, keep the order given."""
         if not isinstance(letters, str | Mapping):
             raise InvalidType(
                 f'A PauliString is text such as "XIZ" or a dict such as {{0: "X"}}, not {shown(letters)}'
@@ -149,7 +144,7 @@ class PauliString(sp.Expr):
         return sp.Mul(*factors)
 
 
-def transitions(name: str, levels: int | Sequence, *index: Any) -> Callable[[Any, Any], sp.Expr]:
+def transitions(name: str, levels: int | Sequence, *index: object) -> Callable[[object, object], sp.Expr]:
     """The function E with ``E(j, k)`` = ``|j⟩⟨k|``. ``levels`` is a count (0…n-1) or a sequence of labels.
 
     The projectors sum to 1, so ``NO`` writes the first level's through the others.
@@ -170,7 +165,7 @@ def transitions(name: str, levels: int | Sequence, *index: Any) -> Callable[[Any
     site = _site(transition_family(labels), name, index)
     positions = {label: position for position, label in enumerate(labels)}
 
-    def position(level: Any) -> int:
+    def position(level: object) -> int:
         label = plain_entry(checked_index(level))
         if label not in positions:
             raise InvalidInput(
@@ -178,7 +173,7 @@ def transitions(name: str, levels: int | Sequence, *index: Any) -> Callable[[Any
             )
         return positions[label]
 
-    def transition(j: Any, k: Any) -> sp.Expr:
+    def transition(j: object, k: object) -> sp.Expr:
         return generator_expr(site, (position(j), position(k)))
 
     return transition

@@ -1,19 +1,24 @@
 """The operator classes: one generator of one subsystem. Their arguments are (name, index, rules, generator)."""
 
+from collections.abc import Callable
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import cast
 
 import sympy as sp
 from sympy.core.symbol import Str
+from sympy.printing.latex import LatexPrinter
 from sympy.printing.pretty.stringpict import prettyForm
+from sympy.printing.printer import Printer
+from sympy.printing.repr import ReprPrinter
 
-from ..families.bosons import bosons
-from ..families.declared import Relations, declared
+from ..errors import InvalidInput
+from ..families.bosons import Boson, bosons
+from ..families.declared import Declared, Relations, declared
 from ..families.family import CARTESIAN, LADDER, Family, Generator
-from ..families.fermions import fermions
-from ..families.paulis import DEFAULT_NAME, PAULI
-from ..families.spins import spins
-from ..families.transitions import transition_family
+from ..families.fermions import Fermion, fermions
+from ..families.paulis import DEFAULT_NAME, PAULI, Pauli
+from ..families.spins import Spin, spins
+from ..families.transitions import Transition, transition_family
 from ..kernel.form import Form
 from ..kernel.sites import Site
 from ..kernel.words import Factor, Word, spread
@@ -31,7 +36,7 @@ class Rules(sp.Atom):
 
     __slots__ = ("content",)
 
-    def __new__(cls, *content: Any) -> "Rules":
+    def __new__(cls, *content: object) -> "Rules":
         rules = super().__new__(cls)
         rules.content = sp.Tuple(*content)
         return rules
@@ -42,19 +47,37 @@ class Rules(sp.Atom):
     def _hashable_content(self) -> tuple:
         return (self.content,)
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return f"Rules{printer._print(self.content)}"
 
 
+_CLASSES: dict[str, type["FamilyOperator"]] = {}
+_RANKS: dict[int, str] = {}
+
+
 class FamilyOperator(SiteOperator):
-    def __new__(cls, name: Str, index: sp.Tuple, rules: Rules, generator: Rules) -> Any:
+    """A subclass registers itself as the operators of a family: ``class Name(FamilyOperator, family=...)``."""
+
+    _is_creator = False  # whether it prints with a dagger
+
+    def __init_subclass__(cls, family: type[Family] | None = None) -> None:
+        super().__init_subclass__()
+        if family is not None:
+            renamed = _CLASSES.get(family.kind, cls).__name__ != cls.__name__
+            if renamed or _RANKS.setdefault(family.rank, family.kind) != family.kind:
+                raise InvalidInput(f"{family.__name__} needs a kind and a rank of its own. In use: {_RANKS}")
+            _CLASSES[family.kind] = cls
+
+    def __new__(cls, name: Str, index: sp.Tuple, rules: Rules, generator: Rules) -> "FamilyOperator":
         return super().__new__(cls, name, sp.Tuple(*map(checked_index, index)), rules, generator)
 
-    @classmethod
-    def rules_of(cls, family: Any) -> Rules:
-        raise NotImplementedError
+    @staticmethod
+    def _rules(family: Family) -> Rules:
+        """What ``_family`` takes to give this family back."""
+        value = family.parameters
+        return Rules() if value is None else Rules(value if isinstance(value, bool) else rational(value))
 
-    def _family(self, *rules: Any) -> Family:
+    def _family(self, *rules: sp.Basic) -> Family:
         raise NotImplementedError
 
     def _latex_parts(self) -> tuple[str, str, list[str]]:
@@ -73,11 +96,7 @@ class FamilyOperator(SiteOperator):
     @cached_property
     def generator(self) -> Generator:
         first, *others = self.args[3].content
-        return (int(first), int(others[0])) if others else first.name
-
-    @property
-    def _is_creator(self) -> bool:
-        return False
+        return first.name if isinstance(first, Str) else (int(first), *map(int, others))
 
     def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr | None:
         # Numbers in an index name a mode: (a[2]**2).subs(2, 3) changes the exponent alone.
@@ -94,45 +113,45 @@ class FamilyOperator(SiteOperator):
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
         return None if symbol in self.free_symbols else sp.S.Zero
 
-    def _eval_nseries(self, x: sp.Symbol, n: int, logx: Any, cdir: int = 0) -> sp.Expr:
+    def _eval_nseries(self, x: sp.Symbol, n: int, logx: sp.Expr, cdir: int = 0) -> sp.Expr:
         return self
 
     def _eval_power(self, exponent: sp.Expr) -> sp.Expr | None:
         if not exponent.is_commutative:
             return None
         if exponent.is_Integer and exponent > 0:
-            return sp.S.Zero if self.site.fermionic else OperatorPower(self, exponent.p)
+            return OperatorPower(self, exponent.p)
         # As a plain Pow, a negative power would cancel a positive one silently, and `expand` would split a**(n - 1).
         return operator_function(Z**exponent, self)
 
-    def _bracket(self, other: Any, sign: int) -> sp.Expr:
+    def _bracket(self, other: sp.Expr, sign: int) -> sp.Expr:
         if not isinstance(other, SiteOperator):
             raise NotImplementedError
         left, right = map(PolynomialReader(self, other).read, (self, other))
         return polynomial_expr((left * right + right * left * sign).canonical())
 
-    def _eval_commutator(self, other: Any, **hints: Any) -> sp.Expr:
+    def _eval_commutator(self, other: sp.Expr, **hints: object) -> sp.Expr:
         return self._bracket(other, -1)
 
-    def _eval_anticommutator(self, other: Any, **hints: Any) -> sp.Expr:
+    def _eval_anticommutator(self, other: sp.Expr, **hints: object) -> sp.Expr:
         return self._bracket(other, 1)
 
     def _stem(self) -> str:
         return self.site.family.stems(self.site.name)[self.generator]
 
-    def _indexed(self, printer: Any, stem: str) -> str:
+    def _indexed(self, stem: str) -> str:
         index = [e.name if isinstance(e, Str) else sp.sstr(e) for e in self.args[1]]
         return f"{stem}[{', '.join(index)}]" if index else stem
 
-    def _sympystr(self, printer: Any, *args: Any) -> str:
-        text = self._indexed(printer, self._stem())
+    def _sympystr(self, printer: Printer, *args: object) -> str:
+        text = self._indexed(self._stem())
         return f"Dagger({text})" if self._is_creator else text
 
-    def _pretty(self, printer: Any, *args: Any) -> prettyForm:
+    def _pretty(self, printer: Printer, *args: object) -> prettyForm:
         dagger = "\N{DAGGER}" if printer._use_unicode else "^+"
-        return prettyForm(self._indexed(printer, self._stem() + dagger * self._is_creator))
+        return prettyForm(self._indexed(self._stem() + dagger * self._is_creator))
 
-    def _latex(self, printer: Any, *args: Any) -> str:
+    def _latex(self, printer: Printer, *args: object) -> str:
         symbol, superscript, subscripts = self._latex_parts()
         subscripts += [entry_latex(printer, entry) for entry in self.args[1]]
         symbol += f"^{{{superscript}}}" if superscript else ""
@@ -140,26 +159,20 @@ class FamilyOperator(SiteOperator):
         # The braces keep a power from becoming a second superscript.
         return f"{{{symbol}}}" if superscript or subscripts else symbol.rstrip()
 
-    def _sympyrepr(self, printer: Any, *args: Any) -> str:
+    def _sympyrepr(self, printer: Printer, *args: object) -> str:
         return self._source([entry_source(printer, entry) for entry in (self.args[0], *self.args[1])])
 
 
 class _ModeOperator(FamilyOperator):
-    @classmethod
-    def rules_of(cls, family: Any) -> Rules:
-        return Rules(family.continuous)
-
     @property
-    def _is_creator(self) -> bool:
+    def _is_creator(self) -> bool:  # type: ignore[override]
         return self.generator == "+"
 
     def _latex_parts(self) -> tuple[str, str, list[str]]:
         name = text_latex(self.site.name)
-        return (
-            (self.generator, "", [name])
-            if self.generator in "QP"
-            else (name, r"\dagger" * self._is_creator, [])
-        )
+        if self.generator in "QP":
+            return self.generator, "", [name]
+        return name, r"\dagger" * self._is_creator, []
 
     def _source(self, name_and_index: list[str]) -> str:
         call = "quadratures" if self.generator in "QP" else self.site.family.kind
@@ -167,28 +180,27 @@ class _ModeOperator(FamilyOperator):
         return f"{call}({', '.join(arguments)})[{int(self.generator in '+P')}]"
 
 
-class BosonOperator(_ModeOperator):
+class BosonOperator(_ModeOperator, family=Boson):
     @property
     def sub(self) -> sp.Basic:
         """The index, under the name that pyBoLaNO scripts use."""
         index = self.args[1]
         return index[0] if len(index) == 1 else index if index else sp.Symbol("")
 
-    def _family(self, *rules: Any) -> Family:
+    def _family(self, *rules: sp.Basic) -> Family:
         return bosons(CARTESIAN if self.generator in "QP" else LADDER, bool(rules[0]))
 
 
-class FermionOperator(_ModeOperator):
-    def _family(self, *rules: Any) -> Family:
+class FermionOperator(_ModeOperator, family=Fermion):
+    def _family(self, *rules: sp.Basic) -> Family:
         return fermions(bool(rules[0]))
 
+    def _eval_power(self, exponent: sp.Expr) -> sp.Expr | None:
+        return sp.S.Zero if exponent.is_Integer and exponent > 0 else super()._eval_power(exponent)
 
-class SpinOperator(FamilyOperator):
-    @classmethod
-    def rules_of(cls, family: Any) -> Rules:
-        return Rules() if family.size is None else Rules(rational(family.size))
 
-    def _family(self, *rules: Any) -> Family:
+class SpinOperator(FamilyOperator, family=Spin):
+    def _family(self, *rules: sp.Basic) -> Family:
         return spins(LADDER if self.generator in "+-" else CARTESIAN, to_scalar(rules[0]) if rules else None)
 
     def _latex_parts(self) -> tuple[str, str, list[str]]:
@@ -201,12 +213,8 @@ class SpinOperator(FamilyOperator):
         return f"{call}({', '.join(arguments)})[{letters.index(self.generator)}]"
 
 
-class PauliOperator(FamilyOperator):
-    @classmethod
-    def rules_of(cls, family: Any) -> Rules:
-        return Rules()
-
-    def _family(self, *rules: Any) -> Family:
+class PauliOperator(FamilyOperator, family=Pauli):
+    def _family(self, *rules: sp.Basic) -> Family:
         return PAULI
 
     def _eval_power(self, exponent: sp.Expr) -> sp.Expr | None:
@@ -223,74 +231,67 @@ class PauliOperator(FamilyOperator):
         return f"pauli({', '.join(arguments)})[{'xyz'.index(self.generator)}]"
 
 
-class TransitionOperator(FamilyOperator):
-    @classmethod
-    def rules_of(cls, family: Any) -> Rules:
-        return Rules(*map(argument_entry, family.levels))
+class TransitionOperator(FamilyOperator, family=Transition):
+    @staticmethod
+    def _rules(family: Family) -> Rules:
+        return Rules(*map(argument_entry, family.levels or ()))
 
-    def _family(self, *rules: Any) -> Family:
+    def _family(self, *rules: sp.Basic) -> Family:
         return transition_family(tuple(map(plain_entry, rules)))
 
     def _levels(self) -> list[sp.Basic]:
         return [self.args[2].content[position] for position in self.generator]
 
-    def _sympystr(self, printer: Any, *args: Any) -> str:
-        return f"{self._indexed(printer, self.site.name)}({', '.join(map(str, self._levels()))})"
+    def _sympystr(self, printer: Printer, *args: object) -> str:
+        return f"{self._indexed(self.site.name)}({', '.join(map(str, self._levels()))})"
 
-    def _pretty(self, printer: Any, *args: Any) -> prettyForm:
+    def _pretty(self, printer: Printer, *args: object) -> prettyForm:
         return prettyForm(self._sympystr(printer))
 
     def _latex_parts(self) -> tuple[str, str, list[str]]:
-        levels = [
-            text_latex(e.name, upright=True) if isinstance(e, Str) else sp.latex(e) for e in self._levels()
-        ]
+        levels = [entry_latex(LatexPrinter(), level) for level in self._levels()]
         return text_latex(self.site.name), ",".join(levels), []
 
     def _source(self, name_and_index: list[str]) -> str:
-        def source(levels: Any) -> str:
-            return ", ".join(
-                repr(level.name) if isinstance(level, Str) else sp.srepr(level) for level in levels
-            )
+        def source(levels: list[sp.Basic]) -> str:
+            return ", ".join(entry_source(ReprPrinter(), level) for level in levels)
 
         name, *index = name_and_index
         arguments = [name, f"[{source(self.args[2].content)}]", *index]
         return f"transitions({', '.join(arguments)})({source(self._levels())})"
 
 
-class AbstractOperator(FamilyOperator):
+def _converted(relations: Relations, generator: Callable, scalar: Callable) -> Relations:
+    """A table of relations between the kernel's types and SymPy's."""
+    return tuple(
+        (generator(x), generator(y), tuple((generator(g), scalar(c)) for g, c in value))
+        for x, y, value in relations
+    )
+
+
+class AbstractOperator(FamilyOperator, family=Declared):
     """Its rules are (hermitian,) if free, else (hermitian, relations); in a relation, () stands for 1.
 
     SymPy orders a ``Commutator``'s arguments by class name, and this one sorts first, which gives [A, [A, B]].
     """
 
-    @classmethod
-    def rules_of(cls, family: Any) -> Rules:
-        hermitian, relations = family.parameters
+    @staticmethod
+    def _rules(family: Family) -> Rules:
+        hermitian, relations = cast(Declared, family).parameters
         if relations is None:
             return Rules(hermitian)
 
-        def numbers(generator: Generator) -> tuple:
-            return tuple(map(int, generator or ()))
+        table = _converted(relations, lambda g: tuple(map(int, g or ())), to_sympy)
+        return Rules(hermitian, table)
 
-        table = [
-            (numbers(x), numbers(y), tuple((numbers(g), to_sympy(c)) for g, c in v)) for x, y, v in relations
-        ]
-        return Rules(hermitian, tuple(table))
-
-    def _family(self, *rules: Any) -> Family:
-        def generator(numbers: sp.Tuple) -> Generator:
-            return (int(numbers[0]), bool(numbers[1])) if numbers else None
-
-        relations: Relations | None = None
+    def _family(self, *rules: sp.Basic) -> Family:
+        relations = None
         if len(rules) > 1:
-            relations = tuple(
-                (generator(x), generator(y), tuple((generator(g), to_scalar(c)) for g, c in value))
-                for x, y, value in rules[1]
-            )
+            relations = _converted(rules[1], lambda g: (int(g[0]), bool(g[1])) if g else None, to_scalar)
         return declared(tuple(self.args[0].name.split(" ")), bool(rules[0]), relations)
 
     @property
-    def _is_creator(self) -> bool:
+    def _is_creator(self) -> bool:  # type: ignore[override]
         return bool(self.generator[1])
 
     def _eval_power(self, exponent: sp.Expr) -> sp.Expr | None:
@@ -299,14 +300,12 @@ class AbstractOperator(FamilyOperator):
     def _latex_parts(self) -> tuple[str, str, list[str]]:
         stem = self._stem()
         letters = stem.rstrip("0123456789")
-        symbol, _, subscript = (
-            stem.partition("_") if "_" in stem.strip("_") else (letters, "", stem[len(letters) :])
-        )
+        symbol, subscript = stem.split("_", 1) if "_" in stem.strip("_") else (letters, stem[len(letters) :])
         subscripts = [subscript if subscript.isdigit() else text_latex(subscript)] if subscript else []
         return text_latex(symbol), r"\dagger" * self._is_creator, subscripts
 
     def _source(self, name_and_index: list[str]) -> str:
-        family: Any = self.site.family
+        family = cast(Declared, self.site.family)
 
         def named(generator: Generator) -> str:
             return "1" if generator is None else f"g[{generator[0]}]" + ".adjoint()" * generator[1]
@@ -322,20 +321,10 @@ class AbstractOperator(FamilyOperator):
         return f"operators({', '.join(arguments)})[{self.generator[0]}]" + ".adjoint()" * self._is_creator
 
 
-_CLASSES: dict[str, type[FamilyOperator]] = {
-    "boson": BosonOperator,
-    "fermion": FermionOperator,
-    "spin": SpinOperator,
-    "pauli": PauliOperator,
-    "transition": TransitionOperator,
-    "declared": AbstractOperator,
-}
-
-
 @lru_cache(maxsize=1 << 10)
 def _rules_and_label(family: Family, generator: Generator) -> tuple[Rules, Rules]:
     label = Rules(Str(generator)) if isinstance(generator, str) else Rules(*map(int, generator))
-    return _CLASSES[family.kind].rules_of(family), label
+    return _CLASSES[family.kind]._rules(family), label
 
 
 @lru_cache(maxsize=1 << 16)
@@ -349,9 +338,7 @@ def generator_expr(site: Site, generator: Generator) -> FamilyOperator:
 def factor_exprs(factor: Factor) -> Factors:
     """One site's monomial as powers of operators."""
     site, local = factor
-    return keyed(
-        tuple(OperatorPower(generator_expr(site, g), power) for g, power in site.family.powers(local))
-    )
+    return keyed(tuple(OperatorPower(generator_expr(site, g), n) for g, n in site.family.powers(local)))
 
 
 def word_factors(word: Word) -> tuple[Factors, int]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import cache
-from typing import Any
 
 import sympy as sp
 from sympy.physics.quantum import AntiCommutator, Commutator
@@ -10,9 +9,10 @@ from sympy.physics.quantum import AntiCommutator, Commutator
 from ..errors import InvalidInput, shown
 from ..expressions.reading import Reader
 from ..expressions.writing import to_expr
+from ..families.bosons import Mode
 from ..families.family import LADDER
 from ..kernel.form import Form
-from ..kernel.sites import check_distinguishable
+from ..kernel.sites import Site, check_distinguishable
 from ..kernel.sums.ranges import Limit
 from ..limits import check_size
 from ..operators.arguments import as_expr
@@ -27,7 +27,7 @@ from .product import ProductState, Trace
 class _LadderReader(Reader):
     """Reads bosons in the ladder basis, and every other subsystem in the one it came in."""
 
-    def site(self, operator: SiteOperator) -> Any:
+    def site(self, operator: SiteOperator) -> Site:
         site = super().site(operator)
         return site.in_basis(LADDER) if site.family.kind == "boson" else site
 
@@ -88,9 +88,7 @@ class _Walk:
         if not isinstance(expr, sp.Sum | sp.Integral) or any(len(ends) != 3 for ends in expr.limits):
             return False
         operators = site_operators([expr])
-        listed = isinstance(expr, sp.Sum) and any(
-            (upper - lower).is_Integer for _, lower, upper in expr.limits
-        )
+        listed = isinstance(expr, sp.Sum) and any((high - low).is_Integer for _, low, high in expr.limits)
         # Under a sum a site is any of its species, whatever the name of its index.
         crowded = {site.species for site in self._state.sites}
         return len(operators) > (4 if listed else 2) and all(
@@ -135,12 +133,8 @@ def _closing_product(left: Form, right: Form) -> Form:
     return Form.sum(Form(first) * Form(second) for first, second in groups.values())
 
 
-def _ladder_sites(expr: sp.Expr) -> set:
-    return {
-        op.site.in_basis(LADDER)
-        for op in site_operators([expr])
-        if op.site.family.kind in ("boson", "fermion")
-    }
+def _ladder_sites(expr: sp.Expr) -> set[Site]:
+    return {op.site.in_basis(LADDER) for op in site_operators([expr]) if isinstance(op.site.family, Mode)}
 
 
 def _listed_factors(expr: sp.Expr) -> tuple[sp.Expr, ...] | None:
@@ -168,20 +162,17 @@ def _opened(expr: sp.Expr) -> tuple[sp.Expr, list[Limit]]:
     return replace_symbols(body, renaming), limits
 
 
-def _evaluated(value: Any, state: ProductState) -> Any:
+def _evaluated(value: object, state: ProductState) -> sp.Expr:
+    """The value of an expression, or of each entry of a matrix. A long sum of deltas is written as it is."""
     if isinstance(value, sp.MatrixBase):
         return value.applyfunc(lambda entry: _evaluated(entry, state))
     expr = as_expr(value)
+    sites = [operator.site for operator in site_operators([expr])]
     if state.sites:
-        check_distinguishable([*state.sites, *(operator.site for operator in site_operators([expr]))])
+        check_distinguishable([*state.sites, *sites])
         _check_bound_keys(expr, state)
     result = _Walk(expr, state).value(expr)
-    terms = terms_of(result)
-    if (
-        len(terms) > CANONICAL_TERMS
-        and expr.free_symbols
-        and not all(op.site.plain for op in site_operators([expr]))
-    ):
+    if len(terms_of(result)) > CANONICAL_TERMS and expr.free_symbols and not all(s.plain for s in sites):
         return to_sympy(result)
     return to_expr(Form.scalar(result))
 
@@ -197,7 +188,7 @@ def _check_bound_keys(expr: sp.Expr, state: ProductState) -> None:
             )
 
 
-def vev(expr: Any) -> Any:
+def vev(expr: object) -> sp.Expr:
     """The value of ``expr`` with every boson and fermion in its vacuum.
 
     >>> import sympy_unidyn as ud
@@ -212,7 +203,7 @@ def vev(expr: Any) -> Any:
     return _evaluated(expr, ProductState({}))
 
 
-def expect(expr: Any, state: Mapping) -> Any:
+def expect(expr: object, state: Mapping) -> sp.Expr:
     """The value of ``expr`` in a product state.
 
     ``state`` maps any operator of a subsystem to its ``Fock``, ``Coherent``, ``Thermal``, ``Bloch`` or ``Level``
@@ -229,7 +220,7 @@ def expect(expr: Any, state: Mapping) -> Any:
     return _evaluated(expr, ProductState(state))
 
 
-def normalized_trace(expr: Any) -> Any:
+def normalized_trace(expr: object) -> sp.Expr:
     """tr(expr)/tr(1), over Pauli sites, fermions, transitions and spins of a given size.
 
     >>> import sympy_unidyn as ud

@@ -26,6 +26,7 @@ class NoAverage(Exception):
 
 
 def _exponentials(expr: sp.Expr, x: sp.Symbol) -> Exponentials | None:
+    """``expr`` as a sum of terms c x^p exp(r x), or None if it has another shape."""
     expr = expr.replace(
         lambda part: isinstance(part, CIRCULAR) and part.has(x), lambda part: part.rewrite(sp.exp)
     )
@@ -107,6 +108,7 @@ def _finite_sum(n: int, left: sp.Lambda, right: sp.Lambda, diagonal: Diagonal) -
 
 
 def boson_average(state: State, left: sp.Lambda, right: sp.Lambda, diagonal: Diagonal) -> sp.Expr:
+    """⟨left(a†) diagonal(a†a) right(a)⟩: by a generating function if it has one, else as a sum over levels."""
     powers = as_power(left), as_power(right)
     if powers[0] and powers[1] and not isinstance(state, Coherent):
         (x, p), (y, q) = powers[0], powers[1]
@@ -117,13 +119,11 @@ def boson_average(state: State, left: sp.Lambda, right: sp.Lambda, diagonal: Dia
     level = sp.Dummy("n", integer=True, nonnegative=True)
     concrete = isinstance(state, Fock) and state.n.is_Integer
     outer = [_exponentials(side.expr, *side.variables) for side in (left, right)]
-    if concrete and None in outer:
-        return _finite_sum(int(state.n), left, right, diagonal)  # type: ignore[attr-defined]
-    value = diagonal(level)
-    middle = _exponentials(value, level)
+    value = None if concrete and None in outer else diagonal(level)
+    middle = None if value is None else _exponentials(value, level)
     if outer[0] is not None and middle is not None and outer[1] is not None:
         return _closed_form(state, outer[0], middle, outer[1])
-    if concrete:
+    if concrete or value is None:
         return _finite_sum(int(state.n), left, right, diagonal)  # type: ignore[attr-defined]
     if isinstance(state, Coherent):
         alpha, star = state.alpha, sp.conjugate(state.alpha)

@@ -66,6 +66,7 @@ class _Summation:
         return None
 
     def _of_piece(self, variables: frozenset, monomial: Monomial) -> Coefficient:
+        """The sum of a monomial over ``variables``: renamings first, and the kernel for what is left."""
         mapping: dict[sp.Expr, sp.Expr] = {}
         weight, others, used = 1, [], set()  # type: Coefficient, list, set
         for atom, power in monomial:

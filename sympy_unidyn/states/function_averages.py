@@ -3,15 +3,15 @@
 Each step rewrites one function in simpler ones or removes one subsystem from the word, until a polynomial is left.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import permutations
-from typing import Any
+from math import prod
 
 import sympy as sp
 
 from ..errors import InvalidInput
-from ..families.family import LADDER
-from ..families.spins import spins
+from ..families.family import LADDER, Local
+from ..families.spins import Spin, falling, spins
 from ..kernel.form import Form
 from ..kernel.functions.applied import Applied, applied
 from ..kernel.functions.finite_subsystems import as_polynomial, projected
@@ -23,10 +23,10 @@ from ..scalars.exact import Coefficient, raised, total
 from ..scalars.univariate_functions import EXP, Z
 from ..spectral.matrix_functions import NoValue, taylor_coefficients
 from .boson_averages import CIRCULAR, NoAverage, as_power, boson_average, disentangled
-from .local import Fock, Level, State, amplitude, falling, moment
+from .local import Fock, Level, State, amplitude, moment
 
 States = Mapping[tuple, State]  # by the key of the site
-Image = Callable[[Site, Any], Form | None]  # of one site's monomial; None keeps it
+Image = Callable[[Site, Local], Form | None]  # of one site's monomial; None keeps it
 
 
 def _monomials(factor: Factor) -> Iterator[Factor]:
@@ -49,9 +49,7 @@ def _mapped(factor: Factor, image: Image) -> Form:
         return Form.on_site(head, ((local, 1),)) if (new := image(head, local)) is None else new
     if not isinstance(head, Applied):
         return Form(head.terms).mapped(lambda *monomial: _mapped(monomial, image))
-    parts = (
-        _product([_mapped(inner, image) for inner in word]) * x for word, x in head.argument.terms.items()
-    )
+    parts = (_product(_mapped(f, image) for f in word) * x for word, x in head.argument.terms.items())
     argument = Form.sum(parts).canonical()
     if not argument.is_scalar:
         return applied(head.body, argument)
@@ -61,21 +59,20 @@ def _mapped(factor: Factor, image: Image) -> Form:
         raise NoAverage(str(error)) from None
 
 
-def _product(forms: list[Form]) -> Form:
-    product = Form.scalar(1)
-    for form in forms:
-        product = product * form
-    return product
+def _product(forms: Iterable[Form]) -> Form:
+    return prod(forms, start=Form.scalar(1))
 
 
 def _forms(word: Word) -> list[Form]:
-    return [
-        _mapped(factor, lambda *_: None) if factor[1] is not None else Form({(factor,): 1}) for factor in word
-    ]
+    return [Form({(f,): 1}) if f[1] is None else Form.on_site(f[0], ((f[1], 1),)) for f in word]
 
 
 def replaced(word: Word, position: int, form: Form) -> Form:
     return _product([*_forms(word[:position]), form, *_forms(word[position + 1 :])])
+
+
+def _subsystem(site: Site) -> tuple:
+    return site.species, site.key if site.plain else None
 
 
 def outer_ladders_replaced(word: Word, amplitude_of: Callable[[Site], Coefficient]) -> Form | None:
@@ -88,21 +85,17 @@ def outer_ladders_replaced(word: Word, amplitude_of: Callable[[Site], Coefficien
             held = [(site, local) for site, local in _monomials(word[position]) if site.family.ladder_ordered]
             blocked.update(site for site, local in held if local[1 - side])
             # Within a function a fermion's place matters, so only a bare one reaches the state.
-            reaching = {
-                (site.species, None if not site.plain else site.key)
-                for site, _ in held
-                if not site.fermionic or word[position][1] is not None
-            }
+            reaching = {_subsystem(s) for s, _ in held if not s.fermionic or word[position][1] is not None}
             for site, _ in held:
                 if amplitude_of(site) is None or any(overlap(site, other) for other in blocked):
-                    reaching.discard((site.species, None if not site.plain else site.key))
+                    reaching.discard(_subsystem(site))
                     blocked.add(site)
             if not reaching:
                 blocked.update(site for site, _ in held)
                 continue
 
-            def image(site: Site, local: Any, side: int = side, reaching: set = reaching) -> Form | None:
-                if (site.species, None if not site.plain else site.key) not in reaching:
+            def image(site: Site, local: Local, side: int = side, reaching: set = reaching) -> Form | None:
+                if _subsystem(site) not in reaching:
                     return None
                 value = amplitude_of(site)
                 return Form.scalar(raised(value if side else conjugate(value), local[side]))
@@ -123,12 +116,10 @@ def function_average(form: Form, states: States) -> Coefficient:
 
 
 def _word_average(word: Word, states: States) -> Coefficient:
+    """Try the rewrites from the cheapest on, and start again after the first that applies."""
     functions = [position for position, (_, local) in enumerate(word) if local is None]
     if not functions:
-        product = 1
-        for site, local in word:
-            product = product * moment(states[site.key], site.family, local)
-        return product
+        return prod(moment(states[site.key], site.family, local) for site, local in word)
     simpler = outer_ladders_replaced(word, lambda site: amplitude(states[site.key]))
     if simpler is not None:
         return function_average(simpler, states)
@@ -136,27 +127,23 @@ def _word_average(word: Word, states: States) -> Coefficient:
         if position in functions and _keeps_vacuum(word[position][0].argument, side, states):
             value = _mapped(word[position], lambda *_: Form({}))
             return function_average(replaced(word, position, value), states)
-    inside = sorted(
-        {site for position in functions for site in word[position][0].sites}, key=lambda site: site.key
-    )
+    inside = sorted({s for position in functions for s in word[position][0].sites}, key=lambda site: site.key)
+    bosons = [site for site in inside if site.family.kind == "boson"]
     for site in inside:
         if (simpler := _spin_resolved(word, site, states[site.key])) is not None:
             return function_average(simpler, states)
     for position in functions:
         if (simpler := _rewritten(word[position][0])) is not None:
             return function_average(replaced(word, position, simpler), states)
-    for site in inside:
-        if site.family.kind == "boson" and (value := _boson_removed(word, site, states)) is not None:
+    for site in bosons:
+        if (value := _boson_removed(word, site, states)) is not None:
             return value
     # Only an exponential of a†a can be moved past an exponential of a or a†.
     for position in functions:
         if (simpler := as_exponentials(word[position][0])) is not None:
             return function_average(replaced(word, position, simpler), states)
-    for site in inside:
-        if (
-            site.family.kind == "boson"
-            and (simpler := _ladder_climbed(word, site, states[site.key])) is not None
-        ):
+    for site in bosons:
+        if (simpler := _ladder_climbed(word, site, states[site.key])) is not None:
             return function_average(simpler, states)
     if any(site.family.kind == "spin" and site.family.dimension is None for site in inside):
         raise NoAverage("it depends on the size of the spin. Give a number: spin(name, s=...).")
@@ -174,9 +161,8 @@ def _keeps_vacuum(argument: Form, side: int, states: States) -> bool:
 
 def _spin_resolved(word: Word, site: Site, state: State) -> Form | None:
     """Put a spin's level into functions of Iz; failing that, give the spin the size that its state implies."""
-    if site.family.kind != "spin":
+    if not isinstance(family := site.family, Spin):
         return None
-    family: Any = site.family
     inner = {m for factor in word if factor[1] is None for s, m in _monomials(factor) if s is site}
     if isinstance(state, Level) and all([g for g, _ in family.powers(m)] == ["z"] for m in inner):
         ladder = site.in_basis(LADDER)
@@ -188,20 +174,21 @@ def _spin_resolved(word: Word, site: Site, state: State) -> Form | None:
         return None
     sized = Site(spins(family.basis, to_scalar(size)), site.name, site.index)
 
-    def image(other: Site, local: Any) -> Form | None:
+    def image(other: Site, local: Local) -> Form | None:
         return Form.on_site(sized, sized.family.spelled(family.powers(local))) if other is site else None
 
     return _product([_mapped(factor, image) for factor in word])
 
 
 def _level_inserted(word: Word, site: Site, state: Level) -> Form:
+    """Follow the level m from the ket through the spin's ladder operators, and put it in for Iz in each function."""
     own = _product(_forms(tuple(factor for factor in word if factor[0] is site)))
     weight = function_average(own, {site.key: state})
     if not weight:
         return Form({})
     level, forms = to_scalar(state.label), []
 
-    def image(other: Site, local: Any) -> Form | None:
+    def image(other: Site, local: Local) -> Form | None:
         return Form.scalar(raised(level, sum(local))) if other is site else None
 
     for head, local in reversed(word):
@@ -218,23 +205,19 @@ def _rewritten(function: Applied) -> Form | None:
         if (simpler := _rewritten(inner)) is not None:  # type: ignore[arg-type]
             parts = (
                 _product(
-                    [simpler if f[0] == inner else form for f, form in zip(word, _forms(word), strict=True)]
+                    simpler if f[0] == inner else form for f, form in zip(word, _forms(word), strict=True)
                 )
                 * x
                 for word, x in function.argument.terms.items()
             )
             return applied(function.body, Form.sum(parts))
     try:
-        if (simpler := projected(function, _mapped)) is not None or (
-            simpler := as_polynomial(function)
-        ) is not None:
+        if (simpler := projected(function, _mapped) or as_polynomial(function)) is not None:
             return simpler
     except NoValue as error:
         raise NoAverage(str(error)) from None
     bosons = [(site, local) for site, local in _monomials((function, None)) if site.family.kind == "boson"]
-    if all(m == n for _, (m, n) in bosons) or any(
-        not any(local[side] for _, local in bosons) for side in (0, 1)
-    ):
+    if all(m == n for _, (m, n) in bosons) or not all(any(m[side] for _, m in bosons) for side in (0, 1)):
         return None
     if (simpler := _through_square(function)) is not None:
         return simpler
@@ -288,7 +271,7 @@ def _as_scalar(factor: Factor, variable: sp.Symbol) -> sp.Expr:
 def _at_level(factor: Factor, site: Site, level: sp.Expr) -> Form:
     """A function of a†a, and maybe of other subsystems, at a number of quanta."""
 
-    def image(other: Site, local: Any) -> Form | None:
+    def image(other: Site, local: Local) -> Form | None:
         return Form.scalar(falling(to_scalar(level), local[0])) if other is site else None
 
     return _mapped(factor, image)

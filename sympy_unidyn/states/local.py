@@ -3,14 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from math import factorial
-from typing import Any
 
 import sympy as sp
-from gmpy2 import mpq
 
 from ..errors import InvalidInput, InvalidType, shown
+from ..families.bosons import Mode
 from ..families.family import CARTESIAN, LADDER, Family, Local
-from ..families.spins import spins
+from ..families.spins import Spin, falling, spins
 from ..operators.arguments import as_expr
 from ..operators.labels import checked_index, plain_entry
 from ..operators.polynomial_reader import holds_operator
@@ -24,23 +23,15 @@ _CHOICES = {
     "fermion": "Fock or Thermal",
     "spin": "Level(m), or Bloch if it is a spin 1/2",
     "pauli": "Bloch, Level(0) or Level(1)",
-    "transition": "Level",
 }
 
 
 def choices(family: Family) -> str:
-    if family.kind == "declared":
-        return "Operators from operators() have no states."
-    return f"A {family.kind} operator takes {_CHOICES[family.kind]}."
-
-
-def falling(n: Coefficient, count: int) -> Coefficient:
-    product = 1
-    for step in range(count):
-        product = product * (n - step)
-        if not product:
-            break
-    return product
+    """The sentence that tells which states a family has."""
+    if family.kind in _CHOICES or family.levels:
+        return f"A {family.kind} operator takes {_CHOICES.get(family.kind, 'Level')}."
+    origin = "operators()" if family.kind == "declared" else f"the {family.kind} family"
+    return f"Operators from {origin} have no states."
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,7 +45,7 @@ class State:
             object.__setattr__(self, name, value)
         self._check()
 
-    def _parameters(self) -> dict[str, Any]:
+    def _parameters(self) -> dict[str, sp.Expr]:
         named = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: value for name, value in named.items() if value is not None}
 
@@ -71,7 +62,7 @@ class State:
         """The state as this family's subsystems hold it, or None if it is none of theirs."""
         raise NotImplementedError
 
-    def _moment(self, family: Any, local: Local) -> Coefficient:
+    def _moment(self, family: Family, local: Local) -> Coefficient:
         """The value of a monomial. A boson's is in the ladder basis."""
         raise NotImplementedError
 
@@ -95,7 +86,7 @@ class Fock(State):
     2*n + 1
     """
 
-    n: Any
+    n: sp.Expr
 
     def _check(self) -> None:
         object.__setattr__(self, "n", n := _whole(self.n))
@@ -105,9 +96,9 @@ class Fock(State):
     def _on(self, family: Family) -> State | None:
         if family.fermionic and (self.n - 1).is_positive:
             raise InvalidInput(f"A fermion mode holds 0 or 1 quanta, so it has no state {self}")
-        return self if family.kind in ("boson", "fermion") else None
+        return self if isinstance(family, Mode) else None
 
-    def _moment(self, family: Any, local: Local) -> Coefficient:
+    def _moment(self, family: Family, local: Local) -> Coefficient:
         return falling(to_scalar(self.n), local[0]) if local[0] == local[1] else 0
 
 
@@ -122,12 +113,12 @@ class Coherent(State):
     alpha*conjugate(alpha) + 1
     """
 
-    alpha: Any
+    alpha: sp.Expr
 
     def _on(self, family: Family) -> State | None:
         return self if family.kind == "boson" else None
 
-    def _moment(self, family: Any, local: Local) -> Coefficient:
+    def _moment(self, family: Family, local: Local) -> Coefficient:
         alpha = to_scalar(self.alpha)
         return raised(conjugate(alpha), local[0]) * raised(alpha, local[1])
 
@@ -143,7 +134,7 @@ class Thermal(State):
     2*n**2 + n
     """
 
-    nbar: Any
+    nbar: sp.Expr
 
     def _check(self) -> None:
         if self.nbar.is_nonnegative is False:
@@ -152,9 +143,9 @@ class Thermal(State):
     def _on(self, family: Family) -> State | None:
         if family.fermionic and (self.nbar - 1).is_positive:
             raise InvalidInput(f"A fermion's mean occupation is at most 1, so it has no state {self}")
-        return self if family.kind in ("boson", "fermion") else None
+        return self if isinstance(family, Mode) else None
 
-    def _moment(self, family: Any, local: Local) -> Coefficient:
+    def _moment(self, family: Family, local: Local) -> Coefficient:
         return raised(to_scalar(self.nbar), local[0]) * factorial(local[0]) if local[0] == local[1] else 0
 
 
@@ -169,9 +160,9 @@ class Bloch(State):
     I*pz
     """
 
-    px: Any
-    py: Any
-    pz: Any
+    px: sp.Expr
+    py: sp.Expr
+    pz: sp.Expr
 
     def _check(self) -> None:
         parts = (self.px, self.py, self.pz)
@@ -183,7 +174,7 @@ class Bloch(State):
     def _on(self, family: Family) -> State | None:
         return self if family.kind in ("pauli", "spin") and family.dimension in (2, None) else None
 
-    def _moment(self, family: Any, local: Local) -> Coefficient:
+    def _moment(self, family: Family, local: Local) -> Coefficient:
         vector = [to_scalar(part) for part in (self.px, self.py, self.pz)]
         if family.kind == "pauli":
             return vector["xyz".index(local)]
@@ -208,8 +199,8 @@ class Level(State):
     -m**2 + s**2 + s
     """
 
-    label: Any
-    s: Any = None
+    label: sp.Expr
+    s: sp.Expr = None
 
     def __post_init__(self) -> None:
         for name, value in self._parameters().items():
@@ -217,20 +208,21 @@ class Level(State):
                 value = _whole(as_expr(value, "The parameter of Level"), 2)
                 object.__setattr__(self, name, sp.S(plain_entry(checked_index(value))))
 
-    def _on(self, family: Any) -> State | None:
-        if family.kind == "spin":
+    def _on(self, family: Family) -> State | None:
+        if isinstance(family, Spin):
             return self._on_spin(family)
-        if self.s is not None or family.kind == "declared":
+        if self.s is not None:
             return None
         label = plain_entry(checked_index(self.label))
-        if family.kind in ("boson", "fermion"):
+        if isinstance(family, Mode):
             return None if isinstance(label, str) else Fock(label)._on(family)
-        levels = family.levels if family.kind == "transition" else (0, 1)
-        if label not in levels:
-            raise InvalidInput(f"{self} is not among the levels {shown(list(levels))}")
-        return self if family.kind == "transition" else Bloch(0, 0, 1 - 2 * label)
+        if family.levels is None:
+            return None
+        if label not in family.levels:
+            raise InvalidInput(f"{self} is not among the levels {shown(list(family.levels))}")
+        return Bloch(0, 0, 1 - 2 * label) if family.kind == "pauli" else self
 
-    def _on_spin(self, family: Any) -> State:
+    def _on_spin(self, family: Spin) -> State:
         size = self.s if family.size is None else rational(family.size)
         if self.s is not None and (self.s != size or (2 * size).is_integer is False or size.is_Float):
             raise InvalidInput(f"{self} needs the spin's own size as s, a positive multiple of 1/2")
@@ -245,31 +237,24 @@ class Level(State):
             raise InvalidInput(f"A spin's Level is the eigenvalue m of Iz, {values}, not {shown(m)}")
         return Level(m, size)
 
-    def _moment(self, family: Any, local: Local) -> Coefficient:
-        if family.kind == "transition":
-            position = family.levels.index(plain_entry(checked_index(self.label)))
-            return int(local == (position, position))
-        m, s = to_scalar(self.label), to_scalar(UNKNOWN_SIZE if self.s is None else self.s)
-        parts = []
-        for monomial, value in family.in_basis(LADDER).spelled(family.powers(local)):
-            up, middle, down = monomial or (0, 0, 0)
-            if up == down:
-                parts.append(
-                    value * raised(m - down, middle) * falling(s + m, down) * falling(s - m + down, down)
-                )
-        return total(parts)
+    def _moment(self, family: Family, local: Local) -> Coefficient:
+        if isinstance(family, Spin):
+            size = UNKNOWN_SIZE if self.s is None else self.s
+            return family.level_value(local, to_scalar(self.label), to_scalar(size))
+        level = (family.levels or ()).index(plain_entry(checked_index(self.label)))
+        if (column := family.column(local, level)) is None:
+            raise InvalidInput(f"The {family.kind} family has no matrices, so nothing has a value in {self}")
+        return dict(column).get(level, 0)
 
 
 @dataclass(frozen=True, repr=False)
-class Mixed(State):
+class Unpolarized(State):
     """The identity of a finite subsystem, divided by its dimension."""
 
-    def _moment(self, family: Any, local: Local) -> Coefficient:
-        if family.kind == "spin":
-            size = rational(family.size)
-            levels = (Level(size - step, size)._moment(family, local) for step in range(family.dimension))
-            return total(levels) * mpq(1, family.dimension)
-        return mpq(1, family.dimension) if family.kind != "pauli" and local[0] == local[1] else 0
+    def _moment(self, family: Family, local: Local) -> Coefficient:
+        if (value := family.trace(local)) is None:
+            raise InvalidInput(f"The {family.kind} family has no trace. Use expect with a state.")
+        return value
 
 
 VACUUM = Fock(0)

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import combinations
-from typing import Any
 
 import sympy as sp
 
 from ..errors import InvalidInput, InvalidType, shown
 from ..expressions.writing import word_expr
+from ..families.bosons import Mode
 from ..families.family import LADDER
 from ..kernel.form import Form
 from ..kernel.functions.applied import Applied
@@ -25,17 +25,14 @@ from ..scalars.exact import Coefficient, total
 from ..scalars.zero_test import simplified
 from .boson_averages import NoAverage
 from .function_averages import as_exponentials, function_average, outer_ladders_replaced, replaced
-from .local import UNKNOWN_SIZE, VACUUM, Coherent, Mixed, State, amplitude, choices, moment
+from .local import UNKNOWN_SIZE, VACUUM, Coherent, State, Unpolarized, amplitude, choices, moment
 
-Assignment = dict[
-    Site, tuple[Site, State]
-]  # for each site of a word: the subsystem that it is, and its state
+Entry = tuple[Site, State]
+Assignment = dict[Site, Entry]  # for each site of a word: the subsystem that it is, and its state
 
 
 def _some_operator(site: Site) -> sp.Expr:
-    family = site.family
-    generators = {"transition": (0, 0), "declared": (0, False), "spin": "z", "pauli": "z"}
-    return generator_expr(site.in_basis(LADDER), generators.get(family.kind, "-"))
+    return generator_expr(site.in_basis(LADDER), next(iter(site.family.stems(site.name))))
 
 
 def _is_pattern(site: Site) -> bool:
@@ -50,8 +47,8 @@ class ProductState:
             raise InvalidType(
                 f"A state is a dict from operators to their states, such as {{a: Fock(1)}}, not {shown(state)}"
             )
-        self._listed: dict[tuple, dict[tuple, tuple[Site, State]]] = {}
-        self._patterns: dict[tuple, tuple[Site, State]] = {}
+        self._listed: dict[tuple, dict[tuple, Entry]] = {}
+        self._patterns: dict[tuple, Entry] = {}
         self._moments: dict[tuple, Coefficient] = {}
         self.sites = [self._add(key, local) for key, local in state.items()]
         check_distinguishable(self.sites)
@@ -60,7 +57,8 @@ class ProductState:
             for first, second in combinations(self._listed[species].values(), 2):
                 self._check_compatible(first, second)
 
-    def _add(self, key: Any, given: Any) -> Site:
+    def _add(self, key: object, given: object) -> Site:
+        """Check one entry of the mapping, and file it as a listed subsystem or as a Wild pattern."""
         sites = {op.site.in_basis(LADDER) for op in site_operators([as_expr(key, "A key of a state")])}
         if len(sites) != 1:
             raise InvalidInput(f"A key of a state must be an operator of one subsystem, not {shown(key)}")
@@ -80,18 +78,15 @@ class ProductState:
             raise InvalidInput(
                 f"{shown(key)} is a continuous mode. The whole field can be Coherent: give the key a Wild index."
             )
-        table, slot = (
-            (self._patterns, site.species)
-            if pattern
-            else (self._listed.setdefault(site.species, {}), site.key)
-        )
+        table = self._patterns if pattern else self._listed.setdefault(site.species, {})
+        slot = site.species if pattern else site.key
         if slot in table:
             raise InvalidInput(f"The state lists the subsystem of {shown(key)} twice")
         table[slot] = (site, local)
         return site
 
     @staticmethod
-    def _check_compatible(first: tuple[Site, State], second: tuple[Site, State]) -> None:
+    def _check_compatible(first: Entry, second: Entry) -> None:
         (u, one), (v, other) = first, second
         if not (delta := overlap(u, v)) or one == other:
             return
@@ -108,7 +103,7 @@ class ProductState:
             pattern, state = self._patterns[site.species]
             index = (sp.Symbol(entry) if isinstance(entry, str) else sp.S(entry) for entry in site.index)
             return state._substituted(dict(zip(pattern.index, index, strict=True)))._on(site.family)  # type: ignore[return-value]
-        if site.family.kind in ("boson", "fermion"):
+        if isinstance(site.family, Mode):
             return VACUUM
         hint = " A key with a Wild index covers every site." if site.index else ""
         raise InvalidInput(
@@ -116,7 +111,7 @@ class ProductState:
             f"vacuum. List it in expect(expr, state). {choices(site.family)}{hint}"
         )
 
-    def _candidates(self, site: Site) -> list[tuple[Site, State]]:
+    def _candidates(self, site: Site) -> list[Entry]:
         """The listed subsystems that a site may be."""
         listed = self._listed.get(site.species, {})
         if site.plain and site.species not in self._symbolic:
@@ -125,7 +120,7 @@ class ProductState:
 
     def amplitude(self, site: Site) -> Coefficient:
         """The eigenvalue of the site's annihilator, if it has one whatever the index is; else None."""
-        if site.family.kind not in ("boson", "fermion"):
+        if not isinstance(site.family, Mode):
             return None
         candidates = self._candidates(site)
         states = [state for _, state in candidates]
@@ -141,9 +136,8 @@ class ProductState:
         if not form.plain:
             form = form.rebased(lambda site: LADDER if site.family.kind == "boson" else None)
         value = self._total(form)
-        if UNKNOWN_SIZE in scalar_symbols(value) and UNKNOWN_SIZE in scalar_symbols(
-            value := simplified(value)
-        ):
+        value = simplified(value) if UNKNOWN_SIZE in scalar_symbols(value) else value
+        if UNKNOWN_SIZE in scalar_symbols(value):
             raise InvalidInput(
                 "This value depends on the size of a spin. Give it: Level(m, s), or spin(name, s=...)."
             )
@@ -153,6 +147,7 @@ class ProductState:
         return total(x * self._word_value(word) for word, x in tracked(form.terms.items(), "Averaging"))
 
     def _word_value(self, word: Word) -> Coefficient:
+        """A plain word factorizes. Sums are opened, functions simplified, and symbolic sites taken by cases."""
         if is_plain(word) and not any(site.species in self._symbolic for site, _ in word):
             return self._plain_value(word)
         head = word[0][0]
@@ -179,20 +174,18 @@ class ProductState:
     @property
     def symbols(self) -> set:
         entries = [*self._patterns.values(), *(e for table in self._listed.values() for e in table.values())]
-        parameters = [
-            x for _, state in entries for x in state._parameters().values() if isinstance(x, sp.Expr)
-        ]
-        return set().union(*(site.symbols for site, _ in entries), *(x.free_symbols for x in parameters))
+        parameters = sp.Tuple(
+            *(x for _, s in entries for x in s._parameters().values() if isinstance(x, sp.Expr))
+        )
+        return parameters.free_symbols.union(*(site.symbols for site, _ in entries))
 
     def _plain_value(self, word: Word) -> Coefficient:
         product = 1
         for factor in word:
             if factor not in self._moments:
                 site, local = factor
-                listed = self._candidates(site)
-                self._moments[factor] = moment(
-                    listed[0][1] if listed else self._unlisted(site), site.family, local
-                )
+                state = next((state for _, state in self._candidates(site)), None) or self._unlisted(site)
+                self._moments[factor] = moment(state, site.family, local)
             product = product * self._moments[factor]
         return product
 
@@ -208,6 +201,7 @@ class ProductState:
     def _assignments(
         self, sites: list[Site], weight: Coefficient, chosen: Assignment
     ) -> Iterator[tuple[Coefficient, Assignment]]:
+        """Each way to identify ``sites`` with listed subsystems or one another, with its product of deltas."""
         if not sites:
             yield weight, chosen
             return
@@ -237,16 +231,13 @@ class Trace(ProductState):
 
     def _unlisted(self, site: Site) -> State:
         if site.family.dimension is None or site.family.continuous:
-            hint = (
-                "Give the spin a size: spin(name, s=...)."
-                if site.family.kind == "spin"
-                else "Use expect with a state."
-            )
+            spin = site.family.kind == "spin"
+            hint = "Give the spin a size: spin(name, s=...)." if spin else "Use expect with a state."
             raise InvalidInput(f"{shown(_some_operator(site))} has no finite dimension to trace over. {hint}")
-        return Mixed()
+        return Unpolarized()
 
 
-def _holds_other_composite(function: Any) -> bool:
+def _holds_other_composite(function: object) -> bool:
     return not isinstance(function, Applied) or any(map(_holds_other_composite, function.argument.composites))
 
 

@@ -27,7 +27,7 @@ def _eigenspaces(site: Site, held: set) -> list[tuple[Form, dict[Any, Coefficien
         spaces = [(projector, {m: int(m == local) for m in held}) for local, projector in projectors.items()]
         return [*spaces, (1 - Form.sum(projectors.values()), dict.fromkeys(held, 0))]
     axis, *others = {generator for local in held for generator, _ in family.powers(local)}
-    if others or axis not in "xyz":
+    if others or family.kind not in ("pauli", "spin") or axis not in "xyz":
         return None
     values = [1, -1] if family.kind == "pauli" else [family.size - step for step in range(family.dimension)]
     spaces = []
