@@ -158,30 +158,36 @@ class Reader(PolynomialReader):
         return Form.sum(parts)
 
     def _bound(self, expr: sp.Expr) -> Form:
-        integral = isinstance(expr, sp.Integral)
-        if any(len(ends) != 3 for ends in expr.limits):
-            raise InvalidInput(f"{shown(expr)} needs both limits, as in (k, -oo, oo)")
-        # The outermost index is renamed first, since an inner range may depend on it.
-        body, limits = expr.function, []  # type: sp.Expr, list[Limit]
-        renaming: dict[sp.Expr, sp.Expr] = {}
-        for variable, lower, upper in reversed(expr.limits):
-            ends = (lower.xreplace(renaming), upper.xreplace(renaming))
-            index = renaming[variable] = sp.Dummy(real=True) if integral else sp.Dummy(integer=True)
-            if not integral:
-                # The bound index is an integer, so m = -3/2 … 3/2 is read as that integer plus 1/2.
-                offset = _fraction_of(ends[1] if ends[0].is_infinite else ends[0])
-                renaming[variable] += offset
-                ends = (sp.S(index_entry(ends[0] - offset)), sp.S(index_entry(ends[1] - offset)))
-            if integral and (ends[0] - ends[1]).is_extended_positive:
-                body, ends = -body, ends[::-1]
-            limits.insert(0, Limit(index, *ends, integral))
-        body = body.subs(renaming, simultaneous=True) if body.has(*_BINDERS) else body.xreplace(renaming)
+        body, limits = opened(expr)
         if isinstance(expr, sp.Product):
             form = self.read(body)
             for limit in limits:
                 form = multiplied(form, limit)
             return form
         return summed(self.read(body), limits)
+
+
+def opened(expr: sp.Expr) -> tuple[sp.Expr, list[Limit]]:
+    """The body of a Sum, Integral or Product, in bound indices that occur nowhere else, and their limits."""
+    integral = isinstance(expr, sp.Integral)
+    if any(len(ends) != 3 for ends in expr.limits):
+        raise InvalidInput(f"{shown(expr)} needs both limits, as in (k, -oo, oo)")
+    # The outermost index is renamed first, since an inner range may depend on it.
+    body, limits = expr.function, []  # type: sp.Expr, list[Limit]
+    renaming: dict[sp.Expr, sp.Expr] = {}
+    for variable, lower, upper in reversed(expr.limits):
+        ends = (lower.xreplace(renaming), upper.xreplace(renaming))
+        index = renaming[variable] = sp.Dummy(str(variable), **{"real" if integral else "integer": True})
+        if not integral:
+            # The bound index is an integer, so m = -3/2 … 3/2 is read as that integer plus 1/2.
+            offset = _fraction_of(ends[1] if ends[0].is_infinite else ends[0])
+            renaming[variable] += offset
+            ends = (sp.S(index_entry(ends[0] - offset)), sp.S(index_entry(ends[1] - offset)))
+        if integral and (ends[0] - ends[1]).is_extended_positive:
+            body, ends = -body, ends[::-1]
+        limits.insert(0, Limit(index, *ends, integral))
+    body = body.subs(renaming, simultaneous=True) if body.has(*_BINDERS) else body.xreplace(renaming)
+    return body, limits
 
 
 _BINDERS = (sp.Sum, sp.Integral, sp.Product, sp.Derivative, sp.Subs)

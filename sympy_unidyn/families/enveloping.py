@@ -15,7 +15,7 @@ class Enveloping(Family):
     def __init__(self, generators: Sequence[Generator], table: Mapping[tuple[int, int], Linear]) -> None:
         super().__init__()
         self.generators = tuple(generators)
-        self._table = dict(table)
+        self._table: dict[tuple, Linear] = dict(table.items())
         self._table.update({(k, j): [(m, -x) for m, x in value] for (j, k), value in table.items()})
 
     def unit(self, position: int, exponent: int = 1) -> Local:

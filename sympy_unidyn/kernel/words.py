@@ -84,7 +84,7 @@ def is_odd(word: Word) -> bool:
     """Whether the word's monomials hold an odd number of fermion operators."""
     odd = False
     for head, local in word:
-        if head.fermionic and local is not None and local[0] != local[1]:
+        if head.fermionic and local is not None and head.family.is_odd(local):
             odd = not odd
     return odd
 
@@ -115,7 +115,7 @@ def plain_product(left: Word, right: Word) -> list[tuple[Word, Coefficient]]:
             i += 1
             continue
         # The right word's factor moves past what remains of the left word.
-        if other.fermionic and other_local[0] != other_local[1] and is_odd(left[i + (site is other) :]):
+        if other.fermionic and other.family.is_odd(other_local) and is_odd(left[i + (site is other) :]):
             sign = -sign
         if site is other:
             terms = site.family.product(local, other_local)

@@ -7,7 +7,7 @@ import sympy as sp
 from sympy.physics.quantum import AntiCommutator, Commutator
 
 from ..errors import InvalidInput, shown
-from ..expressions.reading import Reader
+from ..expressions.reading import Reader, opened
 from ..expressions.writing import to_expr
 from ..families.bosons import Mode
 from ..families.family import LADDER
@@ -78,7 +78,7 @@ class _Walk:
             for factor in factors * count:
                 self._gather(factor, 1, scalars, powers, limits)
         elif count == 1 and self._is_sum_of_products(expr):
-            body, bound = _opened(expr)
+            body, bound = opened(expr)
             limits[:0] = bound
             self._gather(body, 1, scalars, powers, limits)
         else:
@@ -147,19 +147,6 @@ def _listed_factors(expr: sp.Expr) -> tuple[sp.Expr, ...] | None:
         return None
     check_size(int(length), "This Product")
     return tuple(replace_symbols(expr.function, {variable: lower + step}) for step in range(length))
-
-
-def _opened(expr: sp.Expr) -> tuple[sp.Expr, list[Limit]]:
-    """The body of a Sum or Integral, in bound indices that occur nowhere else."""
-    integral = isinstance(expr, sp.Integral)
-    body, limits, renaming = expr.function, [], {}  # type: sp.Expr, list[Limit], dict
-    for variable, *ends in reversed(expr.limits):
-        lower, upper = (end.xreplace(renaming) for end in ends)
-        renaming[variable] = sp.Dummy(str(variable), **{"real" if integral else "integer": True})
-        if integral and (lower - upper).is_extended_positive:
-            body, lower, upper = -body, upper, lower
-        limits.insert(0, Limit(renaming[variable], lower, upper, integral))
-    return replace_symbols(body, renaming), limits
 
 
 def _evaluated(value: object, state: ProductState) -> sp.Expr:
