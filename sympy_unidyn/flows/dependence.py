@@ -4,23 +4,24 @@ Generic numbers in place of the symbols show cheaply whether a relation exists a
 is it solved exactly, and it is returned only after it has been checked exactly in every word.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from functools import cache, lru_cache, wraps
 from math import prod
 from random import Random
-from typing import Any
 
 import gmpy2
 from gmpy2 import mpc, mpq, norm
 
 from ..allowance import Unsolved, spend
 from ..kernel.form import Form
+from ..kernel.words import Word
 from ..scalars.arithmetic import atom_key, divided, quotient, size, times
 from ..scalars.conversion import to_scalar
 from ..scalars.exact import IMAGINARY_ATOM, Atom, Coefficient, Kind, Monomial, from_terms, terms_of, total
 from ..spectral.waves import is_phase, shortened, vanishes, wave_of
 
-Vector = dict[Hashable, Any]
+Key = tuple[Word, Monomial]  # a word and the Kronecker deltas beside it
+Vector = dict[Hashable, mpc]
 RIGHT_SIDE = -1
 
 _BITS = 1024
@@ -31,7 +32,7 @@ def precise(function: Callable) -> Callable:
     """Run a function at the precision of the generic numbers."""
 
     @wraps(function)
-    def wrapper(*args: Any) -> Any:
+    def wrapper(*args: object) -> object:
         with gmpy2.context(precision=_BITS):
             return function(*args)
 
@@ -39,12 +40,12 @@ def precise(function: Callable) -> Callable:
 
 
 @cache
-def _generic(name: str) -> Any:
+def _generic(name: str) -> mpq:
     return mpq(Random(name).getrandbits(64) + 2**63, 2**64)
 
 
 @lru_cache(maxsize=1 << 12)
-def _atom_value(atom: Atom) -> Any:
+def _atom_value(atom: Atom) -> mpc:
     if atom is IMAGINARY_ATOM:
         return mpc(0, 1)
     if atom.kind is Kind.INEXACT:
@@ -60,7 +61,7 @@ def _atom_value(atom: Atom) -> Any:
 
 
 @lru_cache(maxsize=1 << 14)
-def _monomial_value(monomial: Monomial) -> Any:
+def _monomial_value(monomial: Monomial) -> mpc:
     value = mpc(1)
     for atom, power in monomial:
         if is_phase(atom):
@@ -76,7 +77,7 @@ def _monomial_value(monomial: Monomial) -> Any:
     return value
 
 
-def sampled(value: Coefficient) -> Any:
+def sampled(value: Coefficient) -> mpc:
     """The value at the generic point. Call it under ``precise``. Zero is an int, as ``bool(mpc(0))`` is True."""
     terms = [_monomial_value(monomial) * number for monomial, number in terms_of(value).items()]
     result = sum(terms)
@@ -89,7 +90,7 @@ def is_zero(value: Coefficient) -> bool:
     return not sampled(value) and vanishes(value)
 
 
-def accumulate(vector: Vector, other: Vector, weight: Any) -> None:
+def accumulate(vector: Vector, other: Vector, weight: mpc) -> None:
     """``vector += weight * other``, without the entries that cancel."""
     spend(len(other))
     for key, value in other.items():
@@ -138,7 +139,7 @@ class Span:
         return None if vector else sorted(weights)
 
 
-def components(form: Form) -> dict[tuple, Coefficient]:
+def components(form: Form) -> dict[Key, Coefficient]:
     """Coefficients by (word, deltas). A Kronecker delta may be zero, so it must never become a divisor."""
     parts: dict[tuple, dict] = {}
     for word, value in form.terms.items():
@@ -148,7 +149,7 @@ def components(form: Form) -> dict[tuple, Coefficient]:
     return {key: from_terms(terms) for key, terms in parts.items()}
 
 
-def sampled_vector(entries: dict[Any, Coefficient]) -> Vector:
+def sampled_vector(entries: dict[Key, Coefficient] | dict[int, Coefficient]) -> Vector:
     return {key: number for key, value in entries.items() if (number := sampled(value))}
 
 
@@ -187,7 +188,7 @@ def solve_linear(rows: list[dict[int, Coefficient]], polynomial: bool) -> tuple[
 class Basis:
     """Forms, numbered as they are added. A form that depends on earlier ones is never used."""
 
-    def __init__(self, forms: Any = ()) -> None:
+    def __init__(self, forms: Iterable[Form] = ()) -> None:
         self._span = Span()
         self._columns: list[dict] = []
         for form in forms:
@@ -205,7 +206,7 @@ class Basis:
         support = self._span.support(sampled_vector(target))
         if support is None:
             return None
-        by_word: dict[Any, dict[int, Coefficient]] = {}
+        by_word: dict[Key, dict[int, Coefficient]] = {}
         for number, column in [*((j, self._columns[j]) for j in support), (RIGHT_SIDE, target)]:
             for key, value in column.items():
                 by_word.setdefault(key, {})[number] = value

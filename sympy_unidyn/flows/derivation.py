@@ -9,14 +9,12 @@ from ..kernel.form import Form
 from ..kernel.words import Word
 from ..scalars.exact import Coefficient, from_terms
 from .counted import combined
-from .dependence import Basis, Span, Vector, accumulate, components, precise, sampled_vector
+from .dependence import Basis, Key, Span, Vector, accumulate, components, precise, sampled_vector
 
 MAX_ORDER = 100
 # An equation that closes stays among words of bounded degree. So many rises in degree count as unbounded.
 _DEGREE_RISES = 6
-LARGEST_SPIN = (
-    8  # in states. The product rules of a larger one take too long to wait for its degree to level off.
-)
+LARGEST_SPIN = 8  # states. Past that, product rules are too slow to wait for the degree to level off
 _DEPTH_RISES = 3  # the same for the number of indices that a word is summed over
 _COST_OF_A_TERM, _COST_OF_A_COMPOSITE_TERM, _COST_OF_A_SUM = 25, 1500, 3000
 
@@ -54,10 +52,10 @@ class LinearMap:
     def __init__(self, action: Callable[[Form], Form], sums: int = 0) -> None:
         """``sums`` weighs the sums over indices in the map. They cost much even where the image is short."""
         self._action, self._overhead = action, sums * _COST_OF_A_SUM
-        self._exact: dict[tuple, Form] = {}
-        self._sampled: dict[tuple, Vector] = {}
+        self._exact: dict[Key, Form] = {}
+        self._sampled: dict[Key, Vector] = {}
 
-    def _image(self, key: tuple) -> Form:
+    def _image(self, key: Key) -> Form:
         if key not in self._exact:
             word, deltas = key
             spend(self._overhead * 4 ** depth(word))

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import reduce
 from itertools import combinations, islice, takewhile
-from typing import Any
 
 import sympy as sp
 
@@ -65,7 +64,7 @@ def without_functions(form: Form) -> Form:
     """The same operator as a polynomial, if its functions hold one component of each of some finite subsystems."""
 
     def image(factor: Factor, numbers: Callable | None = None) -> Form:
-        head: Any = factor[0]
+        head = factor[0]
         if numbers is not None:
             argument = head.argument.mapped(
                 lambda *x: y if (y := numbers(*x)) is not None else Form({(x,): 1})

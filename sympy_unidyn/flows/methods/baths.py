@@ -1,6 +1,6 @@
 """A Hamiltonian that is a sum over independent modes, such as a bath, as one typical mode."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -39,7 +39,7 @@ def as_bath(hamiltonian: Form) -> Bath:
     index = sp.Dummy("k", integer=True)
     terms, limits = [], set()
     for word, value in hamiltonian.terms.items():
-        head: Any = word[0][0]
+        head = word[0][0]
         if not isinstance(head, Summed) or len(word) > 1 or len(head.limits) > 1 or head.limits[0].integral:
             raise Unsolved
         (limit,) = head.limits

@@ -1,9 +1,9 @@
 """One part of a Hamiltonian with what its methods share, and the loop that picks a method from their table."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from enum import Enum, auto
-from functools import cached_property, partial
+from functools import cached_property
 from math import prod
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
@@ -64,28 +64,23 @@ def added(pieces: list[Piece]) -> sp.Expr:
     return sp.Add(*(presented(Form.sum(parts), left, right) for (left, right), parts in forms.items()))
 
 
-def _first(attempts: Iterable[tuple[Callable[[], T], float | None]]) -> T:
+def first_success(*attempts: Callable[[], T], share: float = SOLVE) -> T:
+    """The result of the first attempt that has one."""
+    return solved([Method(Stage.WHOLE, attempt, share=share) for attempt in attempts], Stage.WHOLE)
+
+
+def solved(table: Sequence[Method], stage: Stage, *problem: object) -> Any:
+    """The result of the first method that applies and has one. Else the failure says whether size was a cause."""
     failure = Unsolved
-    for attempt, share in attempts:
+    for row in (row for row in table if row.stage is stage and row.applies(*problem)):
         try:
-            with nullcontext() if share is None else allowance(share):
-                return attempt()
+            with nullcontext() if row.share is None else allowance(row.share):
+                return row.solve(*problem)
         except TooLarge:
             failure = TooLarge
         except Unsolved:
             pass
     raise failure
-
-
-def first_success(*attempts: Callable[[], T], share: float = SOLVE) -> T:
-    """The result of the first attempt that has one. If none does, the failure says whether size was a cause."""
-    return _first((attempt, share) for attempt in attempts)
-
-
-def solved(table: Sequence[Method], stage: Stage, *problem: object) -> Any:
-    """``first_success`` among the methods of a stage that apply to the problem."""
-    rows = (row for row in table if row.stage is stage and row.applies(*problem))
-    return _first((partial(row.solve, *problem), row.share) for row in rows)
 
 
 def generator_powers(word: Word) -> list[tuple[Word, int]]:
