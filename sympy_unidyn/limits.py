@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from math import exp, log
 from numbers import Integral
 
 from .errors import InvalidInput, LimitExceeded, shown
@@ -45,3 +46,9 @@ def check_size(terms: int, job: str) -> None:
             f"{job} needs about {size} terms, and the limit is {limit:,}. "
             "To raise it, run the call inside `with sympy_unidyn.size_limit(terms):`."
         )
+
+
+def extrapolated(earlier: tuple[int, int], latest: tuple[int, int], step: int) -> int:
+    """The size at ``step`` by the power law through two points (step, size). It errs low."""
+    degree = log(latest[1] / earlier[1]) / log(latest[0] / earlier[0])
+    return int(latest[1] * exp(min(degree * log(step / latest[0]), 600)))

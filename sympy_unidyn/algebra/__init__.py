@@ -1,4 +1,4 @@
-"""Normal ordering, and the public calls that are one step from it."""
+"""The public calls of the operator algebra."""
 
 from .ordering import (
     NO,

@@ -1,28 +1,33 @@
 """Normal ordering, and the public calls that are one step from it."""
 
 from collections.abc import Callable
-from typing import Any
 
 import sympy as sp
 
 from ..errors import InvalidType, shown
 from ..expressions.reading import Reader, to_forms
 from ..expressions.writing import to_expr, written_terms
+from ..kernel.form import Form
 from ..operators.arguments import as_expr, mapped
 from ..operators.polynomial_reader import holds_operator
 
 
-def _leaves(value: Any) -> list[sp.Expr]:
+def _leaves(value: object) -> list[sp.Expr]:
     if isinstance(value, sp.MatrixBase | sp.Equality):
-        return [
-            leaf
-            for part in (value.args if isinstance(value, sp.Equality) else value)
-            for leaf in _leaves(part)
-        ]
+        parts = value.args if isinstance(value, sp.Equality) else value
+        return [leaf for part in parts for leaf in _leaves(part)]
     return [as_expr(value)]
 
 
-def NO(expr: Any, basis: str | None = None) -> Any:
+def _rewritten(value: object, write: Callable[[Form], sp.Expr], basis: str | None = None) -> sp.Basic:
+    """Read and write an expression, each entry of a matrix, or both sides of an equation, all in one basis."""
+    if not isinstance(value, sp.MatrixBase | sp.Equality):
+        return write(to_forms(value, basis=basis)[0])
+    reader = Reader(*_leaves(value), basis=basis)
+    return mapped(value, lambda leaf: write(reader.read(as_expr(leaf))))
+
+
+def NO(expr: object, basis: str | None = None) -> sp.Basic:
     """The equal, canonical, expanded form of ``expr``, with creators on the left.
 
     For polynomials ``NO(x - y) == 0`` exactly when x equals y. ``basis`` is ``"ladder"`` (a, a†, I±, Iz) or
@@ -36,16 +41,13 @@ def NO(expr: Any, basis: str | None = None) -> Any:
     >>> ud.NO(ad*a, basis="cartesian")
     -1/2 + Pa**2/2 + Qa**2/2
     """
-    if isinstance(expr, sp.MatrixBase | sp.Equality):
-        reader = Reader(*_leaves(expr), basis=basis)
-        return mapped(expr, lambda leaf: to_expr(reader.read(as_expr(leaf))))
-    return to_expr(to_forms(expr, basis=basis)[0])
+    return _rewritten(expr, to_expr, basis)
 
 
 normal_ordering = NO
 
 
-def commutator(A: Any, B: Any) -> sp.Expr:
+def commutator(A: object, B: object) -> sp.Expr:
     """AB - BA, evaluated and ordered.
 
     >>> import sympy_unidyn as ud
@@ -57,7 +59,7 @@ def commutator(A: Any, B: Any) -> sp.Expr:
     return to_expr(left.commutator(right))
 
 
-def anticommutator(A: Any, B: Any) -> sp.Expr:
+def anticommutator(A: object, B: object) -> sp.Expr:
     """AB + BA, evaluated and ordered.
 
     >>> import sympy_unidyn as ud
@@ -68,7 +70,7 @@ def anticommutator(A: Any, B: Any) -> sp.Expr:
     return to_expr(left.anticommutator(right))
 
 
-def dagger(expr: Any) -> Any:
+def dagger(expr: object) -> sp.Basic:
     """The adjoint, in normal order. A symbol is conjugated unless it is declared real; a matrix is also transposed.
 
     >>> import sympy_unidyn as ud
@@ -77,12 +79,11 @@ def dagger(expr: Any) -> Any:
     >>> ud.dagger(I*Symbol("g")*a**2)
     -I*conjugate(g)*Dagger(a)**2
     """
-    reader = Reader(*_leaves(expr))
-    adjoint = mapped(expr, lambda leaf: to_expr(reader.read(as_expr(leaf)).adjoint()))
+    adjoint = _rewritten(expr, lambda form: to_expr(form.adjoint()))
     return adjoint.T if isinstance(adjoint, sp.MatrixBase) else adjoint
 
 
-def is_operator(expr: Any) -> bool:
+def is_operator(expr: object) -> bool:
     """Whether ``expr`` holds an operator. An expectation value is a scalar.
 
     >>> import sympy_unidyn as ud
@@ -93,7 +94,7 @@ def is_operator(expr: Any) -> bool:
     return any(map(holds_operator, _leaves(expr)))
 
 
-def coefficients(expr: Any) -> dict[sp.Expr, sp.Expr]:
+def coefficients(expr: object) -> dict[sp.Expr, sp.Expr]:
     """A dict from each ordered operator word of ``expr`` to its scalar. The identity's key is ``S.One``.
 
     >>> import sympy_unidyn as ud
@@ -104,7 +105,7 @@ def coefficients(expr: Any) -> dict[sp.Expr, sp.Expr]:
     return written_terms(to_forms(expr)[0])
 
 
-def collect_operators(expr: Any, func: Callable[[sp.Expr], sp.Expr] | None = None) -> Any:
+def collect_operators(expr: object, func: Callable[[sp.Expr], sp.Expr] | None = None) -> sp.Basic:
     """``expr`` in normal order with one term a word. ``func``, such as ``simplify``, is applied to each scalar only.
 
     >>> import sympy_unidyn as ud
@@ -116,10 +117,7 @@ def collect_operators(expr: Any, func: Callable[[sp.Expr], sp.Expr] | None = Non
     """
     if func is not None and not callable(func):
         raise InvalidType(f"func must be a function such as sympy.simplify, not {shown(func)}")
-    reader = Reader(*_leaves(expr))
-
-    def collected(leaf: sp.Expr) -> sp.Expr:
-        terms = written_terms(reader.read(as_expr(leaf)))
-        return sp.Add(*((func(scalar) if func else scalar) * word for word, scalar in terms.items()))
-
-    return mapped(expr, collected)
+    scalar = func or (lambda value: value)
+    return _rewritten(
+        expr, lambda form: sp.Add(*(scalar(x) * word for word, x in written_terms(form).items()))
+    )

@@ -1,7 +1,6 @@
 """Any expression to its normal form."""
 
-from functools import lru_cache
-from typing import Any
+from functools import lru_cache, reduce
 
 import sympy as sp
 from sympy.physics.quantum import AntiCommutator, Commutator
@@ -18,12 +17,12 @@ from ..operators.arguments import as_expr
 from ..operators.functions import OperatorFunction
 from ..operators.lattice_sum import LatticeSum
 from ..operators.polynomial_reader import PolynomialReader, holds_operator
-from ..scalars.conversion import atom_expr, atom_symbols, to_scalar, to_sympy
+from ..scalars.conversion import atom_expr, atom_symbols, replace_symbols, to_scalar, to_sympy
 from ..scalars.exact import Coefficient, Kind, terms_of
 from ..scalars.univariate_functions import Z, is_finite
 
 
-def to_forms(*values: Any, basis: str | None = None) -> list[Form]:
+def to_forms(*values: object, basis: str | None = None) -> list[Form]:
     """The normal forms of a calculation's inputs. Read together, they get one basis for each subsystem."""
     exprs = [as_expr(value) for value in values]
     return list(map(Reader(*exprs, basis=basis).read, exprs))
@@ -68,6 +67,7 @@ class Reader(PolynomialReader):
         return self.read_scalar(expr.base) ** expr.exp.p if expr.is_Pow else self._bound(expr)
 
     def read_other(self, expr: sp.Expr) -> Form:
+        """Every node that is no sum, product or whole power. What has no known rule becomes an ``Unknown``."""
         if isinstance(expr, OperatorFunction):
             return self._function(expr, expr.body, expr.argument)
         if isinstance(expr, LatticeSum):
@@ -140,6 +140,7 @@ class Reader(PolynomialReader):
         return all_translates(expr.density_form)
 
     def _piecewise(self, expr: sp.Piecewise) -> Form:
+        """The sum of the branches, each times the indicator that it is the first whose condition holds."""
         parts, remaining = [], 1
         for position, (branch, truth) in enumerate(expr.args):
             holds, form = condition(truth), self.read(branch)
@@ -159,12 +160,8 @@ class Reader(PolynomialReader):
 
     def _bound(self, expr: sp.Expr) -> Form:
         body, limits = opened(expr)
-        if isinstance(expr, sp.Product):
-            form = self.read(body)
-            for limit in limits:
-                form = multiplied(form, limit)
-            return form
-        return summed(self.read(body), limits)
+        form = self.read(body)
+        return reduce(multiplied, limits, form) if isinstance(expr, sp.Product) else summed(form, limits)
 
 
 def opened(expr: sp.Expr) -> tuple[sp.Expr, list[Limit]]:
@@ -186,8 +183,4 @@ def opened(expr: sp.Expr) -> tuple[sp.Expr, list[Limit]]:
         if integral and (ends[0] - ends[1]).is_extended_positive:
             body, ends = -body, ends[::-1]
         limits.insert(0, Limit(index, *ends, integral))
-    body = body.subs(renaming, simultaneous=True) if body.has(*_BINDERS) else body.xreplace(renaming)
-    return body, limits
-
-
-_BINDERS = (sp.Sum, sp.Integral, sp.Product, sp.Derivative, sp.Subs)
+    return replace_symbols(body, renaming), limits

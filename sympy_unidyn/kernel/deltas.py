@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any
 
 import sympy as sp
 
@@ -23,8 +22,7 @@ def deltas_of(monomial: Monomial) -> Monomial:
     return frozenset(
         (atom, power)
         for atom, power in monomial
-        if isinstance(atom.base, sp.KroneckerDelta | sp.DiracDelta)
-        and atom.exponent is sp.S.One
+        if atom.exponent is sp.S.One
         and power > 0
         and power.denominator == 1
         and delta_argument(atom) is not None
@@ -44,8 +42,8 @@ def linear_solutions(argument: sp.Expr) -> Iterator[tuple[sp.Expr, sp.Expr, sp.E
 def solved(deltas: Monomial) -> tuple[Coefficient, dict]:
     """A product of deltas in echelon form, and the substitution that it allows in the rest of the term."""
     values: dict[sp.Expr, sp.Expr] = {}
-    pivots: list[tuple[sp.Expr, bool, Any]] = []
-    unsolved: list[tuple[sp.Expr, bool, Any]] = []
+    pivots: list[tuple[sp.Expr, bool, int]] = []
+    unsolved: list[tuple[sp.Expr, bool, int]] = []
     for atom, power in sorted(deltas, key=lambda pair: sp.default_sort_key(pair[0].base)):
         argument: sp.Expr = delta_argument(atom)
         argument = sp.expand(argument.xreplace(values))

@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
 
 from ..errors import InvalidInput
-from ..families.family import Generator, LocalTerms
+from ..families.family import Generator, Local, LocalTerms
 from ..limits import check_size, term_limit
 from ..progress import tracked
 from ..scalars.conversion import conjugate, scalar_symbols, substitute, to_sympy
@@ -40,8 +39,10 @@ class Form:
     ``canonical`` gives the unique representative, and ``is_zero`` is the full zero test.
     """
 
-    def __init__(self, terms: Terms) -> None:
+    def __init__(self, terms: Terms, plain: bool = False) -> None:
         self.terms = terms if all(terms.values()) else {w: value for w, value in terms.items() if value}
+        if plain:  # known to the caller, which saves a pass over the words
+            self.plain = True
 
     @staticmethod
     def scalar(value: Coefficient) -> Form:
@@ -49,9 +50,8 @@ class Form:
 
     @staticmethod
     def on_site(site: Site, terms: LocalTerms) -> Form:
-        if site.plain:
-            return Form({() if local is None else ((site, local),): value for local, value in terms})
-        return Form.of_products((() if local is None else ((site, local),), value) for local, value in terms)
+        products = ((() if local is None else ((site, local),), value) for local, value in terms)
+        return Form(dict(products)) if site.plain else Form.of_products(products)
 
     @staticmethod
     def generator(site: Site, generator: Generator, exponent: int = 1) -> Form:
@@ -139,6 +139,7 @@ class Form:
         return self if other == 1 else Form({word: value * other for word, value in self.terms.items()})
 
     def __mul__(self, other: Form | Coefficient) -> Form:
+        """Term by term. A product that is bound to pass the size limit is refused before it starts."""
         if not isinstance(other, Form):
             return self.__rmul__(other)
         product = plain_product if self.plain and other.plain else word_product
@@ -146,7 +147,8 @@ class Form:
         terms: Terms = {}
         rows: Iterable = self.terms.items()
         if len(self.terms) * len(other.terms) > _LARGE_PRODUCT:
-            self._check_disjoint_product(other)
+            if self.sites.isdisjoint(other.sites):
+                check_size(len(self.terms) * len(other.terms), "A product of operators")
             rows = tracked(rows, "Multiplying")
         for left, x in rows:
             for right, y in other.terms.items():
@@ -155,14 +157,7 @@ class Form:
                     terms[word] = terms[word] + weight * value if word in terms else weight * value
             if len(terms) > limit:
                 check_size(len(terms), "A product of operators")
-        result = Form(terms)
-        if product is plain_product:
-            result.plain = True
-        return result
-
-    def _check_disjoint_product(self, other: Form) -> None:
-        if self.sites.isdisjoint(other.sites):
-            check_size(len(self.terms) * len(other.terms), "A product of operators")
+        return Form(terms, plain=product is plain_product)
 
     def __pow__(self, exponent: int) -> Form:
         return power(self, exponent)
@@ -184,9 +179,7 @@ class Form:
             left_part = self._without_partners_of(other)
             right_part = other._without_partners_of(left_part)
             return left_part * right_part - right_part * left_part
-        indexed, walked, sign = self, other, 1
-        if len(self.terms) < len(other.terms):
-            indexed, walked, sign = other, self, -1
+        indexed, walked, sign = (other, self, -1) if len(self.terms) < len(other.terms) else (self, other, 1)
         index, limit = indexed._by_site, term_limit()
         terms: Terms = {}
         for right, y in tracked(walked.terms.items(), "Commuting"):
@@ -201,9 +194,7 @@ class Form:
                     add_into(terms, changes, indexed.terms[left] * y * sign)
             if len(terms) > limit:
                 check_size(len(terms), "A commutator")
-        result = Form(terms)
-        result.plain = True
-        return result
+        return Form(terms, plain=True)
 
     def _without_partners_of(self, other: Form) -> Form:
         """Drop the functions that commute with ``other``, as exp(H) does with H, though no rule moves its terms."""
@@ -247,7 +238,7 @@ class Form:
 
         return self._map_factors(image, lambda value: substitute(value, mapping))
 
-    def mapped(self, local_image: Callable[[Site, Any], Form]) -> Form:
+    def mapped(self, local_image: Callable[[Site, Local], Form]) -> Form:
         """The homomorphism that sends each site's monomial to a form, also inside functions and sums."""
 
         def image(factor: Factor) -> Form:
@@ -265,7 +256,7 @@ class Form:
             basis = basis_of(site)
             return site if basis is None else site.in_basis(basis)
 
-        def image(site: Site, local: Any) -> Form:
+        def image(site: Site, local: Local) -> Form:
             new = target(site)
             return Form.on_site(new, new.family.spelled(site.family.powers(local)))
 
@@ -281,6 +272,7 @@ class Form:
         return not self.terms or not self.canonical().terms
 
     def _deltas_applied(self) -> Form:
+        """Use each term's deltas to substitute in the rest of it: δ_ij a_j becomes δ_ij a_i."""
         monomials = {monomial for value in self.terms.values() for monomial in terms_of(value)}
         deltas = {monomial: found for monomial in monomials if (found := deltas_of(monomial))}
         if not deltas:

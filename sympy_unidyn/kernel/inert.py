@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any
 
 import sympy as sp
 from sympy.physics.quantum import Dagger
 
 from ..errors import InvalidInput
 from ..limits import check_size
-from ..progress import tracked
 from ..scalars.conversion import replace_symbols, to_scalar, to_sympy
 from .form import Form
+from .powers import product
 from .sums.ranges import Limit, standard_variables
 from .words import FUNCTION, LAST, Composite, Factor, Rewrite, Terms, factor_key
 
@@ -40,23 +39,21 @@ class Unknown(Composite):
     def substituted(self, mapping: Mapping) -> Terms:
         return Unknown(replace_symbols(self.expr, mapping)).terms
 
-    def mapped(self, image: Any) -> Terms:
+    def mapped(self, image: Callable[[Form], Form]) -> Terms:
         return self.terms
 
 
 def multiplied(body: Form, limit: Limit) -> Form:
     """The product of ``body`` over a range, lowest index leftmost. The variable must be a ``Dummy``."""
-    length = limit.upper - limit.lower + 1
+    length = limit.length
     if length.is_Integer:
         if length < 0:
             raise InvalidInput(
                 f"A Product of operators must not run backwards, from {limit.lower} to {limit.upper}"
             )
         check_size(int(length), "This Product")
-        product = Form.scalar(1)
-        for step in tracked(range(int(length)), "Multiplying"):
-            product = product * body.substituted({limit.variable: limit.lower + step})
-        return product
+        factors = [body.substituted({limit.variable: limit.lower + step}) for step in range(int(length))]
+        return product([Form.scalar(1), *factors])
     (variable,) = standard_variables([limit], (body.symbols | limit.symbols) - {limit.variable})
     body, limit = body.substituted({limit.variable: variable}).canonical(), limit._replace(variable=variable)
     if body.is_scalar:
@@ -104,6 +101,6 @@ class Multiplied(Composite):
         body, limit = self._opened()
         return multiplied(body.substituted(mapping), limit.substituted(mapping)).terms
 
-    def mapped(self, image: Any) -> Terms:
+    def mapped(self, image: Callable[[Form], Form]) -> Terms:
         body, limit = self._opened()
         return multiplied(image(body), limit).terms

@@ -1,23 +1,25 @@
-"""Long products and integer powers of forms, and refusing those that would explode before the time is spent.
+"""Long products and integer powers of forms, and refusing those that would explode before the time is spent."""
 
-``Form`` calls this module, so forms are handled here through their methods alone.
-"""
+from __future__ import annotations
 
-from math import comb, exp, factorial, log, prod
-from typing import Any
+from math import comb, factorial, prod
+from typing import TYPE_CHECKING
 
 from gmpy2 import mpq
 
-from ..limits import check_size, term_limit
+from ..limits import check_size, extrapolated, term_limit
 from ..progress import tracked
 from ..scalars.exact import raised
 from .sites import Site
+
+if TYPE_CHECKING:
+    from .form import Form
 
 _FORECAST_FROM = 20_000  # terms of a power from which its final size is extrapolated
 _SQUARED_UP_TO = 16  # terms; beyond, multiplying by the base again and again is cheaper than squaring
 
 
-def product(forms: list[Any]) -> Any:
+def product(forms: list[Form]) -> Form:
     result, checked = forms[0], False
     for done, form in enumerate(tracked(forms[1:], "Multiplying") if len(forms) > 8 else forms[1:], 1):
         if not checked and len(result.terms) > _FORECAST_FROM // 10:
@@ -27,7 +29,7 @@ def product(forms: list[Any]) -> Any:
     return result
 
 
-def _new_choices(forms: list[Any], seen: set[Site]) -> int:
+def _new_choices(forms: list[Form], seen: set[Site]) -> int:
     """How many ways the factors have of acting on subsystems that no earlier factor touched."""
     choices = 1
     for form in forms:
@@ -38,7 +40,8 @@ def _new_choices(forms: list[Any], seen: set[Site]) -> int:
     return choices
 
 
-def power(base: Any, exponent: int) -> Any:
+def power(base: Form, exponent: int) -> Form:
+    """By Wick's theorem if the base is linear in bosons, by squaring while it stays small, else step by step."""
     if exponent < 2:
         return base if exponent else base.scalar(1)
     if exponent > 3 and len(base.terms) > 1 and base.plain and all(map(_is_linear_in_bosons, base.terms)):
@@ -63,11 +66,10 @@ def power(base: Any, exponent: int) -> Any:
     return result
 
 
-def _forecast(form: Any, previous: int, step: int, exponent: int) -> int:
-    """Extrapolate polynomial growth, which errs low, but not past what finite subsystems can hold."""
+def _forecast(form: Form, previous: int, step: int, exponent: int) -> int:
+    """Extrapolate polynomial growth, but not past what finite subsystems can hold."""
     size = form.size
-    degree = log(size / previous) / log(step / (step - 1))
-    forecast = int(size * exp(min(degree * log(exponent / step), 600)))
+    forecast = extrapolated((step - 1, previous), (step, size), exponent)
     if not form.plain or any(site.family.dimension is None for site in form.sites):
         return forecast
     seen: dict[Site, set] = {}
@@ -81,10 +83,9 @@ def _is_linear_in_bosons(word: tuple) -> bool:
     return len(word) == 1 and word[0][0].family.kind == "boson" and sum(word[0][1]) == 1
 
 
-def _linear_power(base: Any, exponent: int) -> Any:
+def _linear_power(base: Form, exponent: int) -> Form:
     """(L + R)^n by Wick's theorem, where L holds the generators that stand left and [R, L] is a scalar."""
-    form = type(base)
-    left, right = (form({w: x for w, x in base.terms.items() if w[0][1][side]}) for side in (0, 1))
+    left, right = (type(base)({w: x for w, x in base.terms.items() if w[0][1][side]}) for side in (0, 1))
     pair = right.commutator(left).constant
     degrees = range(exponent, -1, -2) if pair else [exponent]
     count = len(base.terms)
@@ -103,4 +104,4 @@ def _linear_power(base: Any, exponent: int) -> Any:
             lefts[j] * (contracted * ways * comb(degree, j)) * rights[degree - j] for j in range(degree + 1)
         ]
         contracted = contracted * pair
-    return form.sum(parts)
+    return base.sum(parts)

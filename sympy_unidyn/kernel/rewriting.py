@@ -4,6 +4,7 @@ A factor moves left past those that it certainly commutes with, then meets one r
 so the result is always equal to the product.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import sympy as sp
@@ -37,39 +38,29 @@ def word_product(left: Word, right: Word) -> Rewrite:
         if local is None and head.binds:
             return head.product(left, right)
     (left, left_sign), (right, right_sign) = spread(left), spread(right)
-    return _stored(_extended(left, right), left_sign * right_sign).items()
+    stored = ((*packed(word), value) for word, value in _extended(left, right, _appended).items())
+    return [(word, value * (sign * left_sign * right_sign)) for word, sign, value in stored]
 
 
 def ordered(factors: Word) -> Terms:
     """The normal form of a product of factors in any order."""
-    terms: Terms = {(): 1}
-    for factor in factors:
-        site, local = factor
-        if local is not None and not site.plain and site.family.ladder_ordered and all(local):
-            word: Word = ((site, (local[0], 0)), (site, (0, local[1])))
-        else:
-            word = (factor,)
-        product: Terms = {}
-        for head, value in terms.items():
-            add_into(product, word_product(head, word), value)
-        terms = {word: value for word, value in product.items() if value}
-    return terms
+    return _extended((), factors, _times_factor)
 
 
-def _stored(terms: Terms, factor: Coefficient) -> Terms:
-    result: Terms = {}
-    for word, value in terms.items():
-        word, sign = packed(word)
-        result[word] = value * (sign * factor)
-    return result
+def _times_factor(word: Word, factor: Factor) -> Rewrite:
+    site, local = factor
+    if local is not None and not site.plain and site.family.ladder_ordered and all(local):
+        return word_product(word, ((site, (local[0], 0)), (site, (0, local[1]))))
+    return word_product(word, (factor,))
 
 
-def _extended(word: Word, factors: Word) -> Terms:
+def _extended(word: Word, factors: Word, times: Callable[[Word, Factor], Rewrite]) -> Terms:
+    """``word`` multiplied by one factor after the other."""
     terms: Terms = {word: 1}
     for factor in factors:
         product: Terms = {}
         for head, value in terms.items():
-            add_into(product, _appended(head, factor), value)
+            add_into(product, times(head, factor), value)
         terms = {word: value for word, value in product.items() if value}
         check_size(len(terms), "A product of indexed operators")
     return terms
@@ -111,11 +102,12 @@ def _appended(word: Word, factor: Factor) -> tuple[tuple[Word, Coefficient], ...
     sign = -1 if odd and is_odd(word[start:]) else 1
     terms: Terms = {}
     for factors, value in rewritten:
-        add_into(terms, _extended(word[: start - 1], factors + word[start:]).items(), value * sign)
+        add_into(terms, _extended(word[: start - 1], factors + word[start:], _appended).items(), value * sign)
     return tuple(item for item in terms.items() if item[1])
 
 
 def _rewrite(left: Factor, right: Factor) -> Rewrite | None:
+    """The rule for two neighbours that may not commute; None if they are in order or no rule applies."""
     (u, x), (v, y) = left, right
     if x is None or y is None:
         for head, local in (left, right):

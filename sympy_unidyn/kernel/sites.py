@@ -18,7 +18,7 @@ from ..scalars.exact import Coefficient
 Index = tuple[Any, ...]  # each entry an int, a str (a label) or a SymPy expression
 
 
-def index_entry(entry: sp.Expr) -> Any:
+def index_entry(entry: sp.Expr) -> int | sp.Expr:
     """An index as sites hold it, so that equal indices are equal entries."""
     if not entry.is_Atom:
         entry = sp.expand(entry)
@@ -27,7 +27,7 @@ def index_entry(entry: sp.Expr) -> Any:
     return int(entry) if entry.is_Integer else entry
 
 
-def _entry_key(entry: Any) -> tuple:
+def _entry_key(entry: int | str | sp.Expr) -> tuple:
     if isinstance(entry, int | str):
         return (int(isinstance(entry, str)), entry)
     offset, rest = entry.as_coeff_Add()
@@ -84,10 +84,8 @@ def _index_delta(first: Index, second: Index, continuous: bool) -> Coefficient:
         if isinstance(i, str) or isinstance(j, str):
             if not (isinstance(i, str) and isinstance(j, str) and i == j):
                 return 0
-        elif continuous:
-            delta = delta * to_scalar(sp.DiracDelta(sp.S(i) - j))
         else:
-            delta = delta * to_scalar(sp.KroneckerDelta(i, j))
+            delta = delta * to_scalar(sp.DiracDelta(sp.S(i) - j) if continuous else sp.KroneckerDelta(i, j))
     return delta
 
 

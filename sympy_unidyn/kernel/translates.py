@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
 
 import sympy as sp
 
@@ -15,7 +14,7 @@ from .words import LAST, Composite, Factor, Rewrite, Terms, Word, add_into, fact
 _COORDINATE = sp.IndexedBase(sp.Dummy("r"), integer=True)
 
 
-def translated(word: Word, shift: Sequence[Any]) -> Word:
+def translated(word: Word, shift: Sequence[int | sp.Expr]) -> Word:
     """A Pauli word moved by ``shift``, which may be symbolic."""
 
     def moved(site: Site) -> Site:
@@ -83,5 +82,5 @@ class Translates(Composite):
     def substituted(self, mapping: Mapping) -> Terms:
         return self.terms
 
-    def mapped(self, image: Any) -> Terms:
+    def mapped(self, image: Callable[[Form], Form]) -> Terms:
         return all_translates(image(Form({self.word: 1}))).terms

@@ -2,17 +2,23 @@
 
 A word is a tuple of factors ``(site, local monomial)``, read as their product from left to right. In a plain word
 every site is concrete, occurs once, and stands in the order of the sites' keys. Other words may also hold symbolic
-sites and ``(composite, None)`` factors; ``ordering`` multiplies those.
+sites and ``(composite, None)`` factors; ``rewriting`` multiplies those.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
+from ..families.family import Local
 from ..scalars.exact import Coefficient
 from .sites import Site, clash
 
+if TYPE_CHECKING:
+    from .form import Form
+
+# (Site, Local) or (Composite, None). A type checker cannot tell the first entry from the second, once unpacked.
 Factor = tuple[Any, Any]
 Word = tuple[Factor, ...]
 Terms = dict[Word, Coefficient]
@@ -39,7 +45,7 @@ class Composite:
         """``left * right``, one of which is this factor, nearer to normal order; None to leave them."""
         return None
 
-    def commutes_with(self, form: Any) -> bool:
+    def commutes_with(self, form: Form) -> bool:
         """Whether the factor is known to commute with a form as a whole, if not with each of its terms."""
         return False
 
@@ -49,11 +55,11 @@ class Composite:
     def substituted(self, mapping: Mapping) -> Terms:
         raise NotImplementedError
 
-    def mapped(self, image: Any) -> Terms:
+    def mapped(self, image: Callable[[Form], Form]) -> Terms:
         """The factor with ``image``, a homomorphism from forms to forms, applied to what it holds."""
         raise NotImplementedError
 
-    def enclose(self, forms: Iterable[Any]) -> None:
+    def enclose(self, forms: Iterable[Form]) -> None:
         """Take over the sites, symbols and commutation flags of the forms that the factor holds."""
         for form in forms:
             self.sites |= form.sites
@@ -125,12 +131,9 @@ def plain_product(left: Word, right: Word) -> list[tuple[Word, Coefficient]]:
                     sign = sign * value
                 if local is not None:
                     run += ((site, local),)
-            elif results is None:
-                results = [(run if u is None else (*run, (site, u)), x) for u, x in terms]
-                run = ()
             else:
                 tails = [(run if u is None else (*run, (site, u)), x) for u, x in terms]
-                results = [(head + tail, x * y) for head, x in results for tail, y in tails]
+                results = tails if results is None else [(u + v, x * y) for u, x in results for v, y in tails]
                 run = ()
             i += 1
         elif site.key == other.key:
@@ -141,25 +144,17 @@ def plain_product(left: Word, right: Word) -> list[tuple[Word, Coefficient]]:
     run += left[i:] or right[j:]
     if results is None:
         return [(run, sign)]
-    if not run and sign == 1:
-        return results
-    return [(head + run, x * sign) for head, x in results]
+    return [(head + run, x * sign) for head, x in results] if run or sign != 1 else results
 
 
+@dataclass(frozen=True)
 class _Descending:
     """Reverses a sort key."""
 
-    def __init__(self, key: tuple) -> None:
-        self.key = key
+    key: tuple
 
     def __lt__(self, other: _Descending) -> bool:
         return other.key < self.key
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Descending) and self.key == other.key
-
-    def __hash__(self) -> int:
-        return hash(self.key)
 
 
 def factor_key(factor: Factor) -> tuple:
@@ -206,7 +201,7 @@ def packed(word: Word) -> tuple[Word, int]:
     """The inverse of ``spread``."""
     if not is_plain(word):
         return word, 1
-    locals_: dict[Site, Any] = {}
+    locals_: dict[Site, Local] = {}
     for site, local in word:
         locals_[site] = (locals_[site][0], local[1]) if site in locals_ else local
     result = tuple(sorted(locals_.items(), key=lambda factor: factor[0].key))

@@ -1,7 +1,6 @@
 """Elements of a Lie algebra as plain mappings, and what the series need to know about the algebra."""
 
-from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any
 
 from sympy import Expr
@@ -15,12 +14,9 @@ Element = dict[Any, Coefficient]  # from a basis element to its non-zero coeffic
 class LieAlgebra:
     """A basis with its bracket."""
 
-    def bracket(self, left: Element, right: Element) -> Element:
-        raise NotImplementedError
-
     def adjoint(self, left: Element) -> Callable[[Element], Element]:
         """The bracket with ``left``, for use on many elements."""
-        return partial(self.bracket, left)
+        raise NotImplementedError
 
     def expression(self, element: Element) -> Expr:
         raise NotImplementedError
@@ -37,7 +33,7 @@ class LieAlgebra:
 
 def combination(parts: Iterable[tuple[Coefficient, Element]]) -> Element:
     """The sum of weight times element."""
-    summands: dict[Any, list[Coefficient]] = {}
+    summands: dict[Hashable, list[Coefficient]] = {}
     for weight, element in parts:
         for basis, value in element.items():
             summands.setdefault(basis, []).append(value * weight)

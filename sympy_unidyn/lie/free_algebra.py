@@ -2,8 +2,9 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import cache
 from heapq import heapify, heappop, heappush
-from itertools import combinations
+from itertools import combinations, product
 
 from sympy import Expr, Mul
 from sympy.physics.quantum import Commutator
@@ -13,8 +14,8 @@ from ..scalars.assembly import assemble, compare_key, keyed
 from ..scalars.conversion import term_factors
 from ..scalars.exact import Coefficient
 from ..scalars.zero_test import simplified
+from .checks import check_lyndon_size
 from .elements import Element, LieAlgebra, combination
-from .sizes import check_lyndon_size
 from .tables.lyndon_words import is_lyndon, standard_factors
 
 
@@ -27,38 +28,34 @@ class FreeLieAlgebra(LieAlgebra):
 
     def __init__(self, operators: Sequence[Expr]) -> None:
         self._letters = len(operators)
-        self._brackets: dict[tuple[str, str], dict[str, int]] = {}
-        self._expansions: dict[str, dict[str, int]] = {}
+        # The tables can be large, so they live no longer than the calculation.
+        self._bracket, self._expansion = cache(self._basis_bracket), cache(self._expanded)
         self._written = {letter(number): (operator, 1) for number, operator in enumerate(operators)}
 
-    def bracket(self, left: Element, right: Element) -> Element:
-        return combination(
-            (x * y, self._basis_bracket(u, v)) for u, x in left.items() for v, y in right.items() if u != v
+    def adjoint(self, left: Element) -> Callable[[Element], Element]:
+        return lambda right: combination(
+            (x * y, self._bracket(u, v)) for u, x in left.items() for v, y in right.items() if u != v
         )
 
     def _basis_bracket(self, u: str, v: str) -> dict[str, int]:
-        result = self._brackets.get((u, v))
-        if result is None:
-            if u >= v:
-                result = {} if u == v else {word: -n for word, n in self._basis_bracket(v, u).items()}
-            elif len(u) == 1 or standard_factors(u)[1] >= v:
-                result = {u + v: 1}
-            else:  # [[a, b], v] = [a, [b, v]] - [b, [a, v]]
-                a, b = standard_factors(u)
-                sums: dict[str, int] = {}
-                for sign, outer, inner in ((1, a, b), (-1, b, a)):
-                    for middle, m in self._basis_bracket(inner, v).items():
-                        for word, n in self._basis_bracket(outer, middle).items():
-                            sums[word] = sums.get(word, 0) + sign * m * n
-                result = {word: n for word, n in sums.items() if n}
-            self._brackets[u, v] = result
-        return result
+        """[u, v] in the basis. For u < v it is the word uv if that splits as u, v; else Jacobi's identity applies."""
+        if u >= v:
+            return {} if u == v else {word: -n for word, n in self._bracket(v, u).items()}
+        if len(u) == 1 or standard_factors(u)[1] >= v:
+            return {u + v: 1}
+        a, b = standard_factors(u)  # [[a, b], v] = [a, [b, v]] - [b, [a, v]]
+        sums: dict[str, int] = {}
+        for sign, outer, inner in ((1, a, b), (-1, b, a)):
+            for middle, m in self._bracket(inner, v).items():
+                for word, n in self._bracket(outer, middle).items():
+                    sums[word] = sums.get(word, 0) + sign * m * n
+        return {word: n for word, n in sums.items() if n}
 
     def needed_order(
         self, generators: Sequence[Element], order: int, series: Callable[[int], list[Element]], call: str
     ) -> int:
         # Two elements of a free Lie algebra either commute or generate a free one.
-        brackets = (self.bracket(x, y) for x, y in combinations(generators, 2))
+        brackets = (self.adjoint(x)(y) for x, y in combinations(generators, 2))
         if not any(simplified(value) for bracket in brackets for value in bracket.values()):
             return 1
         check_lyndon_size(self._letters, order, f"{call} of {self._letters} free operators")
@@ -84,18 +81,15 @@ class FreeLieAlgebra(LieAlgebra):
                     remaining[other] = remaining.get(other, 0) - value * count
         return element
 
-    def _expansion(self, word: str) -> dict[str, int]:
+    def _expanded(self, word: str) -> dict[str, int]:
         if len(word) == 1:
             return {word: 1}
-        if word not in self._expansions:
-            left, right = map(self._expansion, standard_factors(word))
-            counts: Counter[str] = Counter()
-            for u, m in left.items():
-                for v, n in right.items():
-                    counts[u + v] += m * n
-                    counts[v + u] -= m * n
-            self._expansions[word] = counts
-        return self._expansions[word]
+        left, right = map(self._expansion, standard_factors(word))
+        counts: Counter[str] = Counter()
+        for (u, m), (v, n) in product(left.items(), right.items()):
+            counts[u + v] += m * n
+            counts[v + u] -= m * n
+        return counts
 
     def expression(self, element: Element) -> Expr:
         rows = []

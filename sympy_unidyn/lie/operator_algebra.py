@@ -1,13 +1,13 @@
 """Operators in normal form as a Lie algebra. A basis element is an ordered word of the kernel."""
 
 from collections.abc import Callable, Iterator, Sequence
-from math import exp, log, prod
+from math import prod
 
 from sympy import Expr
 
 from ..expressions.writing import to_expr
 from ..kernel.form import Form
-from ..limits import check_size
+from ..limits import check_size, extrapolated
 from ..scalars.exact import terms_of
 from .elements import Element, LieAlgebra, size
 
@@ -19,9 +19,6 @@ _FORECAST_FROM = 1000  # terms of a trial result from which the final size is ex
 
 
 class OperatorAlgebra(LieAlgebra):
-    def bracket(self, left: Element, right: Element) -> Element:
-        return self.adjoint(left)(right)
-
     def adjoint(self, left: Element) -> Callable[[Element], Element]:
         form = Form(left)  # which keeps its index of sites from call to call
 
@@ -71,7 +68,7 @@ class OperatorAlgebra(LieAlgebra):
 def _forecasts(
     generators: Sequence[Element], order: int, series: Callable[[int], list[Element]]
 ) -> Iterator[int]:
-    """Extrapolate from low orders by a power law, which errs low, but not past what finite subsystems hold."""
+    """Extrapolate from low orders by a power law, but not past what finite subsystems hold."""
     forms = [Form(generator) for generator in generators]
     dimensions: list = [site.family.dimension for site in frozenset().union(*(form.sites for form in forms))]
     finite = None not in dimensions and all(form.plain for form in forms)
@@ -80,11 +77,7 @@ def _forecasts(
         result = series(trial)
         now = (sum(map(size, result)), sum(map(_monomial_count, result)))
         if now[0] > _FORECAST_FROM and before[0]:
-            stretch = log(order / trial) / log(trial / (trial - 2))
-            terms, monomials = (
-                int(new * exp(min(stretch * log(new / old), 600)))
-                for new, old in zip(now, before, strict=True)
-            )
+            terms, monomials = (extrapolated((trial - 2, before[k]), (trial, now[k]), order) for k in (0, 1))
             yield min(terms, monomials * prod(dimensions) ** 2) if finite else terms
             if now[0] > 20 * _FORECAST_FROM:
                 return

@@ -8,7 +8,6 @@ degree n, and never one of two large operators. So each ad X is a sparse matrix,
 from collections.abc import Hashable, Iterator, Sequence
 from functools import cache
 from math import comb, factorial, lcm
-from typing import Any
 
 from gmpy2 import mpq
 
@@ -16,9 +15,9 @@ from ..limits import check_size
 from ..progress import tracked
 from ..scalars.exact import Atom, Coefficient, Kind, Monomial, Scalar, from_terms, terms_of
 from .elements import Element, LieAlgebra, combination
-from .numbers import tanh_half_coefficients
+from .recursions import tanh_half_coefficients
 
-Vector = dict[int, Any]  # from the number of a term to a rational, which is an int wherever possible
+Vector = dict[int, int | mpq]  # from the number of a term to a rational, which is an int wherever possible
 Series = list[Vector]  # entry d is d! times the coefficient of t^d, which keeps integers integers
 
 _STEM_BITS = 32
@@ -78,7 +77,7 @@ def _even_degree(first: "_Adjoint", derivative: Series) -> Vector:
     return first(result)
 
 
-def _add(target: Vector, source: Vector, weight: Any) -> None:
+def _add(target: Vector, source: Vector, weight: int | mpq) -> None:
     held = target.get
     for number, value in source.items():
         target[number] = held(number, 0) + weight * value
@@ -150,7 +149,7 @@ class _Adjoint:
         self.element, self.vector = element, terms.vector(element)
         bracket = algebra.adjoint(element)
         self._terms, self._bracket = terms, cache(lambda basis: bracket({basis: 1}))
-        self._columns: dict[int, list[tuple[int, Any]]] = {}  # by stem: (change of the number, factor)
+        self._columns: dict[int, list[tuple[int, int | mpq]]] = {}  # by stem: (change of the number, factor)
 
     def __call__(self, vector: Vector) -> Vector:
         result: Vector = {}
@@ -175,7 +174,7 @@ class _Adjoint:
                 _add(result[degree], vector, comb(degree, start))
         return result
 
-    def _new_column(self, stem: int) -> list[tuple[int, Any]]:
+    def _new_column(self, stem: int) -> list[tuple[int, int | mpq]]:
         basis, rest = self._terms.stems[stem]
         scalar = from_terms({rest: 1})
         image = self._terms.vector({other: value * scalar for other, value in self._bracket(basis).items()})

@@ -1,14 +1,30 @@
-"""The Zassenhaus and Magnus recursions, in any Lie algebra."""
+"""The Zassenhaus and Magnus recursions in any Lie algebra, and the Bernoulli weights of the series."""
 
 from collections import defaultdict
 from collections.abc import Callable
+from math import factorial
 
 from gmpy2 import mpq
+from sympy import bernoulli
 
 from ..progress import tracked
 from ..scalars.exact import Coefficient
 from .elements import Element, LieAlgebra, combination
-from .numbers import bernoulli_weight
+
+
+def bernoulli_weight(k: int) -> mpq:
+    """The coefficient of x^k in x/(e^x - 1)."""
+    number = bernoulli(k, 0)
+    return mpq(number.p, number.q * factorial(k))
+
+
+def tanh_half_coefficients(degree: int) -> dict[int, mpq]:
+    """The Taylor coefficients of tanh(x/2) below x^degree.
+
+    They give the even degrees of Z = log(e^A e^B) from the odd ones: exp(-ad A/2) Z = log(e^(A/2) e^B
+    e^(A/2)) is odd, so Z_even = tanh(ad A/2) Z_odd.
+    """
+    return {k - 1: 2 * (2**k - 1) * bernoulli_weight(k) for k in range(2, degree + 1, 2)}
 
 
 def zassenhaus_exponents(algebra: LieAlgebra, a: Element, b: Element, order: int) -> list[Element]:

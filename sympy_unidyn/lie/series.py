@@ -1,9 +1,8 @@
 """The public calls that apply Lie series to operators."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cache, partial
 from itertools import zip_longest
-from typing import Any
 
 import sympy as sp
 
@@ -25,7 +24,7 @@ from .tables.coefficients import bch_lyndon
 from .time_integrals import TimeIntegrals
 
 
-def bch(A: Any, B: Any, *more: Any, order: int) -> sp.Expr:
+def bch(A: object, B: object, *more: object, order: int) -> sp.Expr:
     """log(e^A e^B …) through degree ``order`` in the exponents: the Baker-Campbell-Hausdorff series.
 
     Known commutators are evaluated, and the work stops where the series ends. Free operators give independent
@@ -44,10 +43,10 @@ def bch(A: Any, B: Any, *more: Any, order: int) -> sp.Expr:
     order = positive_integer(order, "order")
     parts = commuting_parts(_exponents(A, B, *more))
     jobs = [(algebra, factors, partial(_product_log, algebra, factors)) for algebra, factors in parts]
-    return _summed(jobs, order, "bch")[0]
+    return _summed(jobs, order, "bch", 1)[0]
 
 
-def zassenhaus(A: Any, B: Any, order: int) -> list[sp.Expr]:
+def zassenhaus(A: object, B: object, order: int) -> list[sp.Expr]:
     """``[C2, …, C_order]`` with e^(A+B) = e^A e^B e^C2 e^C3 …, where Cn has degree n.
 
     >>> import sympy_unidyn as ud
@@ -61,10 +60,10 @@ def zassenhaus(A: Any, B: Any, order: int) -> list[sp.Expr]:
     check_size(order, "The list that zassenhaus returns")
     parts = commuting_parts(_exponents(A, B))
     jobs = [(algebra, [a, b], partial(zassenhaus_exponents, algebra, a, b)) for algebra, (a, b) in parts]
-    return _padded(_summed(jobs, order, "zassenhaus"), order - 1)
+    return _summed(jobs, order, "zassenhaus", order - 1)
 
 
-def magnus(H: Any, t: sp.Symbol, order: int) -> list[sp.Expr]:
+def magnus(H: object, t: sp.Symbol, order: int) -> list[sp.Expr]:
     """``[Ω1, …, Ω_order]`` with U(t) = exp(Ω1 + Ω2 + …), where dU/dt = -iH(t)U and U(0) = 1.
 
     Polynomial, exponential and trigonometric dependence on ``t`` is integrated in closed form. Any other
@@ -98,10 +97,10 @@ def magnus(H: Any, t: sp.Symbol, order: int) -> list[sp.Expr]:
         (algebra, _constant_operators(calculus, element), partial(series, algebra, element))
         for algebra, (element,) in commuting_parts([generator])
     ]
-    return _padded(_summed(jobs, order, "magnus"), order)
+    return _summed(jobs, order, "magnus", order)
 
 
-def _exponents(*values: Any) -> list[Form]:
+def _exponents(*values: object) -> list[Form]:
     return to_forms(*(as_expr(value, "An exponent") for value in values))
 
 
@@ -109,17 +108,14 @@ def _exponents(*values: Any) -> list[Form]:
 _Job = tuple[LieAlgebra, list[Element], Callable[[int], list[Element]]]
 
 
-def _summed(jobs: Sequence[_Job], order: int, call: str) -> list[sp.Expr]:
-    """Add up the series of commuting parts, entry by entry. All sizes are checked before any is computed."""
+def _summed(jobs: Sequence[_Job], order: int, call: str, length: int) -> list[sp.Expr]:
+    """Add up the series of commuting parts, as ``length`` entries. All sizes are checked before any is computed."""
     needed = [algebra.needed_order(generators, order, series, call) for algebra, generators, series in jobs]
     results = [
         list(map(algebra.expression, series(degree)))
         for (algebra, _, series), degree in zip(jobs, needed, strict=True)
     ]
-    return [sp.Add(*entries) for entries in zip_longest(*results, fillvalue=sp.S.Zero)]
-
-
-def _padded(entries: list[sp.Expr], length: int) -> list[sp.Expr]:
+    entries = [sp.Add(*parts) for parts in zip_longest(*results, fillvalue=sp.S.Zero)]
     return entries + [sp.S.Zero] * (length - len(entries))
 
 
@@ -138,7 +134,7 @@ def _product_log(algebra: LieAlgebra, factors: list[Element], order: int) -> lis
 
 def _constant_operators(calculus: TimeIntegrals, element: Element) -> list[Element]:
     """The operator that multiplies each function of time."""
-    operators: dict[Any, Element] = {}
+    operators: dict[Hashable, Element] = {}
     for basis, value in element.items():
         for function, constant in calculus.by_time_dependence(value).items():
             operators.setdefault(function, {})[basis] = constant

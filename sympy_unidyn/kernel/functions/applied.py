@@ -5,22 +5,21 @@ A function stands right of the creators and left of everything else: a†^m f(N)
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property, lru_cache
-from typing import Any
 
 import sympy as sp
 
 from ...errors import InvalidInput
 from ...families.declared import Free
-from ...families.family import Generator
+from ...families.family import Generator, Local
 from ...scalars.conversion import replace_symbols, to_scalar, to_sympy
-from ...scalars.exact import HALF
+from ...scalars.exact import HALF, Coefficient
 from ...scalars.univariate_functions import EXP, Z, adjoint_body, derivative, exponent_of, is_finite
 from ..form import Form
 from ..sites import Site
 from ..words import FUNCTION, Composite, Factor, Rewrite, Terms, Word, factor_key, is_odd, spread, word_key
-from .special_arguments import commuting_parts, is_nonnegative, ladder_side, ratio, two_level_value
+from .special_arguments import disjoint_parts, is_nonnegative, ladder_side, ratio, two_level_value
 
 
 class NoInverse(InvalidInput):
@@ -38,6 +37,7 @@ def applied(body: sp.Expr, argument: Form) -> Form:
 
 @lru_cache(maxsize=1 << 12)
 def _applied(body: sp.Expr, argument: Form) -> Form:
+    """Split f into sums and products of whole powers, exponentials and what is neither."""
     if argument.is_scalar:
         return Form.scalar(to_scalar(body.subs(Z, to_sympy(argument.constant))))
     parts = []
@@ -59,11 +59,10 @@ def _applied(body: sp.Expr, argument: Form) -> Form:
 
 def _exponential(argument: Form) -> Form:
     product = Form.scalar(to_scalar(sp.exp(to_sympy(argument.constant))))
-    for part in commuting_parts(argument - argument.constant):
-        sides = {
-            side: Form({w: x for w, x in part.terms.items() if ladder_side(w) == side}) for side in (0, 1, 2)
-        }
-        creators, mixed, annihilators = sides.values()
+    for part in disjoint_parts(argument - argument.constant):
+        creators, mixed, annihilators = (
+            Form({w: x for w, x in part.terms.items() if ladder_side(w) == side}) for side in (0, 1, 2)
+        )
         if creators.terms and annihilators.terms and not mixed.terms:
             bracket = annihilators.commutator(creators).canonical()
             if bracket.is_scalar:
@@ -75,6 +74,7 @@ def _exponential(argument: Form) -> Form:
 
 
 def _irreducible(body: sp.Expr, argument: Form) -> Form:
+    """f(argument) as a polynomial, an inverse or one composed function where it is one; else as a factor."""
     if (value := two_level_value(body, argument)) is not None:
         return value
     words = [word for word in argument.terms if word]
@@ -88,9 +88,8 @@ def _irreducible(body: sp.Expr, argument: Form) -> Form:
         if whole and not argument.constant and not argument.composites:
             return _monomial_inverse(word, int(power)) * to_scalar(scale**power)  # type: ignore[arg-type]
     if body.is_Pow and body.exp == Z and not body.base.has(Z) and argument.constant:
-        return _applied(body, argument - argument.constant) * to_scalar(
-            body.subs(Z, to_sympy(argument.constant))
-        )
+        factor = to_scalar(body.subs(Z, to_sympy(argument.constant)))
+        return _applied(body, argument - argument.constant) * factor
     if to_sympy(argument.terms[min(words, key=word_key)]).could_extract_minus_sign():
         mirrored = body.subs(Z, -Z)
         if mirrored in (body, -body):
@@ -118,7 +117,7 @@ def _monomial_inverse(word: Word, power: int) -> Form:
 
 def _sequences(*forms: Form | Factor) -> Rewrite | None:
     """The product of forms and factors, multiplied out but not ordered. None if a sum would have to be opened."""
-    products: list[tuple[Word, Any]] = [((), 1)]
+    products: list[tuple[Word, Coefficient]] = [((), 1)]
     for form in forms:
         if not isinstance(form, Form):
             products = [((*word, form), x) for word, x in products]
@@ -170,10 +169,11 @@ class Applied(Composite):
     def substituted(self, mapping: Mapping) -> Terms:
         return applied(replace_symbols(self.body, mapping), self.argument.substituted(mapping)).terms
 
-    def mapped(self, image: Any) -> Terms:
+    def mapped(self, image: Callable[[Form], Form]) -> Terms:
         return applied(self.body, image(self.argument)).terms
 
     def rewrite(self, left: Factor, right: Factor) -> Rewrite | None:
+        """Absorb a power of this function's own generator, or pass one generator of the neighbour at a time."""
         if left[1] is None and right[1] is None:
             both = isinstance(left[0], Applied) and isinstance(right[0], Applied)
             return _reordered_functions(left[0], right[0]) if both and left[0] is self else None
@@ -182,14 +182,12 @@ class Applied(Composite):
         powers = site.family.powers(local)
         generator, power = powers.pop() if rightwards else powers.pop(0)
         if self.base == (site, generator):
-            pieces = [
-                Form.on_site(site, site.family.spelled(powers)),
-                applied(self.body * Z**power, self.argument),
-            ]
-            return _sequences(*(pieces if rightwards else reversed(pieces)))
+            rest = Form.on_site(site, site.family.spelled(powers))
+            function = applied(self.body * Z**power, self.argument)
+            return _sequences(rest, function) if rightwards else _sequences(function, rest)
         if self.universal or not factor_key(right) < factor_key(left):
             return None
-        if Form.on_site(site, ((local, 1),)).commutator(self.argument).is_zero():
+        if self.commutes_with(Form.on_site(site, ((local, 1),))):
             return [((right, left), 1)]
         step = 1 if power > 0 else -1
         powers.insert(len(powers) if rightwards else 0, (generator, power - step))
@@ -197,12 +195,10 @@ class Applied(Composite):
         moved = self._passed(site, Form.generator(site, generator, step), rightwards)
         if moved is None:
             return None
-        products = [
-            _sequences(rest, *pieces) if rightwards else _sequences(*pieces, rest) for pieces in moved
-        ]
+        products = [_sequences(rest, *pair) if rightwards else _sequences(*pair, rest) for pair in moved]
         return None if None in products else [term for product in products for term in product]  # type: ignore[union-attr]
 
-    def _passed(self, site: Site, single: Form, rightwards: bool) -> list[tuple[Form, Form]] | None:
+    def _passed(self, site: Site, single: Form, rightwards: bool) -> list[tuple[Form, ...]] | None:
         """``single * self`` (or, not ``rightwards``, ``self * single``) as products in the opposite order."""
         sign = 1 if rightwards else -1
         bracket = single.commutator(self.argument).canonical()
@@ -215,8 +211,7 @@ class Applied(Composite):
                 self._shifted(site, single, rightwards) if shift is None else self.argument + shift * sign
             )
         if shifted is not None:
-            function = applied(self.body, shifted)
-            return [(function, single) if rightwards else (single, function)]
+            return [(applied(self.body, shifted), single)[::sign]]
         slope = derivative(self.body)
         if slope is None or not bracket.commutator(self.argument).is_zero():
             return None
@@ -224,11 +219,7 @@ class Applied(Composite):
         elsewhere = bracket.plain and site not in bracket.sites
         if not elsewhere and not self._commutes_with_each_factor(bracket):
             return None
-        function = Form(self.terms)
-        return [
-            (function, single) if rightwards else (single, function),
-            (applied(slope, self.argument), bracket * sign),
-        ]
+        return [(Form(self.terms), single)[::sign], (applied(slope, self.argument), bracket * sign)]
 
     def _commutes_with_each_factor(self, form: Form) -> bool:
         if form.composites:
@@ -245,7 +236,7 @@ class Applied(Composite):
             return None
         ((factor,),) = single.terms
 
-        def image(other: Site, local: Any) -> Form:
+        def image(other: Site, local: Local) -> Form:
             if other is not site:
                 return Form({((other, local),): -1 if is_odd((factor,)) and is_odd(((other, local),)) else 1})
             terms = site.family.shifted(factor[1], local, rightwards)
@@ -260,6 +251,7 @@ class Applied(Composite):
 
 
 def _reordered_functions(left: Applied, right: Applied) -> Rewrite | None:
+    """Merge two neighbouring functions, or exchange them. e^X e^Y = e^(X + Y + [X, Y]/2) if [X, Y] is a scalar."""
     exponentials = (left.body == EXP, right.body == EXP)
     first, second = left.argument, right.argument
     if first == second and not any(exponentials):

@@ -6,6 +6,7 @@ from typing import Any
 import sympy as sp
 from gmpy2 import mpq
 
+from ...families.family import Local
 from ...scalars.conversion import to_scalar, to_sympy
 from ...scalars.exact import Coefficient, raised
 from ...spectral.matrix_functions import NoValue, exact_function
@@ -17,7 +18,7 @@ from .applied import Applied
 _LARGEST_ALGEBRA = 64  # words; past this an exact spectrum takes too long, and seldom has a closed form
 
 
-def _eigenspaces(site: Site, held: set) -> list[tuple[Form, dict[Any, Coefficient]]] | None:
+def _eigenspaces(site: Site, held: set) -> list[tuple[Form, dict[Local, Coefficient]]] | None:
     """The projectors on which all the monomials ``held`` are numbers, each with those numbers."""
     family: Any = site.family
     if family.kind in ("transition", "fermion"):

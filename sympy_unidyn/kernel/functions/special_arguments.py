@@ -22,7 +22,7 @@ def ladder_side(word: Word) -> int:
     return 0 if not any(local[1] for _, local in word) else 2 if not any(local[0] for _, local in word) else 1
 
 
-def commuting_parts(form: Form) -> list[Form]:
+def disjoint_parts(form: Form) -> list[Form]:
     """Split a form into parts that act on different subsystems."""
     if any(map(is_odd, form.terms)) or any(inner.universal or inner.fermionic for inner in form.composites):
         return [form]

@@ -3,13 +3,14 @@
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from itertools import combinations, count
+from math import prod
 from typing import NamedTuple
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from ...scalars.conversion import atom_symbols, map_atoms, to_scalar, to_sympy
-from ...scalars.exact import Atom, Coefficient, Kind, from_terms, terms_of, total
+from ...scalars.exact import Atom, Coefficient, Kind, Monomial, from_terms, terms_of, total
 
 
 class Limit(NamedTuple):
@@ -23,6 +24,14 @@ class Limit(NamedTuple):
     @property
     def symbols(self) -> set:
         return self.lower.free_symbols | self.upper.free_symbols
+
+    @property
+    def length(self) -> sp.Expr:
+        return self.upper - self.lower + (0 if self.integral else 1)
+
+    @property
+    def infinite(self) -> bool:
+        return bool(self.lower.is_infinite or self.upper.is_infinite)
 
     def substituted(self, mapping: Mapping) -> "Limit":
         variable, lower, upper = (part.xreplace(mapping) for part in self[:3])
@@ -55,13 +64,9 @@ def is_whole(expr: sp.Expr) -> bool:
         return expr.is_integer
     if expr.is_Pow:
         return is_whole(expr.base) and bool(expr.exp.is_nonnegative or expr.exp.is_Symbol)
-    if (
-        expr.is_Add
-        or expr.is_Mul
-        or isinstance(expr, sp.Mod | sp.Abs | sp.Min | sp.Max | sp.floor | sp.ceiling)
-    ):
-        return isinstance(expr, sp.floor | sp.ceiling) or all(map(is_whole, expr.args))
-    return isinstance(expr, sp.Symbol | sp.Indexed | AppliedUndef)
+    if expr.is_Add or expr.is_Mul or isinstance(expr, sp.Mod | sp.Abs | sp.Min | sp.Max):
+        return all(map(is_whole, expr.args))
+    return isinstance(expr, sp.Symbol | sp.Indexed | AppliedUndef | sp.floor | sp.ceiling)
 
 
 def _extreme(expr: sp.Expr, limits: Iterable[Limit], lowest: bool) -> sp.Expr:
@@ -110,10 +115,7 @@ def within(value: sp.Expr, limit: Limit, others: Sequence[Limit]) -> Coefficient
 def condition(truth: sp.Basic) -> Coefficient:
     """The indicator of a SymPy condition."""
     if isinstance(truth, sp.And):
-        product = 1
-        for part in truth.args:
-            product = product * condition(part)
-        return product
+        return prod(map(condition, truth.args))
     if isinstance(truth, sp.GreaterThan | sp.LessThan):
         return indicator(truth.gts - truth.lts)
     if isinstance(truth, sp.Eq | sp.Ne) and truth.lhs.is_integer and truth.rhs.is_integer:
@@ -138,31 +140,31 @@ def margin_of(atom: Atom) -> sp.Expr | None:
     return atom.base.args[0] if step else None
 
 
+def margins_of(monomial: Monomial) -> dict[tuple[Atom, int], sp.Expr]:
+    return {pair: margin for pair in monomial if (margin := margin_of(pair[0])) is not None}
+
+
 def without_implied_indicators(value: Coefficient) -> Coefficient:
     """Of N >= 2 and N >= 3 keep the second, and drop a term whose indicators exclude one another."""
-    if not any(margin_of(atom) is not None for monomial in terms_of(value) for atom, _ in monomial):
+    if not any(map(margins_of, terms_of(value))):
         return value
     parts = []
     for monomial, number in terms_of(value).items():
-        margins = {pair: margin for pair in monomial if (margin := margin_of(pair[0])) is not None}
+        margins = margins_of(monomial)
         if not any((x + y).is_Number and x + y < 0 for x, y in combinations(margins.values(), 2)):
-            implied = {
-                pair
-                for pair, x in margins.items()
-                for y in margins.values()
-                if (x - y).is_Number and x - y > 0
-            }
+            gaps = ((pair, x - y) for pair, x in margins.items() for y in margins.values())
+            implied = {pair for pair, gap in gaps if gap.is_Number and gap > 0}
             parts.append(from_terms({monomial - implied: number}))
     return total(parts)
 
 
 def with_poles_guarded(value: Coefficient) -> Coefficient:
     """Write Heaviside(i - k - 1, 1)/(i - k) as a Piecewise, since SymPy makes nan of that product at i = k."""
-    if not any(margin_of(atom) is not None for monomial in terms_of(value) for atom, _ in monomial):
+    if not any(map(margins_of, terms_of(value))):
         return value
     parts = []
     for monomial, number in terms_of(value).items():
-        steps = {pair: margin for pair in monomial if (margin := margin_of(pair[0])) is not None}
+        steps = margins_of(monomial)
         poles = frozenset(
             (atom, power)
             for atom, power in monomial

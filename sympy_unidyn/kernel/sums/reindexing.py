@@ -10,7 +10,7 @@ from ...scalars.exact import Monomial, from_terms
 from ..deltas import delta_argument, deltas_of
 from ..form import Form
 from ..words import Word, word_sites
-from .ranges import Limit, indicator, is_whole, margin_of, within
+from .ranges import Limit, indicator, is_whole, margins_of, within
 
 Limits = tuple[Limit, ...]
 Changed = tuple[Form, list[Limit]] | None
@@ -69,8 +69,9 @@ def _tightened(word: Word, monomial: Monomial, limits: Limits) -> Changed:
     The shorter range would run backwards in a small system, so it gets the indicator that it is not empty.
     """
     variables = {limit.variable for limit in limits}
-    steps = [(pair, margin) for pair in monomial if (margin := margin_of(pair[0])) is not None]
-    for limit, (pair, margin) in product(limits, sorted(steps, key=lambda step: str(step[1]))):
+    for limit, (pair, margin) in product(
+        limits, sorted(margins_of(monomial).items(), key=lambda step: str(step[1]))
+    ):
         for sign, side in ((1, "lower"), (-1, "upper")):
             old, new = getattr(limit, side), limit.variable - sign * margin
             if limit.integral or new.has(limit.variable):
@@ -81,8 +82,7 @@ def _tightened(word: Word, monomial: Monomial, limits: Limits) -> Changed:
                 cuts = (new - old).is_Integer and sign * (new - old) > 0
             if cuts:
                 shorter = limit._replace(**{side: new})
-                length = shorter.upper - shorter.lower
-                filled = 1 if shorter.lower.is_infinite or shorter.upper.is_infinite else indicator(length)
+                filled = 1 if shorter.infinite else indicator(shorter.length - 1)
                 return single_term(word, monomial - {pair}) * filled, _with(limits, limit, shorter, {})
     return None
 
@@ -105,9 +105,8 @@ def _exchanged(word: Word, monomial: Monomial, limits: Limits) -> Changed:
         if inner.upper == outer.variable - 1 and outer.lower - inner.lower == 1:
             alone_in = [atom for atom, _ in monomial if inner.variable not in atom_symbols(atom)]
             if all(isinstance(a.base, sp.Indexed) or outer.variable not in atom_symbols(a) for a in alone_in):
-                return single_term(word, monomial), _with(
-                    limits, outer, outer._replace(lower=inner.lower), {}
-                )
+                longer = outer._replace(lower=inner.lower)
+                return single_term(word, monomial), _with(limits, outer, longer, {})
     return None
 
 
@@ -115,14 +114,14 @@ def _remainders(expr: sp.Expr, limit: Limit) -> Iterator[tuple[sp.Mod, sp.Expr]]
     """Each Mod(i + c, N) with its c, if the index i runs once round a ring of N sites."""
     for remainder in sorted(expr.atoms(sp.Mod), key=sp.default_sort_key):
         offset = remainder.args[0] - limit.variable
-        ring = not limit.integral and remainder.args[1] == limit.upper - limit.lower + 1
+        ring = not limit.integral and remainder.args[1] == limit.length
         if ring and not offset.has(limit.variable) and is_whole(offset):
             yield remainder, offset
 
 
 def _around(value: sp.Expr, limit: Limit) -> sp.Expr:
     """The site of the ring that ``value`` lands on."""
-    return limit.lower + sp.Mod(value - limit.lower, limit.upper - limit.lower + 1)
+    return limit.lower + sp.Mod(value - limit.lower, limit.length)
 
 
 def _unwrapped(word: Word, monomial: Monomial, limits: Limits) -> Changed:

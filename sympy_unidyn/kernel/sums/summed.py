@@ -6,11 +6,10 @@ deltas, shifts and names the bound indices in one way, and so makes equal sums t
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from functools import cached_property, lru_cache
 from itertools import chain, combinations, groupby, permutations, product
 from math import factorial, prod
-from typing import Any
 
 import sympy as sp
 from gmpy2 import mpq
@@ -18,7 +17,7 @@ from sympy.core.function import AppliedUndef
 
 from ...progress import tracked
 from ...scalars.conversion import atom_symbols, to_scalar, to_sympy
-from ...scalars.exact import Atom, Coefficient, Kind, Monomial, atom_power, from_terms, terms_of
+from ...scalars.exact import Atom, Coefficient, Kind, Monomial, from_terms, terms_of
 from ..deltas import delta_argument, deltas_of, linear_solutions
 from ..form import Form
 from ..words import LAST, Composite, Rewrite, Terms, Word, factor_key, word_key, word_sites
@@ -45,7 +44,7 @@ def summed(form: Form, limits: Sequence[Limit]) -> Form:
         return form
     variables = {limit.variable for limit in limits}
     for limit in reversed(limits):
-        length = limit.upper - limit.lower + 1
+        length = limit.length
         short = not limit.integral and length.is_Integer and abs(length) <= WRITTEN_OUT
         if short and limit.symbols.isdisjoint(variables):
             return _written_out(form, limits, limit, int(length))
@@ -67,9 +66,7 @@ def _outside(body: Form, limits: Limits) -> frozenset:
 
 def _must_stay_whole(word: Word, value: Coefficient, limits: Limits) -> bool:
     """An explicit series or integral of scalars may converge although its terms, taken one by one, do not."""
-    if len(terms_of(value)) < 2 or not any(
-        x.integral or x.lower.is_infinite or x.upper.is_infinite for x in limits
-    ):
+    if len(terms_of(value)) < 2 or not any(x.integral or x.infinite for x in limits):
         return False
     formal = (sp.KroneckerDelta, sp.DiracDelta, sp.Indexed, AppliedUndef)
     return Form({word: 1}).symbols.isdisjoint(x.variable for x in limits) and not to_sympy(value).has(*formal)
@@ -87,7 +84,7 @@ def _written_out(form: Form, limits: Limits, limit: Limit, length: int) -> Form:
 
 @lru_cache(maxsize=1 << 13)
 def _summed_term(word: Word, monomial: Monomial, limits: Limits) -> Form:
-    for step in (_flattened, _delta_removed, _counted, _power_summed, _factored):
+    for step in (_flattened, _delta_removed, _power_summed, _factored):
         if (result := step(word, monomial, limits)) is not None:
             return result
     for change in CHANGES:
@@ -116,7 +113,7 @@ def _flattened(word: Word, monomial: Monomial, limits: Limits) -> Form | None:
     return None
 
 
-def _renamed(body: Form, limits: Limits, taken: Any) -> tuple[Form, Limits]:
+def _renamed(body: Form, limits: Limits, taken: Set[sp.Symbol]) -> tuple[Form, Limits]:
     new = standard_variables(limits, taken | _bound_in_scalars(body))
     mapping = {limit.variable: variable for limit, variable in zip(limits, new, strict=True)}
     if all(old == variable for old, variable in mapping.items()):
@@ -164,50 +161,36 @@ def _is_site_of(value: sp.Expr, limit: Limit, word: Word) -> bool:
 
 
 def _delta_removed(word: Word, monomial: Monomial, limits: Limits) -> Form | None:
+    """Sum out a delta. Of the indices that it fixes, take the one that leaves the fewest indicators."""
     options = []
     for atom, limit, value, jacobian in _solutions(monomial, limits):
         mapping = {limit.variable: value}
         rest = tuple(other.substituted(mapping) for other in limits if other is not limit)
         inside = 1 if _is_site_of(value, limit, word) else within(value, limit, rest)
         cost = sum(map(len, terms_of(inside)))
-        options.append(
-            ((cost, str([other[1:] for other in rest]), str(mapping)), atom, mapping, rest, inside, jacobian)
-        )
+        rank = (cost, str([other[1:] for other in rest]), str(mapping))
+        options.append((rank, atom, mapping, rest, inside, jacobian))
     if not options:
         return None
     _, atom, mapping, rest, inside, jacobian = min(options, key=lambda option: option[0])
     if not inside:
         return Form({})
     power = dict(monomial)[atom]
-    remainder = single_term(word, monomial - {(atom, power)}) * (
-        atom_power(atom, power - 1) if power > 1 else 1
-    )
+    remainder = single_term(word, monomial - {(atom, power)} | ({(atom, power - 1)} if power > 1 else set()))
     return summed(remainder.substituted(mapping) * (inside * to_scalar(1 / jacobian)), rest)
 
 
-def _counted(word: Word, monomial: Monomial, limits: Limits) -> Form | None:
-    """An index that nothing depends on gives the length of its range."""
-    term = single_term(word, monomial)
-    used = term.symbols.union(*(limit.symbols for limit in limits))
-    for limit in limits:
-        if limit.variable not in used and not (limit.lower.is_infinite or limit.upper.is_infinite):
-            length = to_scalar(limit.upper - limit.lower + (0 if limit.integral else 1))
-            return summed(term * length, [other for other in limits if other is not limit])
-    return None
-
-
 def _power_summed(word: Word, monomial: Monomial, limits: Limits) -> Form | None:
-    """An index that occurs only as a whole power, as the count of a triangle's row does, gives a polynomial."""
-    for limit in limits:
-        index = Atom(Kind.PLAIN, limit.variable)
-        power = dict(monomial).get(index, 0)
-        if limit.integral or limit.lower.is_infinite or limit.upper.is_infinite or power <= 0 or power % 1:
+    """Sum out an index that occurs only as a whole power, or not at all, by Faulhaber's formula."""
+    powers = [(dict(monomial).get(Atom(Kind.PLAIN, limit.variable), 0), limit) for limit in limits]
+    for power, limit in sorted(powers, key=lambda pair: pair[0] != 0):
+        if limit.infinite or (power and (limit.integral or power < 0 or power % 1)):
             continue
-        rest = single_term(word, monomial - {(index, power)})
+        rest = single_term(word, monomial - {(Atom(Kind.PLAIN, limit.variable), power)})
         if limit.variable not in rest.symbols.union(*(other.symbols for other in limits)):
-            degree = int(power) + 1
-            value = (sp.bernoulli(degree, limit.upper + 1) - sp.bernoulli(degree, limit.lower)) / degree
-            return summed(rest * to_scalar(value), [other for other in limits if other is not limit])
+            n = int(power) + 1
+            value = sp.bernoulli(n, limit.upper + 1) - sp.bernoulli(n, limit.lower) if power else limit.length
+            return summed(rest * to_scalar(value / n), [other for other in limits if other is not limit])
     return None
 
 
@@ -299,7 +282,7 @@ class Summed(Composite):
     def key(self) -> tuple:  # type: ignore[override]
         return (LAST, "sum", self.body.key, str(self.limits))
 
-    def opened(self, taken: Any) -> tuple[Form, Limits]:
+    def opened(self, taken: Set[sp.Symbol]) -> tuple[Form, Limits]:
         """The body and limits, with bound indices that are not among the symbols ``taken``."""
         return _renamed(self.body, self.limits, self.symbols | taken)
 
@@ -313,7 +296,7 @@ class Summed(Composite):
         body, limits = self.opened(set(mapping).union(*(value.free_symbols for value in mapping.values())))
         return summed(body.substituted(mapping), [limit.substituted(mapping) for limit in limits]).terms
 
-    def mapped(self, image: Any) -> Terms:
+    def mapped(self, image: Callable[[Form], Form]) -> Terms:
         return summed(image(self.body), self.limits).terms
 
 

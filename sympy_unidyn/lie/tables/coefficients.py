@@ -6,9 +6,8 @@ from sympy import Integer, Rational, S
 
 from ...errors import InvalidInput, shown
 from ...limits import check_size
-from ..checks import positive_integer, word_blocks
-from ..numbers import as_rational
-from ..sizes import BITS_PER_TERM, check_lyndon_size, check_partition_size
+from ...scalars.conversion import rational
+from ..checks import BITS_PER_TERM, check_lyndon_size, check_partition_size, positive_integer, word_blocks
 from . import goldberg, hofstaetter
 
 
@@ -39,10 +38,10 @@ def bch_coeff(
     bits = length * length.bit_length()
     if method == "hofstaetter":
         check_size(length**2 // 2 * (1 + bits // BITS_PER_TERM), f"{job} by Algorithm 1")
-        return as_rational(hofstaetter.word_coefficient(blocks, a_first))
+        return rational(hofstaetter.word_coefficient(blocks, a_first))
     check_size((1 + (length - len(blocks)) // 2) * bits // BITS_PER_TERM, job)
     coefficient = goldberg.word_coefficient(blocks)
-    return as_rational(coefficient if a_first or length % 2 else -coefficient)
+    return rational(coefficient if a_first or length % 2 else -coefficient)
 
 
 def bch_denominator(n: int) -> Integer:

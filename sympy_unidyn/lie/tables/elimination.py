@@ -19,7 +19,7 @@ import numpy as np
 from sympy import Rational, S
 
 from ...progress import tracked
-from ..numbers import tanh_half_coefficients
+from ..recursions import tanh_half_coefficients
 from .goldberg import Partition, partition_table
 from .hofstaetter import denominator_factor
 from .wide_integers import WideIntegers

@@ -21,7 +21,7 @@ from sympy import Rational, S
 
 from ...progress import tracked
 
-Polynomial = list[int]  # in v, constant term first
+PowersOfV = list[int]  # the coefficients of a polynomial in v, constant term first
 Partition = tuple[int, ...]
 
 
@@ -56,7 +56,7 @@ def partition_table(degree: int) -> dict[Partition, Rational]:
     return table
 
 
-def _block_polynomials(longest: int) -> Iterator[Polynomial]:
+def _block_polynomials(longest: int) -> Iterator[PowersOfV]:
     """q! G_q for q = 1 ... longest, without the factor u of the even ones."""
     polynomial = [mpz(1)]
     for length in range(1, longest + 1):
@@ -68,7 +68,7 @@ def _block_polynomials(longest: int) -> Iterator[Polynomial]:
             polynomial = [c * (j + 1) + below * (4 * j + 2) for j, (c, below) in enumerate(pairs)]
 
 
-def _product(powers: list[tuple[Polynomial, int]]) -> Polynomial:
+def _product(powers: list[tuple[PowersOfV, int]]) -> PowersOfV:
     """Multiply polynomials as packed integers. No coefficient is negative, so the value at 1 bounds them."""
     if len(powers) > 2:
         powers = [(_product(powers[::2]), 1), (_product(powers[1::2]), 1)]
@@ -77,7 +77,7 @@ def _product(powers: list[tuple[Polynomial, int]]) -> Polynomial:
     return gmpy2.unpack(prod(gmpy2.pack(polynomial, width) ** power for polynomial, power in powers), width)
 
 
-def _integral(polynomial: Polynomial, shift: int) -> mpq:
+def _integral(polynomial: PowersOfV, shift: int) -> mpq:
     """The integral of v^shift times the polynomial, by Horner's rule on the ratios of successive moments."""
     numerator, denominator = mpz(0), mpz(1)
     for k in reversed(range(shift, shift + len(polynomial))):
@@ -105,7 +105,7 @@ class _PartitionWalk:
         self.ones = [(1,) * count for count in range(degree + 1)]
         self.factorials = [int(gmpy2.fac(length)) for length in range(degree + 1)]
         # Indexed by whether the product so far is odd in u, then by the new part.
-        self.multipliers: tuple[list[Polynomial], list[Polynomial]] = ([[]], [[]])
+        self.multipliers: tuple[list[PowersOfV], list[PowersOfV]] = ([[]], [[]])
         for length, polynomial in enumerate(_block_polynomials(degree), 1):
             with_u_squared = polynomial if length % 2 else _product([(polynomial, 1), ([1, 4], 1)])
             self.multipliers[False].append([int(c) for c in with_u_squared])
