@@ -6,7 +6,8 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING
 
 from ..compat.qcommute import read_model
 from ..compat.qcommute.listings import MOMENTS, QUENCH
@@ -20,6 +21,9 @@ from ..lattice.storage.memory import budget_within
 from .messages import counted, tell
 from .output import Results
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 CONNECT_SECONDS = 10
 _SHOWN_DIFFERENCES = 5
 
@@ -29,7 +33,8 @@ def _print(output: Iterable[str]) -> None:
 
 
 @contextmanager
-def _client(address: str | None, quiet: bool) -> Iterator[Any]:
+def _client(address: str | None, quiet: bool) -> Iterator["Client | None"]:
+    """A connection to the scheduler at ``address``, if there is one."""
     if address is None:
         yield None
         return
@@ -68,7 +73,7 @@ def _check_directory(directory: str, reusable: bool) -> None:
 
 
 def compute(arguments: Namespace) -> int:
-    # Whatever can be refused is refused before --force removes anything.
+    """Run a model file. Whatever can be refused is refused before --force removes anything."""
     model, directory = read_model(arguments.file), arguments.res_dir
     _check_directory(directory, arguments.force or arguments.resume)
     budget_within(arguments.memory_limit)
@@ -105,15 +110,12 @@ def _listing(name: str, arguments: Namespace) -> int:
     return 0
 
 
-def momentum(arguments: Namespace) -> int:
-    return _listing(MOMENTS, arguments)
-
-
-def quench(arguments: Namespace) -> int:
-    return _listing(QUENCH, arguments)
+momentum = partial(_listing, MOMENTS)
+quench = partial(_listing, QUENCH)
 
 
 def validate(arguments: Namespace) -> int:
+    """Compare two lists of terms as sums, and show the first strings in which they differ."""
     names = arguments.first, arguments.second
     first, second = sums = [read_terms(counted(lines(name), f"terms of {name} read")) for name in names]
     for name, terms in zip(names, sums, strict=True):

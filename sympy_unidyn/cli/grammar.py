@@ -16,6 +16,7 @@ _USAGE = """%(prog)s FILE [options]
        %(prog)s validate FILE1 FILE2
        %(prog)s verify DIR"""
 
+_FORMATS = "text", "json", "latex"
 _SUMMARIES = {
     "momentum": "print the squared norm of each nested commutator, not divided by that of O",
     "quench": "print the value of each nested commutator in a product state, without the i of odd orders",
@@ -67,16 +68,12 @@ def _name(text: str) -> str:
 
 
 def _add_format(parser: argparse.ArgumentParser, what: str) -> None:
-    parser.add_argument(
-        "--format",
-        choices=("text", "json", "latex"),
-        type=str.lower,
-        metavar="FORMAT",
-        help=f"print {what} as text (QCommute's format, the default), json or latex",
-    )
+    text = f"print {what} as text (QCommute's format, the default), json or latex"
+    parser.add_argument("--format", choices=_FORMATS, type=str.lower, metavar="FORMAT", help=text)
 
 
 def _compute_parser() -> argparse.ArgumentParser:
+    """The parser of ``unidyn FILE``, whose help also lists the other commands."""
     commands = "\n".join(f"  {name:<10}{summary}" for name, summary in _SUMMARIES.items())
     parser = argparse.ArgumentParser(
         "unidyn",
@@ -89,19 +86,13 @@ def _compute_parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("file", metavar="FILE", type=_name, help="the model file")
     add("--version", action="version", version=f"unidyn {__version__}")
-    add(
-        "--res-dir", metavar="DIR", type=_name, default="tmp", help="where the run is stored (default: ./tmp)"
-    )
+    add("--res-dir", metavar="DIR", type=_name, default="tmp", help="the run's directory (default: ./tmp)")
     existing = parser.add_mutually_exclusive_group().add_argument
     existing("--force", action="store_true", help="remove the run in DIR first; other files there are kept")
     existing("--resume", action="store_true", help="continue or extend the run in DIR, or start one")
-    add(
-        "--memory-limit", metavar="MB", type=_memory, help="peak memory of the process; the rest goes to disk"
-    )
+    add("--memory-limit", metavar="MB", type=_memory, help="peak memory; the rest goes to disk")
     add("--workers", metavar="N", type=_at_least(1), help="threads (default: all cores)")
-    add(
-        "--scheduler", metavar="ADDRESS", type=_name, help="compute on a Dask cluster whose workers share DIR"
-    )
+    add("--scheduler", metavar="ADDRESS", type=_name, help="compute on a Dask cluster that shares DIR")
     kept = parser.add_mutually_exclusive_group().add_argument
     kept("--moments-only", action="store_true", help="keep only moments and quench values, not the strings")
     kept("--text-output", action="store_true", help="print the last commutator, a term a line")
@@ -111,19 +102,19 @@ def _compute_parser() -> argparse.ArgumentParser:
 
 
 def _command_parser(command: str) -> argparse.ArgumentParser:
+    """The parser of a command that reads files or a stored run."""
     summary = _SUMMARIES[command]
     parser = argparse.ArgumentParser(
         f"unidyn {command}", description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
     )
+    add = parser.add_argument
     if command == "validate":
-        parser.add_argument("first", metavar="FILE1", type=_name, help="terms, as --text-output prints them")
-        parser.add_argument("second", metavar="FILE2", type=_name, help="the terms to compare them with")
+        add("first", metavar="FILE1", type=_name, help="terms, as --text-output prints them")
+        add("second", metavar="FILE2", type=_name, help="the terms to compare them with")
         return parser
-    parser.add_argument("directory", metavar="DIR", type=_name, help="the directory of a run")
+    add("directory", metavar="DIR", type=_name, help="the directory of a run")
     if command != "verify":
-        parser.add_argument(
-            "layer", metavar="LAYER", nargs="?", type=_at_least(0), help="one order (default: all, from 1)"
-        )
+        add("layer", metavar="LAYER", nargs="?", type=_at_least(0), help="one order (default: all, from 1)")
         _add_format(parser, "the result")
     return parser
 
@@ -131,9 +122,8 @@ def _command_parser(command: str) -> argparse.ArgumentParser:
 def parse(words: Sequence[str]) -> argparse.Namespace:
     """``command`` is "compute" unless the first word names another. Exits with status 2 on a mistake."""
     if words and words[0] in _SUMMARIES:
-        return _command_parser(words[0]).parse_intermixed_args(
-            words[1:], argparse.Namespace(command=words[0])
-        )
+        command, *others = words
+        return _command_parser(command).parse_intermixed_args(others, argparse.Namespace(command=command))
     parser = _compute_parser()
     for word in (*words[:1], *(word.partition("=")[0] for word in words if word.startswith("--"))):
         if word in _ONLY_IN_QCOMMUTE and not os.path.exists(word):

@@ -3,7 +3,8 @@
 import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from fractions import Fraction
+from itertools import chain
 
 import sympy as sp
 
@@ -11,13 +12,14 @@ from ..compat.qcommute.listings import MOMENTS, NO_LETTERS, Entry, listing_lines
 from ..compat.qcommute.polynomials import Prefactor, parameter_number, trimmed
 from ..compat.qcommute.terms import String, anchored, term_lines
 from ..compat.qcommute.text import number_text
-from ..lattice.run import Run
+from ..lattice.run import Complex, Run
+from ..lattice.storage.codec import Fields, Json
 
 _LATEX_WIDTH = 60  # printed characters on a line, roughly
 _SORTED_STRINGS = 20_000  # a larger layer is printed in the order in which it is stored
 
 
-def _json_lines(head: dict[str, Any], key: str, items: Iterable[Any]) -> Iterator[str]:
+def _json_lines(head: Fields, key: str, items: Iterable[Json]) -> Iterator[str]:
     """One object, whose last member is a list with an item a line."""
     yield f"{json.dumps(head)[:-1]}, {json.dumps(key)}: ["
     waiting = None
@@ -34,11 +36,15 @@ def _latex_powers(names: Iterable[str], powers: Iterable[int]) -> list[str]:
     return [name if n == 1 else f"{name}^{{{n}}}" for name, n in zip(names, powers, strict=False) if n]
 
 
-def _latex_product(number: Any, factors: list[str]) -> str:
+def _latex_product(number: int | Fraction, factors: list[str]) -> str:
     """With its sign in front."""
     top, _, bottom = number_text(abs(number)).partition("/")
     size = [rf"\tfrac{{{top}}}{{{bottom}}}"] if bottom else [top] * (top != "1" or not factors)
     return " ".join(["-" if number < 0 else "+", *size, *factors])
+
+
+def _latex_string(string: String) -> list[str]:
+    return [rf"\sigma^{letter}_{{{','.join(map(str, site))}}}" for letter, site in string]
 
 
 def _latex_lines(equations: Iterable[tuple[str, Iterable[str]]]) -> Iterator[str]:
@@ -77,7 +83,7 @@ class Results:
             for p in self._parameters
         ]
 
-    def _polynomial(self, values: dict[tuple[int, ...], tuple[Any, Any]]) -> Prefactor:
+    def _polynomial(self, values: dict[tuple[int, ...], Complex]) -> Prefactor:
         polynomial: Prefactor = {}
         for powers, parts in values.items():
             exponents = [0] * len(self._parameters)
@@ -96,7 +102,7 @@ class Results:
             for letters, values in self._run.expectation(order).items()
         }
 
-    def _json_monomials(self, polynomial: Prefactor, **more: Any) -> list[dict[str, Any]]:
+    def _json_monomials(self, polynomial: Prefactor, **more: Json) -> list[Fields]:
         """Numbers are strings, which no JSON reader rounds."""
         return [
             {
@@ -108,27 +114,27 @@ class Results:
             for exponents in sorted({exponents for exponents, _ in polynomial})
         ]
 
-    def _json_head(self, quantity: str) -> dict[str, Any]:
+    def _json_head(self, quantity: str) -> Fields:
         return {"version": 1, "quantity": quantity, "parameters": list(map(str, self._parameters))}
 
     def _latex_products(self, polynomial: Prefactor, factors: list[str]) -> Iterator[str]:
         for (exponents, imaginary), number in sorted(polynomial.items()):
-            yield _latex_product(
-                number, [*"i" * imaginary, *_latex_powers(self._latex_names, exponents), *factors]
-            )
+            powers = _latex_powers(self._latex_names, exponents)
+            yield _latex_product(number, [*"i" * imaginary, *powers, *factors])
 
     def _latex_entry(self, entry: Entry) -> Iterator[str]:
         for letters, polynomial in sorted(entry.items()):
             yield from self._latex_products(polynomial, _latex_powers(("p_x", "p_y", "p_z"), letters))
 
     def listing(self, name: str, orders: Sequence[int], style: str | None) -> Iterator[str]:
+        """The moments or the quench values of some orders."""
         entries = [self._entry(name, n, drop_i=n % 2 == 1 and style != "latex") for n in orders]
         if style == "latex":
             left = r"\lVert {} \rVert^2" if name == MOMENTS else r"\langle {} \rangle"
             sides = (left.format(rf"\mathcal{{L}}^{{{n}}} A") for n in orders)
             yield from _latex_lines(zip(sides, map(self._latex_entry, entries), strict=True))
         elif style == "json":
-            items = []
+            items: list[Json] = []
             for order, entry in zip(orders, entries, strict=True):
                 terms = []
                 for letters, polynomial in sorted(entry.items()):
@@ -151,19 +157,9 @@ class Results:
         small = self._run.string_count(order) <= _SORTED_STRINGS
         terms = sorted(self._terms(order)) if small else self._terms(order)
         if style == "latex":
-            products = (
-                product
-                for string, polynomial in terms
-                for product in self._latex_products(
-                    polynomial,
-                    [rf"\sigma^{letter}_{{{','.join(map(str, site))}}}" for letter, site in string],
-                )
-            )
+            products = chain.from_iterable(self._latex_products(p, _latex_string(s)) for s, p in terms)
             return _latex_lines([(f"a^{{({order})}}", products)])
         if style == "json":
-            items = (
-                {"string": string, "coefficient": self._json_monomials(polynomial)}
-                for string, polynomial in terms
-            )
+            items: Iterable[Json] = ({"string": s, "coefficient": self._json_monomials(p)} for s, p in terms)
             return _json_lines(self._json_head("commutator") | {"order": order}, "terms", items)
         return term_lines(terms, len(self._parameters))

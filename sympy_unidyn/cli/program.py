@@ -7,7 +7,6 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 from ..errors import UniDynError
 from . import commands
@@ -36,12 +35,12 @@ def _stopping_on_signals() -> Iterator[None]:
     """Make SIGTERM unwind the run as Ctrl-C does. A second signal ends the process at once, which is safe too."""
     numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
 
-    def stop(number: int, frame: Any) -> None:
+    def stop(number: int, frame: object) -> None:
         for each in numbers:
             signal.signal(each, signal.SIG_DFL)
         raise Stopped(number)
 
-    def unraisable(report: Any) -> None:
+    def unraisable(report: "sys.UnraisableHookArgs") -> None:
         # Python drops an exception raised in a finalizer or a callback of the compiler, and would run on.
         if isinstance(report.exc_value, Stopped):
             signal.raise_signal(report.exc_value.args[0])

@@ -45,7 +45,8 @@ def test_the_process_stays_within_its_limit():
     compiled_engine.load_kernels()  # so that the child finds them cached
     script = """if True:
         import sympy_unidyn as ud
-        from sympy_unidyn.lattice import compiled, memory
+        from sympy_unidyn.lattice.engine import compiled_steps as compiled
+        from sympy_unidyn.lattice.storage import memory
         from tests.lattice.models import ising
 
         def peak():

@@ -168,7 +168,7 @@ def test_foreign_files_are_left_alone(tmp_path, compiled):
 CHILD = """if True:
     import sys
     import sympy_unidyn as ud
-    from sympy_unidyn.lattice import sweep
+    from sympy_unidyn.lattice.engine import sweep
     from tests.lattice.models import ising
     sweep.CHECKPOINT_SECONDS = 0.02
     ud.nested_commutators(*ising(2), 40, directory=sys.argv[1], workers=2, memory_limit="1GB")

@@ -7,21 +7,21 @@ and what the first attempt wrote is never listed.
 import os
 import socket
 from collections import Counter, deque
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import distributed
+from distributed import Client, Future
 
 from ..storage.blocks import Block, Folder, StorageError, writing
 from ..storage.layer import Shape, Shard
 from ..storage.memory import LEAST_BUDGET, Memory, available, budget_within
-from ..storage.records import Checkpoint, Totals, Wanted
+from ..storage.records import Checkpoint, Runs, Totals, Wanted
 from .mapreduce import Bucket, MapReduce, load_kernels
 from .plan import Plan
 
-Runs = list[tuple[Shape, int, Block]]
+Outcome = tuple[Runs, list[Shard], Totals]
 
 MOST_TASK_ROWS = 4_000_000  # about ten seconds of work
 
@@ -36,9 +36,7 @@ def _prepare(probe: Path, limit: int | None) -> tuple[bool, str, int, int, int]:
     return probe.exists(), socket.gethostname(), worker.state.nthreads, budget, int(0.7 * available())
 
 
-def _map(
-    plan: Plan, wanted: Wanted, folder: Folder, budget: int, shards: list[Shard]
-) -> tuple[Runs, list, Totals]:
+def _map(plan: Plan, wanted: Wanted, folder: Folder, budget: int, shards: list[Shard]) -> Outcome:
     job = MapReduce(plan, wanted, Memory(budget), folder, 1)
     for shard in shards:
         job.map(shard)
@@ -47,7 +45,7 @@ def _map(
 
 def _reduce(
     plan: Plan, wanted: Wanted, folder: Folder, budget: int, buckets: list[tuple[Shape, list[Block]]]
-) -> tuple[Runs, list[Shard], Totals]:
+) -> Outcome:
     job, shards = MapReduce(plan, wanted, Memory(budget), folder, 1), []
     for shape, runs in buckets:
         bucket = Bucket(job, shape, plan.target(shape))
@@ -57,9 +55,10 @@ def _reduce(
 
 
 class Cluster:
-    """The ``Workers`` of a sweep."""
+    """The methods of ``sweep.Threads``, with the jobs as Dask's tasks."""
 
-    def __init__(self, client: Any, folder: Folder, memory_limit: int | None) -> None:
+    def __init__(self, client: Client, folder: Folder, memory_limit: int | None) -> None:
+        """Check that every worker sees ``folder``, and find the memory that any one task may use."""
         self._client = client
         client.wait_for_workers(1)
         probe = folder.path / f"unidyn-{os.urandom(8).hex()}.tmp"
@@ -89,10 +88,10 @@ class Cluster:
         self.budget = max(LEAST_BUDGET, min(shares))
         self.depth = 2 * threads.total()
 
-    def _submit(self, function: Any, job: MapReduce, work: list) -> Any:
+    def _submit(self, function: Callable[..., Outcome], job: MapReduce, work: list) -> Future:
         return self._client.submit(function, job.plan, job.wanted, job.folder, self.budget, work, pure=False)
 
-    def map(self, job: MapReduce, sources: list[Shard], start: int) -> tuple[Any, int]:
+    def map(self, job: MapReduce, sources: list[Shard], start: int) -> tuple[Future, int]:
         # Neighbouring shards share products, which a task that takes several merges before it writes them.
         share = min(MOST_TASK_ROWS, sum(shard.block.count for shard in sources) // self.depth)
         end, rows = start + 1, sources[start].block.count
@@ -101,19 +100,19 @@ class Cluster:
             end += 1
         return self._submit(_map, job, sources[start:end]), end
 
-    def reduce(self, job: MapReduce, due: deque[Bucket]) -> tuple[Any, list[Bucket]]:
+    def reduce(self, job: MapReduce, due: deque[Bucket]) -> tuple[Future, list[Bucket]]:
         buckets, rows = [], 0
         while due and rows < MOST_TASK_ROWS // 4:
             buckets.append(due.popleft())
             rows += sum(run.count for run in buckets[-1].runs)
         return self._submit(_reduce, job, [(bucket.shape, bucket.runs) for bucket in buckets]), buckets
 
-    def wait(self, futures: Collection[Any]) -> Collection[Any]:
+    def wait(self, futures: Collection[Future]) -> Collection[Future]:
         with suppress(TimeoutError), self._client.as_current():
             distributed.wait(list(futures), 0.2, "FIRST_COMPLETED")
         return [future for future in futures if future.status not in ("pending", "lost")]
 
-    def collect(self, job: MapReduce, future: Any, state: Checkpoint) -> None:
+    def collect(self, job: MapReduce, future: Future, state: Checkpoint) -> None:
         runs, shards, totals = future.result()
         # The caller's own folder object keeps a temporary directory alive.
         for block in [run for _, _, run in runs] + [shard.block for shard in shards]:
@@ -123,6 +122,6 @@ class Cluster:
         state.shards += shards
         state.totals.include(totals)
 
-    def abandon(self, futures: Collection[Any]) -> None:
+    def abandon(self, futures: Collection[Future]) -> None:
         with suppress(Exception):  # the client may be what failed
             self._client.cancel(list(futures))

@@ -1,7 +1,5 @@
 """The compiled engine's steps. Importing this module imports Numba."""
 
-from collections.abc import Callable
-from contextlib import closing
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -15,7 +13,7 @@ from ..storage.records import Checkpoint, Sizing, Wanted
 from .mapreduce import MapReduce, load_kernels, table_bytes
 from .meter import Meter
 from .plan import Plan, sweep_order
-from .sweep import Threads, Workers, sweep
+from .sweep import Threads, sweep
 from .totals import Surveyor
 
 if TYPE_CHECKING:
@@ -40,9 +38,10 @@ class CompiledEngine:
             self._cluster = Cluster(options.client, history.folder, options.memory_limit)
 
     def step(
-        self, order: int, source: PackedLayer, growth: float, consume: bool, *asked: bool
+        self, order: int, source: PackedLayer, growth: float, consume: bool, wanted: Wanted
     ) -> tuple[Sums, PackedLayer]:
-        history, store, wanted = self._history, self._history.store, Wanted(*asked)
+        """The sums and the layer of ``order``. ``consume`` discards each shard of ``source`` once it is used."""
+        history, store = self._history, self._history.store
         memory, sources = history.memory, source.shards
         sources.sort(key=lambda shard: sweep_order(shard.shape))
         if self._cluster is None:
@@ -62,13 +61,9 @@ class CompiledEngine:
         job = MapReduce(plan, wanted, memory, history.folder, count)
         done = sum(shard.block.count for shard in sources[: state.cursor])
         self._meter.begin(order, history.records[order - 1].sums.strings, source.rows, growth, done)
-        report: Callable[[int], None] = self._meter.update
-        with closing(Threads(count if source.rows >= LEAST_THREADED_ROWS else 0)) as threads:
-            workers: Workers = self._cluster or threads
-            sweep(job, sources, state, workers, consume, save, report)
-        monomials = [
-            code if place in state.totals.used else None for place, code in enumerate(plan.monomials)
-        ]
+        workers = self._cluster or Threads(count if source.rows >= LEAST_THREADED_ROWS else 0)
+        sweep(job, sources, state, workers, consume, save, self._meter.update)
+        monomials = [code if k in state.totals.used else None for k, code in enumerate(plan.monomials)]
         state.shards.sort(key=lambda shard: sweep_order(shard.shape))
         return state.totals.sums(history.group, wanted), PackedLayer(plan.layout, monomials, state.shards)
 
@@ -77,10 +72,7 @@ def _on_disk(block: Block, folder: Folder) -> Block:
     return block if block.array is None else Block.written(block.array, folder, "spill")
 
 
-def survey_layer(
-    model: Model, group: Group, layer: PackedLayer, norm: bool, expectation: bool, memory: Memory
-) -> Sums:
-    wanted = Wanted(False, norm, expectation)
+def survey_layer(model: Model, group: Group, layer: PackedLayer, wanted: Wanted, memory: Memory) -> Sums:
     surveyor = Surveyor(model, group, layer.layout, [code or 0 for code in layer.monomials], wanted, memory)
     for shard in layer.shards:
         surveyor.survey(shard.block.whole(memory), shard.words)

@@ -11,11 +11,12 @@ from concurrent.futures import CancelledError
 
 import numpy as np
 
+from ..arrays import Indices, Rows, Words
 from ..compiled import expand, merge
 from ..storage.blocks import Block, Damaged, Folder
 from ..storage.layer import Shape, Shard, limbs_for
 from ..storage.memory import Memory
-from ..storage.records import Totals, Wanted
+from ..storage.records import Runs, Totals, Wanted
 from .plan import Plan, Target
 from .totals import Surveyor
 
@@ -54,17 +55,15 @@ class Bucket:
         self.most_slots = max(64, job.table_bytes // (8 * self.width))
         self._memory, self._folder, self._clock = job.memory, job.folder, job.clock
         self._monomial_bits = job.plan.layout.monomial_bits
-        self._table: np.ndarray | None = None
+        self._table: Rows | None = None
         self._taken = self._last_use = 0
         self._pending = np.zeros(2 * merge.LOOKAHEAD, np.int64)
         job.memory.watch(self)
 
-    def _insert(self, table: np.ndarray, rows: np.ndarray, words: int, order: np.ndarray, *span: int) -> int:
+    def _insert(self, table: Rows, rows: Rows, words: int, order: Indices, *span: int) -> int:
         return merge.insert(table, self.words, self._monomial_bits, rows, words, order, *span, self._pending)
 
-    def add(
-        self, rows: np.ndarray, words: int, order: np.ndarray, start: int, stop: int, spill: bool
-    ) -> None:
+    def add(self, rows: Rows, words: int, order: Indices, start: int, stop: int, spill: bool) -> None:
         """Add ``rows[order[start:stop]]``. A table at its largest is spilled if ``spill``, or else grows on."""
         needed = (self._taken + stop - start) / MOST_LOAD
         if self._table is None or needed > len(self._table):
@@ -79,7 +78,7 @@ class Bucket:
         self._taken += self._insert(self._table, rows, words, order, start, stop)
         self._last_use = self._clock[0]
 
-    def take_rows(self) -> np.ndarray | None:
+    def take_rows(self) -> Rows | None:
         table, self._table, self._taken = self._table, None, 0
         count = 0 if table is None else merge.compact(table, self.words)
         return table[:count] if table is not None and count else None
@@ -99,7 +98,7 @@ class Bucket:
             finally:
                 self.lock.release()
 
-    def merged(self) -> Iterator[np.ndarray]:
+    def merged(self) -> Iterator[Rows]:
         """The final rows, in several disjoint shares if one table could not hold them."""
         most = self._taken + sum(run.count for run in self.runs)
         shares = int(most / MOST_LOAD / self.most_slots) + 1 if self.runs else 1
@@ -130,7 +129,7 @@ class MapReduce:
         self.stopped = False
         self._lock = threading.Lock()
         self._surveyors: dict[int, Surveyor] = {}
-        self._buffers: dict[int, np.ndarray] = {}
+        self._buffers: dict[int, Words] = {}
         self._rows_done: dict[int, int] = {}
 
     @property
@@ -144,7 +143,7 @@ class MapReduce:
                 self.buckets[shape] = [Bucket(self, shape, target) for _ in range(target.parts)]
             return self.buckets[shape]
 
-    def _buffer(self, least_rows: int, width: int, parts: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _buffer(self, least_rows: int, width: int, parts: int) -> tuple[Words, Words, Indices]:
         """This thread's room for products, their routes and their order."""
         # Each bucket costs a call that holds the interpreter lock, so more of them need a longer buffer.
         preferred = min(max(LEAST_BUFFER_BYTES, parts << 17), self.table_bytes // 2)
@@ -157,6 +156,7 @@ class MapReduce:
         return words[: rows * width], words[end : end + rows], words[end + rows :].view(np.int32)
 
     def map(self, shard: Shard) -> None:
+        """Expand a source shard, a buffer of products at a time, into the buckets."""
         plan, rules, thread = self.plan, self.plan.rules, threading.get_ident()
         old, new, sublattices = plan.source_layout, plan.layout, rules.model.geometry.sublattices
         grid = rules.grid(shard.shape)
@@ -174,13 +174,8 @@ class MapReduce:
         shapes = np.empty(1 + 6 * grid.size // sublattices, np.int64)
         arguments = (
             *(np.array(settings, np.int64), grid.cells, rules.first_move, rules.moves, grid.factors),
-            *(
-                rules.couplings,
-                plan.successors,
-                rules.elements,
-                rules.candidates,
-                np.zeros(grid.size, np.uint8),
-            ),
+            *(rules.couplings, plan.successors, rules.elements, rules.candidates),
+            np.zeros(grid.size, np.uint8),
             np.empty((shard.longest, expand.SITE_WORDS), np.int64),
             np.empty((most + 1, expand.PENDING_WORDS), np.int64),
             np.empty((frames, expand.KEY + words + expand.SPARE_WORDS), np.int64),
@@ -200,14 +195,9 @@ class MapReduce:
             del rows
 
     def _distribute(
-        self,
-        rows: np.ndarray,
-        words: int,
-        count: int,
-        shapes: np.ndarray,
-        routes: np.ndarray,
-        order: np.ndarray,
+        self, rows: Rows, words: int, count: int, shapes: Words, routes: Words, order: Indices
     ) -> None:
+        """Add the first ``count`` products to the buckets that their routes name."""
         buckets: list[Bucket] = []
         first_part = [0]
         for code in shapes[1 : 1 + shapes[0]].tolist():
@@ -249,13 +239,12 @@ class MapReduce:
                 del found, heads, links
                 bits, longest = self._surveyors[thread].survey(rows, bucket.words)
                 if self.wanted.rows:
-                    shards.append(
-                        Shard(bucket.shape, bucket.words, bits, longest, self._keep(rows, bucket, bits))
-                    )
+                    block = self._keep(rows, bucket, bits)
+                    shards.append(Shard(bucket.shape, bucket.words, bits, longest, block))
                 del rows
         return shards
 
-    def _keep(self, rows: np.ndarray, bucket: Bucket, bits: int) -> Block:
+    def _keep(self, rows: Rows, bucket: Bucket, bits: int) -> Block:
         if (width := bucket.words + limbs_for(bits)) < bucket.width:
             wide, rows = rows, self.memory.zeros(len(rows), width)
             rows[:] = wide[:, :width]
@@ -263,7 +252,7 @@ class MapReduce:
             return Block.written(rows, self.folder, f"order-{self.plan.order:04}")
         return Block.holding(rows, self.folder, self.memory)
 
-    def spill_all(self) -> list[tuple[Shape, int, Block]]:
+    def spill_all(self) -> Runs:
         """Empty every table, and list every run with its box and part."""
         runs = []
         for shape, buckets in self.buckets.items():

@@ -2,10 +2,13 @@
 
 import sys
 from time import monotonic
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ... import progress as settings
 from ..storage.memory import MB, resident
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 LOG_SECONDS = 30.0
 
@@ -23,7 +26,7 @@ class Meter:
         self._started = self._step_started = self._logged = monotonic()
         self._visible_from = self._started + {True: 0, None: settings.QUIET_SECONDS, False: 1e99}[show]
         self._redraws = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
-        self._bar: Any = None
+        self._bar: tqdm | None = None
         self._order = self._strings = 0
         self._size, self._growth, self._head_start = 1, 1.0, 0
 
@@ -42,11 +45,8 @@ class Meter:
         if monotonic() >= self._visible_from:
             self._show(self._size, f"{strings:,} strings")
 
-    def note(self, text: str) -> None:
-        if self._visible_from < 1e98 and sys.stderr is not None:
-            print(text, file=sys.stderr, flush=True)
-
     def _show(self, done: int, state: str) -> None:
+        """Print the state, with the time that this step's pace gives for all that is left."""
         self._logged = now = monotonic()
         later = sum(self._growth**k for k in range(1, min(self._last_order - self._order, 100) + 1))
         left = self._size * (1 + later) - done
@@ -57,7 +57,8 @@ class Meter:
             seconds = left * (now - self._step_started) / (done - self._head_start)
             text += f", about {_duration(seconds)} left" if seconds < 3e7 else ", over a year left"
         if not self._redraws:
-            self.note(text)
+            if sys.stderr is not None:
+                print(text, file=sys.stderr, flush=True)
             return
         if self._bar is None:
             from tqdm import tqdm

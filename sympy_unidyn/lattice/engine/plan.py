@@ -30,6 +30,7 @@ class Plan:
     """The step from ``layer`` to layer number ``order``. It holds no rows, so it can be sent to a worker."""
 
     def __init__(self, rules: Rules, order: int, layer: PackedLayer, sizing: Sizing) -> None:
+        """Number the new monomials, and note which boxes the shards, in the order of the sweep, can reach."""
         self.rules, self.order, self.sizing, self.source_layout = rules, order, sizing, layer.layout
         used = sum(code is not None for code in layer.monomials)
         check_size(used * len(rules.monomials) // 16, "the polynomials of a nested commutator")
@@ -60,6 +61,7 @@ class Plan:
         return self._targets[shape]
 
     def _settle(self, shape: Shape) -> Target:
+        """The widths of a box's rows, and enough parts that each should fit in one table."""
         rules, sizing = self.rules, self.sizing
         reaching = np.any(np.all(self._reach >= shape, axis=2), axis=1).tolist()
         perimeters, counts, bits, longest, places = zip(*compress(self._totals, reaching), strict=True)
@@ -69,13 +71,10 @@ class Plan:
         # coefficient). An orbit's total is at most the group's size times that, which weight_bits includes.
         letters = max(longest) + rules.longest_term - 1
         limbs = limbs_for(max(bits) + (letters * rules.strength).bit_length())
-        size = sum(shape)
-        rows = sizing.growth * max(
-            (n for n, other in zip(counts, perimeters, strict=True) if other <= size), default=0
-        )
-        parts = max(
-            1, min(sizing.least_parts, rows / 16384), 24 * rows * (words + limbs) / sizing.table_bytes
-        )
+        sources = [count for count, other in zip(counts, perimeters, strict=True) if other <= sum(shape)]
+        rows = sizing.growth * max(sources, default=0)
+        tables = 24 * rows * (words + limbs) / sizing.table_bytes
+        parts = max(1, min(sizing.least_parts, rows / 16384), tables)
         return Target(words, limbs, min(int(parts), MOST_PARTS), max(places))
 
 

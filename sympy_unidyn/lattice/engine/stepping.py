@@ -4,18 +4,20 @@ import sys
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..models.model import Model, String, Sums, Weights
 from ..models.symmetry import Group
 from ..storage.blocks import Folder
 from ..storage.layer import Layer, PackedLayer, boxes, fits_in_rows, pack, unpack
 from ..storage.memory import Memory, budget_within, cores
-from ..storage.records import Record
+from ..storage.records import Record, Wanted
 from . import plain
 from .meter import Meter
 
 if TYPE_CHECKING:
+    from distributed import Client
+
     from ..storage.store import Store
 
 # The products that plain Python forms in about the time that it takes to start the compiled engine:
@@ -27,7 +29,7 @@ PRODUCTS_PER_STEP = 300  # once its kernels are loaded
 class Options:
     workers: int = field(default_factory=cores)
     memory_limit: int | None = None
-    client: Any = None
+    client: "Client | None" = None
     progress: bool | None = None
 
 
@@ -37,7 +39,7 @@ class History:
     def __init__(self, model: Model, group: Group, store: "Store | None" = None) -> None:
         self.model, self.group, self.store = model, group, store
         self.records = [Record(plain.sums(model, model.observable, True, True), model.observable, True)]
-        self.memory = Memory(1 << 62)
+        self.memory = Memory()
         self.folder = Folder() if store is None else store.folder
         if store is not None:
             self.records += store.records()
@@ -53,7 +55,8 @@ class History:
             if isinstance(record.layer, PackedLayer):
                 from .compiled_steps import survey_layer
 
-                found = survey_layer(self.model, self.group, record.layer, norm, expectation, self.memory)
+                wanted = Wanted(False, norm, expectation)
+                found = survey_layer(self.model, self.group, record.layer, wanted, self.memory)
             else:
                 found = plain.sums(self.model, record.layer, norm, expectation)
             record.sums.norm = found.norm if norm else record.sums.norm
@@ -85,11 +88,11 @@ class History:
                 if order < len(records) and records[order].layer is not None:
                     continue
                 previous = records[order - 1]
-                source, wanted = previous.layer or {}, (keep or order < last, norm, expectation)
+                source, wanted = previous.layer or {}, Wanted(keep or order < last, norm, expectation)
                 growth = self._growth(order - 1)
                 products = 0 if isinstance(source, PackedLayer) else plain.work(self.model, source)
                 products_so_far += products
-                if self._takes_rows(order, source, products, products_so_far, growth, last, options):
+                if self._takes_rows(order, last, products, products_so_far, options):
                     if compiled is None:
                         from .compiled_steps import CompiledEngine
 
@@ -97,13 +100,13 @@ class History:
                     if not isinstance(source, PackedLayer):
                         source = pack(self.model, self.group, order - 1, source, self.folder)
                     consume = not previous.kept and self.store is None
-                    sums, layer = compiled.step(order, source, growth, consume, *wanted)
+                    sums, layer = compiled.step(order, source, growth, consume, wanted)
                 else:
                     meter.begin(order, previous.sums.strings, previous.sums.strings, growth)
                     terms = plain.commute(self.model, self._metered(source, meter, options))
                     sums, layer = plain.sums(self.model, terms, norm, expectation), terms
-                self._set(order, Record(sums, layer if wanted[0] else None, keep))
-                if not previous.kept and (wanted[0] or self.store is None):
+                self._set(order, Record(sums, layer if wanted.rows else None, keep))
+                if not previous.kept and (wanted.rows or self.store is None):
                     self._set(order - 1, Record(previous.sums))
                 meter.finish(sums.strings)
 
@@ -120,16 +123,9 @@ class History:
         counts = [max(1, self.records[n].sums.strings) for n in (order - span, order)]
         return max(1.0, counts[1] / counts[0]) ** (1 / max(span, 1))
 
-    def _takes_rows(
-        self,
-        order: int,
-        source: Layer,
-        products: int,
-        so_far: int,
-        growth: float,
-        last: int,
-        options: Options,
-    ) -> bool:
+    def _takes_rows(self, order: int, last: int, products: int, so_far: int, options: Options) -> bool:
+        """Whether a step goes to the compiled engine: it must fit its bounds, and be worth loading it."""
+        source, growth = self.records[order - 1].layer or {}, self._growth(order - 1)
         if self.model.geometry.dimension > 3:
             return False
         if isinstance(source, PackedLayer):
@@ -140,7 +136,7 @@ class History:
             # Early growth overstates later growth, so a forecast counts only once the steps are sizeable.
             ahead = products * sum(growth**k for k in range(1, min(last - order, 50) + 1))
             expected = so_far + (ahead if products > PRODUCTS_PER_LOADING // 100 else 0)
-            loaded = f"{__package__}.compiled" in sys.modules or options.client is not None
+            loaded = f"{__package__}.compiled_steps" in sys.modules or options.client is not None
             if not loaded and expected <= PRODUCTS_PER_LOADING:
                 return False
             shapes = set(boxes(self.model, source))

@@ -5,66 +5,49 @@ from collections.abc import Callable, Collection
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextvars import copy_context
 from time import monotonic
-from typing import Any, Protocol
+from typing import TYPE_CHECKING
 
 from ..storage.layer import Shard
 from ..storage.records import Checkpoint
 from .mapreduce import Bucket, MapReduce
 
+if TYPE_CHECKING:
+    from .cluster import Cluster
+
 CHECKPOINT_SECONDS = 600.0
 
 
-class Workers(Protocol):
-    """Where the jobs run. ``depth`` of them are kept under way."""
-
-    depth: int
-
-    def map(self, job: MapReduce, sources: list[Shard], start: int) -> tuple[Any, int]:
-        """Start on some shards from ``start``. Returns a future, and where the next job is to start."""
-
-    def reduce(self, job: MapReduce, due: deque[Bucket]) -> tuple[Any, list[Bucket]]:
-        """Take some buckets and start on them."""
-
-    def wait(self, futures: Collection[Any]) -> Collection[Any]:
-        """The futures that finish within a moment."""
-
-    def collect(self, job: MapReduce, future: Any, state: Checkpoint) -> None:
-        """Record what a finished job made, or raise its error."""
-
-    def abandon(self, futures: Collection[Any]) -> None: ...
-
-
 class Threads:
-    """Jobs in this process. With no thread they run at once, which suits a step of a millisecond."""
+    """Keeps ``depth`` jobs under way in this process. With no thread they run at once, which suits a tiny step."""
 
     def __init__(self, count: int) -> None:
         self.depth = max(1, 2 * count)
         self._pool = ThreadPoolExecutor(count, "sympy_unidyn") if count else None
 
-    def _submit(self, function: Callable[[Any], Any], argument: Any) -> Future[Any]:
+    def _submit(self, function: Callable[..., list[Shard] | None], argument: Shard | Bucket) -> Future:
         if self._pool is not None:
             return self._pool.submit(copy_context().run, function, argument)  # the context holds size_limit
-        future: Future[Any] = Future()
+        future: Future = Future()
         future.set_result(function(argument))
         return future
 
-    def map(self, job: MapReduce, sources: list[Shard], start: int) -> tuple[Any, int]:
+    def map(self, job: MapReduce, sources: list[Shard], start: int) -> tuple[Future, int]:
+        """Start on some shards from ``start``. Returns a future, and where the next job is to start."""
         return self._submit(job.map, sources[start]), start + 1
 
-    def reduce(self, job: MapReduce, due: deque[Bucket]) -> tuple[Any, list[Bucket]]:
+    def reduce(self, job: MapReduce, due: deque[Bucket]) -> tuple[Future, list[Bucket]]:
         bucket = due.popleft()
         return self._submit(job.reduce, bucket), [bucket]
 
-    def wait(self, futures: Collection[Any]) -> Collection[Any]:
+    def wait(self, futures: Collection[Future]) -> Collection[Future]:
+        """The futures that finish within a moment."""
         return wait(futures, 0.2, FIRST_COMPLETED).done if self._pool else list(futures)
 
-    def collect(self, job: MapReduce, future: Any, state: Checkpoint) -> None:
+    def collect(self, job: MapReduce, future: Future, state: Checkpoint) -> None:
+        """Record what a finished job made, or raise its error."""
         state.shards += future.result() or []
 
-    def abandon(self, futures: Collection[Any]) -> None:
-        self.close()
-
-    def close(self) -> None:
+    def abandon(self, futures: Collection[Future] = ()) -> None:
         if self._pool is not None:
             self._pool.shutdown(cancel_futures=True)
 
@@ -73,7 +56,7 @@ def sweep(
     job: MapReduce,
     sources: list[Shard],
     state: Checkpoint,
-    workers: Workers,
+    workers: "Threads | Cluster",
     consume: bool,
     save: Callable[[Checkpoint], None] | None,
     report: Callable[[int], None],
@@ -84,8 +67,8 @@ def sweep(
     # Runs that the last checkpoint lists must outlive their merging, until the next one is saved.
     listed = {run for _, _, run in state.runs}
     rows_before = rows_mapped = sum(shard.block.count for shard in sources[: state.cursor])
-    mapping: dict[Any, range] = {}
-    reducing: dict[Any, list[Bucket]] = {}
+    mapping: dict[Future, range] = {}
+    reducing: dict[Future, list[Bucket]] = {}
     due: deque[Bucket] = deque()
     passed, deadline = -1, monotonic() + CHECKPOINT_SECONDS
     try:
@@ -124,7 +107,6 @@ def sweep(
                     for run in set(bucket.runs) - listed:
                         run.discard()
             report(max(rows_mapped, rows_before + job.rows_done))
-    except BaseException:
+    finally:
         job.stopped = True
         workers.abandon([*mapping, *reducing])
-        raise

@@ -6,6 +6,7 @@ from math import prod
 import numpy as np
 
 from ...limits import check_size
+from ..arrays import Rows
 from ..compiled import merge
 from ..models.model import Model, add_into, monomial_product
 from ..models.symmetry import Group
@@ -27,9 +28,7 @@ class _Pairs:
         left = np.frombuffer(data, WORD).reshape(-1, model.variables)
         right = left[:, [0, *(1 + place for place in model.conjugates)]]
         right[:, 0] *= 3  # the conjugate of i
-        self._radix = [
-            a + b + 1 for a, b in zip(*(x.max(0, initial=0).tolist() for x in (left, right)), strict=True)
-        ]
+        self._radix = (left.max(0, initial=0) + right.max(0, initial=0) + 1).tolist()
         self._by_number = prod(self._radix) >= 1 << 62
         if self._by_number:
             self.codes = np.arange(len(monomials), dtype=np.int64) << np.array([[31], [0]])
@@ -75,7 +74,7 @@ class Surveyor:
         self._expectations = self._memory.zeros(self._expectation_slots, 2 + limbs + 1)
         self._magnitudes = self._memory.zeros(len(self._monomials), 3 + limbs)
 
-    def survey(self, rows: np.ndarray, words: int) -> tuple[int, int]:
+    def survey(self, rows: Rows, words: int) -> tuple[int, int]:
         """Add gathered rows to the sums. Returns their ``weight_bits`` and ``longest``."""
         if rows.shape[1] - words > self._limbs:
             self._drain()
@@ -97,14 +96,14 @@ class Surveyor:
             self._allocate(self._limbs)
 
     def _drain(self) -> None:
+        """Move the tables' unsigned sums into the totals, with their signs and factors."""
         totals = self._totals
         # The sums of a row with itself, and those of two different rows, which were paired in one order only.
         by_code: dict[int, list[int]] = {}
         for kind, code, value in _entries(self._norms):
             by_code.setdefault(code, [0, 0])[kind >> 1 & 1] += (kind >> 2) * (-value if kind & 1 else value)
-        for (code, sign), (same, different) in zip(
-            self._pairs.products(list(by_code)), by_code.values(), strict=True
-        ):
+        products = self._pairs.products(list(by_code))
+        for (code, sign), (same, different) in zip(products, by_code.values(), strict=True):
             conjugate, flip = self._model.conjugate(code)
             add_into(totals.norm, code, sign * (same + different))
             add_into(totals.norm, conjugate, sign * flip * different)
@@ -125,13 +124,13 @@ class Surveyor:
         return totals
 
 
-def _integers(words: np.ndarray) -> list[int]:
+def _integers(words: Rows) -> list[int]:
     """Each row as one unsigned integer."""
     data, size = words.astype(WORD).tobytes(), 8 * words.shape[1]
     return [int.from_bytes(data[at : at + size], "little") for at in range(0, len(data), size)]
 
 
-def _entries(table: np.ndarray) -> Iterator[tuple[int, int, int]]:
+def _entries(table: Rows) -> Iterator[tuple[int, int, int]]:
     """Empty a table of sums, giving each key's two words and its sum."""
     places = np.flatnonzero(table[:, 0])
     entries = table[places]

@@ -11,15 +11,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import BinaryIO
 
 import numpy as np
 
 from ...errors import UniDynError
+from ..arrays import Rows
 from .memory import Memory
 
 WORD = np.dtype("<i8")
 ROWS_FILE = re.compile(r"(order-\d{4,}|spill)-[0-9a-f]{16}\.rows")
+_SPILLING = threading.RLock()
 
 
 class StorageError(UniDynError):
@@ -35,8 +37,12 @@ class Damaged(StorageError):
         return f"{self.path} is damaged: {self.reason}. Restore it from a copy, or compute again in an empty directory."
 
 
+def why_unreadable(error: OSError) -> str:
+    return "it is missing" if isinstance(error, FileNotFoundError) else str(error.strerror)
+
+
 @contextmanager
-def writing(path: Path, durable: bool) -> Iterator[Any]:
+def writing(path: Path, durable: bool) -> Iterator[BinaryIO]:
     """A new file, which is removed again unless it is written in full."""
     try:
         with open(path, "xb") as file:
@@ -71,7 +77,7 @@ class Folder:
                 weakref.finalize(self, _remove_tree, self._path, os.getpid())
             return self._path
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["Folder"], tuple[Path, bool]]:
         return Folder, (self.path, self.durable)
 
 
@@ -89,16 +95,16 @@ class Block:
     width: int
     name: str | None = None  # of the file, once there is one
     sha256: str | None = None
-    array: np.ndarray | None = None
+    array: Rows | None = None
 
     @classmethod
-    def holding(cls, rows: np.ndarray, folder: Folder, memory: Memory) -> "Block":
+    def holding(cls, rows: Rows, folder: Folder, memory: Memory) -> "Block":
         block = cls(folder, len(rows), rows.shape[1], array=rows)
         memory.watch(block)
         return block
 
     @classmethod
-    def written(cls, rows: np.ndarray, folder: Folder, prefix: str) -> "Block":
+    def written(cls, rows: Rows, folder: Folder, prefix: str) -> "Block":
         block = cls(folder, *rows.shape)
         block._write(rows, prefix)
         return block
@@ -111,7 +117,7 @@ class Block:
     def size(self) -> int:
         return self.count * self.width * WORD.itemsize
 
-    def _write(self, rows: np.ndarray, prefix: str) -> None:
+    def _write(self, rows: Rows, prefix: str) -> None:
         # Names are never reused, so a task that runs twice cannot write over what a manifest lists.
         name, data = f"{prefix}-{os.urandom(8).hex()}.rows", np.ascontiguousarray(rows, WORD).data
         with writing(self.folder.path / name, self.folder.durable) as file:
@@ -145,10 +151,10 @@ class Block:
                     if hashlib.file_digest(file, "sha256").hexdigest() != self.sha256:
                         return "its checksum does not match"
         except OSError as error:
-            return "it is missing" if isinstance(error, FileNotFoundError) else str(error.strerror)
+            return why_unreadable(error)
         return None
 
-    def pieces(self, memory: Memory, most_bytes: int) -> Iterator[np.ndarray]:
+    def pieces(self, memory: Memory, most_bytes: int) -> Iterator[Rows]:
         """The rows, checked first. A file is read in pieces of at most ``most_bytes``."""
         if (rows := self.array) is not None:
             yield rows
@@ -164,9 +170,6 @@ class Block:
                 yield rows
                 del rows
 
-    def whole(self, memory: Memory) -> np.ndarray:
+    def whole(self, memory: Memory) -> Rows:
         (rows,) = self.pieces(memory, self.size)
         return rows
-
-
-_SPILLING = threading.RLock()

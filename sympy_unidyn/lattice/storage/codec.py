@@ -3,31 +3,34 @@
 Nothing read is evaluated as text: a scalar is a tree whose nodes come from a fixed list of SymPy's classes.
 """
 
+from collections.abc import Mapping, Sequence
 from functools import cache
-from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from ...errors import InvalidInput, shown
-from ..models.model import Geometry, Model, Sums, Terms, Weights, exponents, monomial
+from ..models.model import Geometry, Model, String, Sums, Terms, Weights, exponents, monomial
 from ..models.notation import Label, Notation
 from ..models.symmetry import Element, Group
 from .blocks import ROWS_FILE, Block, Folder
 from .layer import Layer, Layout, PackedLayer, Shard
 from .records import Checkpoint, Record, Sizing, Totals
 
+Json = bool | float | str | Sequence["Json"] | Mapping[str, "Json"] | None
+Fields = dict[str, Json]
+
 _CONSTANTS = {type(c).__name__: c for c in (sp.I, sp.pi, sp.E, sp.EulerGamma, sp.Catalan, sp.GoldenRatio)}
 
 
 @cache
-def _classes() -> dict[str, Any]:
+def _classes() -> dict[str, type[sp.Expr]]:
     functions = [getattr(sp.functions, name) for name in sp.functions.__all__]
     found = [sp.Add, sp.Mul, sp.Pow, sp.Indexed, *(f for f in functions if isinstance(f, sp.FunctionClass))]
     return {kind.__name__: kind for kind in found}
 
 
-def _tree(expr: Any) -> list:
+def _tree(expr: sp.Basic) -> list[Json]:
     name = type(expr).__name__
     if isinstance(expr, sp.Rational):
         return ["Rational", f"{expr.p:x}", f"{expr.q:x}"]
@@ -44,7 +47,7 @@ def _tree(expr: Any) -> list:
     raise ValueError(expr)
 
 
-def _scalar(tree: list) -> Any:
+def _scalar(tree: list) -> sp.Expr:
     name, *parts = tree
     if name == "Rational":
         return sp.Rational(int(parts[0], 16), int(parts[1], 16))
@@ -60,7 +63,7 @@ def _scalar(tree: list) -> Any:
     return _CONSTANTS[name] if name in _CONSTANTS else _classes()[name](*map(_scalar, parts))
 
 
-def _checked_tree(expr: sp.Expr) -> list:
+def _checked_tree(expr: sp.Expr) -> Json:
     try:
         if _scalar(tree := _tree(expr)) == expr:
             return tree
@@ -79,7 +82,8 @@ class Codec:
         self._geometry, self._variables, self._folder = geometry, parameters + 1, folder
 
     @classmethod
-    def write_model(cls, model: Model, notation: Notation) -> dict:
+    def write_model(cls, model: Model, notation: Notation) -> Fields:
+        """Everything that decides a run's results: two runs are of one model if these fields are equal."""
         geometry = model.geometry
         codec = cls(geometry, len(model.conjugates), Folder())
         return {
@@ -116,48 +120,34 @@ class Codec:
             Element(tuple(axes), tuple(signs), tuple(shuffle), sign) for axes, signs, shuffle, sign in data
         )
 
-    def _write_polynomial(self, weights: Weights) -> list:
-        return [
-            [list(exponents(code, self._variables)), f"{value:x}"] for code, value in sorted(weights.items())
-        ]
+    def _write_weights(self, weights: Weights) -> Json:
+        return [[list(exponents(code, self._variables)), f"{weights[code]:x}"] for code in sorted(weights)]
 
-    def _read_polynomial(self, data: list) -> Weights:
+    def _read_weights(self, data: list) -> Weights:
         return {monomial(powers): int(value, 16) for powers, value in data}
 
-    def _write_terms(self, terms: Terms) -> list:
+    def _write_terms(self, terms: Terms) -> Json:
         def factor(site: int, letter: int) -> list[int]:
             cell, sublattice = self._geometry.locate(site)
             return [*cell, sublattice, letter]
 
-        return [
-            [[factor(*pair) for pair in string], self._write_polynomial(terms[string])]
-            for string in sorted(terms)
-        ]
+        return [[[factor(*pair) for pair in s], self._write_weights(terms[s])] for s in sorted(terms)]
 
     def _read_terms(self, data: list) -> Terms:
-        site = self._geometry.site
-        return {
-            tuple(
-                (site(cell, sublattice), letter) for *cell, sublattice, letter in string
-            ): self._read_polynomial(weights)
-            for string, weights in data
-        }
+        def string(factors: list) -> String:
+            return tuple((self._geometry.site(cell, place), letter) for *cell, place, letter in factors)
 
-    def _write_sums(self, sums: Sums | Totals) -> dict:
-        values = sorted((sums.expectation or {}).items())
-        return {
-            "strings": sums.strings,
-            "norm": self._write_polynomial(sums.norm or {}),
-            "expectation": [
-                [letters, self._write_polynomial(weights)] for letters, weights in values if weights
-            ],
-        }
+        return {string(factors): self._read_weights(weights) for factors, weights in data}
+
+    def _write_sums(self, sums: Sums | Totals) -> Fields:
+        values = [[key, self._write_weights(w)] for key, w in sorted((sums.expectation or {}).items()) if w]
+        return {"strings": sums.strings, "norm": self._write_weights(sums.norm or {}), "expectation": values}
 
     def _read_sums(self, data: dict) -> tuple[int, Weights, dict]:
-        values = {tuple(letters): self._read_polynomial(weights) for letters, weights in data["expectation"]}
-        return data["strings"], self._read_polynomial(data["norm"]), values
+        values = {tuple(letters): self._read_weights(weights) for letters, weights in data["expectation"]}
+        return data["strings"], self._read_weights(data["norm"]), values
 
-    def _write_block(self, block: Block) -> dict:
+    def _write_block(self, block: Block) -> Fields:
         return {"file": block.name, "rows": block.count, "width": block.width, "sha256": block.sha256}
 
     def _read_block(self, data: dict) -> Block:
@@ -165,7 +155,7 @@ class Codec:
             raise ValueError(data)
         return Block(self._folder, data["rows"], data["width"], data["file"], str(data["sha256"]))
 
-    def _write_shard(self, shard: Shard) -> dict:
+    def _write_shard(self, shard: Shard) -> Fields:
         return shard._asdict() | {"block": self._write_block(shard.block)}
 
     def _read_shard(self, data: dict) -> Shard:
@@ -175,16 +165,12 @@ class Codec:
             raise ValueError(data)
         return shard
 
-    def _write_layer(self, layer: Layer) -> dict:
+    def _write_layer(self, layer: Layer) -> Fields:
         if not isinstance(layer, PackedLayer):
             return {"terms": self._write_terms(layer)}
-        return {
-            "layout": layer.layout._asdict(),
-            "monomials": [
-                None if code is None else exponents(code, self._variables) for code in layer.monomials
-            ],
-            "shards": [self._write_shard(shard) for shard in layer.shards],
-        }
+        monomials = [None if code is None else exponents(code, self._variables) for code in layer.monomials]
+        shards = list(map(self._write_shard, layer.shards))
+        return {"layout": layer.layout._asdict(), "monomials": monomials, "shards": shards}
 
     def _read_layer(self, data: dict) -> Layer:
         if "terms" in data:
@@ -192,18 +178,19 @@ class Codec:
         monomials = [None if powers is None else monomial(powers) for powers in data["monomials"]]
         return PackedLayer(Layout(**data["layout"]), monomials, list(map(self._read_shard, data["shards"])))
 
-    def write_record(self, record: Record) -> dict:
-        layer = None if record.layer is None else self._write_layer(record.layer)
+    def write_record(self, record: Record) -> Fields:
+        layer: Json = None if record.layer is None else self._write_layer(record.layer)
         return self._write_sums(record.sums) | {"layer": layer, "kept": record.kept}
 
     def read_record(self, data: dict) -> Record:
         layer = None if data["layer"] is None else self._read_layer(data["layer"])
         return Record(Sums(*self._read_sums(data)), layer, data["kept"])
 
-    def write_checkpoint(self, state: Checkpoint) -> dict:
-        return self._write_sums(state.totals) | {
+    def write_checkpoint(self, state: Checkpoint) -> Fields:
+        return {
+            **self._write_sums(state.totals),
             "used": sorted(state.totals.used),
-            "sizing": state.sizing,
+            "sizing": list(state.sizing),
             "cursor": state.cursor,
             "runs": [[shape, part, self._write_block(block)] for shape, part, block in state.runs],
             "shards": [self._write_shard(shard) for shard in state.shards],

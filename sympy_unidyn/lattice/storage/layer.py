@@ -142,6 +142,7 @@ def pack(model: Model, group: Group, order: int, terms: Terms, folder: Folder) -
 
 
 def _string(model: Model, layout: Layout, shape: Shape, key: int) -> String:
+    """The string in the key of a row of that box."""
     geometry = model.geometry
     low = [0] * geometry.dimension
     for axis in range(geometry.dimension if layout.offset_bits else 0):
@@ -164,7 +165,7 @@ def _string(model: Model, layout: Layout, shape: Shape, key: int) -> String:
 
 def _rows(shard: Shard) -> Iterator[tuple[int, int]]:
     split, size = 8 * shard.words, 8 * shard.block.width
-    for piece in shard.block.pieces(Memory(1 << 62), 1 << 22):
+    for piece in shard.block.pieces(Memory(), 1 << 22):
         data = np.ascontiguousarray(piece, WORD).data.cast("B")
         for at in range(0, len(data), size):
             key = int.from_bytes(data[at : at + split], "little")

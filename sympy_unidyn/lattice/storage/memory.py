@@ -10,10 +10,11 @@ from functools import cache
 from math import prod
 from numbers import Real
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import psutil
+from numpy.typing import DTypeLike
 
 from ...errors import InvalidInput, InvalidType, LimitExceeded, shown
 
@@ -99,7 +100,7 @@ class Holder(Protocol):
 class Memory:
     """Counts the arrays that it has given out for as long as they live."""
 
-    def __init__(self, budget: int) -> None:
+    def __init__(self, budget: int = 1 << 62) -> None:
         self.budget = budget
         self.used = self.on_heap = 0
         self._lock = threading.RLock()  # an array can be freed while its thread holds the lock
@@ -123,7 +124,8 @@ class Memory:
         # Each thread has a heap of its own. What they all hold on to must fit in the limit's margin.
         return self.on_heap + size > self.budget // (64 * threading.active_count())
 
-    def zeros(self, *shape: int, dtype: Any = np.int64) -> np.ndarray:
+    def zeros(self, *shape: int, dtype: DTypeLike = np.int64) -> np.ndarray:
+        """A new array, for which others are spilled if it would pass the budget."""
         count = prod(shape)
         size = count * np.dtype(dtype).itemsize
         if size >= 2 * _LARGE_PAGE:
@@ -149,7 +151,7 @@ class Memory:
             holder.spill()
 
 
-def _mapped(size: int, count: int, dtype: Any) -> np.ndarray:
+def _mapped(size: int, count: int, dtype: DTypeLike) -> np.ndarray:
     try:
         if size < 2 * _LARGE_PAGE and hasattr(mmap, "MAP_POPULATE"):  # one call instead of a fault a page
             pages = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE | mmap.MAP_POPULATE)

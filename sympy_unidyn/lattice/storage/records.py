@@ -8,6 +8,8 @@ from ..models.symmetry import Group
 from .blocks import Block
 from .layer import Layer, Shape, Shard
 
+Runs = list[tuple[Shape, int, Block]]  # partial sums on disk, each with its box and part
+
 
 @dataclass
 class Record:
@@ -44,9 +46,8 @@ class Totals:
 
     def sums(self, group: Group, wanted: Wanted) -> Sums:
         norm = {code: value // len(group) for code, value in self.norm.items()}
-        return Sums(
-            self.strings, norm if wanted.norm else None, self.expectation if wanted.expectation else None
-        )
+        expectation = self.expectation if wanted.expectation else None
+        return Sums(self.strings, norm if wanted.norm else None, expectation)
 
 
 class Sizing(NamedTuple):
@@ -63,6 +64,6 @@ class Checkpoint:
 
     sizing: Sizing
     cursor: int = 0
-    runs: list[tuple[Shape, int, Block]] = field(default_factory=list)  # each with its box and part
+    runs: Runs = field(default_factory=list)
     shards: list[Shard] = field(default_factory=list)
     totals: Totals = field(default_factory=Totals)

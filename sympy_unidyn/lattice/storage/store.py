@@ -11,15 +11,15 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar, cast
 
 from ...errors import InvalidType, shown
 from ...version import __version__
 from ..models.model import Model
 from ..models.notation import Notation
 from ..models.symmetry import Group
-from .blocks import ROWS_FILE, Block, Damaged, Folder, StorageError, writing
-from .codec import Codec
+from .blocks import ROWS_FILE, Block, Damaged, Folder, StorageError, why_unreadable, writing
+from .codec import Codec, Fields, Json
 from .layer import PackedLayer
 from .records import Checkpoint, Record
 
@@ -33,17 +33,18 @@ _DRAFT = re.compile(r"unidyn-[0-9a-f]{16}\.tmp")
 CHECKED_ON_OPENING = 1 << 28
 
 
-def as_directory(directory: Any) -> Path:
+def as_directory(directory: object) -> Path:
     if not isinstance(directory, str | os.PathLike) or directory == "":
         raise InvalidType(f"directory takes a path such as 'runs/ising', not {shown(directory)}")
     return Path(directory).expanduser().absolute()
 
 
-def _digest(content: Any) -> str:
+def _digest(content: Json) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
 
-def _read(path: Path, decode: Callable[[Any], T]) -> T:
+def _read(path: Path, decode: Callable[[dict], T]) -> T:
+    """The decoded content of a manifest. Whatever ``decode`` cannot make sense of counts as damage."""
     try:
         data = json.loads(path.read_bytes())
         if data["format"] != FORMAT:
@@ -57,9 +58,7 @@ def _read(path: Path, decode: Callable[[Any], T]) -> T:
             raise Damaged(path, "its checksum does not match")
         return decode(data["content"])
     except OSError as error:
-        raise Damaged(
-            path, "it is missing" if isinstance(error, FileNotFoundError) else str(error.strerror)
-        ) from None
+        raise Damaged(path, why_unreadable(error)) from None
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise Damaged(path, "it is not a whole manifest of a run") from None
 
@@ -73,7 +72,7 @@ def _sync(directory: Path) -> None:
             os.close(descriptor)
 
 
-def _write(path: Path, content: Any) -> None:
+def _write(path: Path, content: Json) -> None:
     draft = path.with_name(f"unidyn-{os.urandom(8).hex()}.tmp")
     data = {"format": FORMAT, "version": VERSION, "sha256": _digest(content), "content": content}
     with writing(draft, durable=True) as file:
@@ -82,28 +81,19 @@ def _write(path: Path, content: Any) -> None:
     try:
         os.replace(draft, path)
     except OSError as error:
-        raise StorageError(
-            f"cannot write {path}: {error.strerror}. Make room and repeat the call."
-        ) from error
+        raise StorageError(f"cannot write {path}: {error.strerror}. Make room and repeat the call.") from None
     _sync(path.parent)
 
 
-def own_files(directory: Any) -> list[Path]:
+def own_files(directory: object) -> list[Path]:
     """The files in ``directory`` that a run wrote, in an order in which they are safe to remove."""
     path = as_directory(directory)
     names = sorted(os.listdir(path), reverse=True) if path.is_dir() else []
-    kinds = (
-        CHECKPOINT.__eq__,
-        _ORDER.fullmatch,
-        ROWS_FILE.fullmatch,
-        _DRAFT.fullmatch,
-        MODEL.__eq__,
-        LOCK.__eq__,
-    )
-    return [path / name for matches in kinds for name in names if matches(name)]
+    kinds = re.escape(CHECKPOINT), _ORDER, ROWS_FILE, _DRAFT, re.escape(MODEL), re.escape(LOCK)
+    return [path / name for kind in kinds for name in names if re.fullmatch(kind, name)]
 
 
-def holds_run(directory: Any) -> bool:
+def holds_run(directory: object) -> bool:
     return any(path.name == MODEL or _ORDER.fullmatch(path.name) for path in own_files(directory))
 
 
@@ -128,7 +118,7 @@ def _locked(path: Path) -> Iterator[None]:
         lock.release()
 
 
-def clear(directory: Any) -> None:
+def clear(directory: object) -> None:
     """Remove the files that a run wrote, and no others."""
     if own_files(directory):
         with _locked(as_directory(directory)):
@@ -137,22 +127,18 @@ def clear(directory: Any) -> None:
                     path.unlink()
 
 
-def damaged_files(directory: Any) -> list[tuple[Path, str]]:
+def damaged_files(directory: object) -> list[tuple[Path, str]]:
     """Read every checksum. Returns each damaged file with what is wrong with it."""
-    faults: list[tuple[Path, str]] = []
-
-    def attempt(read: Callable[[], T]) -> T | None:
+    try:
+        store = Store(as_directory(directory))
+    except Damaged as error:
+        return [(error.path, error.reason)]
+    faults = []
+    for name in store.manifests():
         try:
-            return read()
+            faults += [(b.path, reason) for b in _blocks(store.load(name)) if (reason := b.fault())]
         except Damaged as error:
             faults.append((error.path, error.reason))
-            return None
-
-    if (store := attempt(lambda: Store(as_directory(directory)))) is not None:
-        for name in store.manifests():
-            for block in attempt(lambda name=name: _blocks(store.load(name))) or ():  # type: ignore[misc]
-                if reason := block.fault():
-                    faults.append((block.path, reason))
     return faults
 
 
@@ -191,10 +177,7 @@ class Store:
             if not holds_run(path):
                 _write(path / MODEL, {"model": description, "group": group})
             store = cls(path)
-            if store._description["model"] != description:
-                differing = [
-                    key for key in description if store._description["model"][key] != description[key]
-                ]
+            if differing := [k for k, own in description.items() if store._description["model"][k] != own]:
                 raise StorageError(
                     f"{path} holds a run of another model (it differs in: {', '.join(differing)}). "
                     "Use another directory, or open this one with load_commutators."
@@ -213,7 +196,7 @@ class Store:
         last = max((int(match[1]) for match in map(_ORDER.fullmatch, names) if match), default=0)
         return [_order_name(order) for order in range(1, last + 1)] + [CHECKPOINT] * (CHECKPOINT in names)
 
-    def load(self, name: str) -> Any:
+    def load(self, name: str) -> Record | Checkpoint:
         def decode(data: dict) -> Record | Checkpoint:
             if data["model"] != self._identity or name not in (CHECKPOINT, _order_name(data["order"])):
                 raise Damaged(self.path / name, "it belongs to another run or order")
@@ -226,7 +209,7 @@ class Store:
 
     def records(self) -> list[Record]:
         """Orders 1 and up."""
-        records = [self.load(name) for name in self.manifests() if name != CHECKPOINT]
+        records = [cast(Record, self.load(name)) for name in self.manifests() if name != CHECKPOINT]
         blocks = [block for record in records for block in _blocks(record)]
         thorough = sum(block.size for block in blocks) <= CHECKED_ON_OPENING
         for block in blocks:
@@ -257,7 +240,7 @@ class Store:
         return _digest([__version__, [shard.block.name for shard in source.shards], keeps_rows])
 
     def save_checkpoint(self, order: int, source: PackedLayer, keeps_rows: bool, state: Checkpoint) -> None:
-        head = {"model": self._identity, "order": order, "step": self._step(source, keeps_rows)}
+        head: Fields = {"model": self._identity, "order": order, "step": self._step(source, keeps_rows)}
         _write(self.path / CHECKPOINT, self._codec.write_checkpoint(state) | head)
         self._checkpoint_order, self._listed[CHECKPOINT] = order, _blocks(state)
         self._remove_leftovers()
@@ -266,7 +249,7 @@ class Store:
         """Where this very step had got to, if it was under way."""
         if CHECKPOINT not in self._listed:
             return None
-        state = self.load(CHECKPOINT)
+        state = cast(Checkpoint, self.load(CHECKPOINT))
         if (self._checkpoint_order, self._checkpoint_step) != (order, self._step(source, keeps_rows)):
             return None
         for block in _blocks(state):
