@@ -22,7 +22,7 @@ MOVED = {
     "lie.coefficients": {"lie": "bch_coeff bch_denominator bch_lyndon bch_table"},
     "lindblad.hierarchy": {"lindblad.equations.hierarchy": "HierarchyNotClosed UnknownMoment"},
     "lindblad.integration": {"lindblad.solving.integration": "IntegrationError"},
-    "lindblad.residues": {"lindblad.solving.residues": "SumOverRoots"},
+    "lindblad.residues": {"released_root_sum": "SumOverRoots"},
 }
 _PREFIX = f"{__package__}."
 

@@ -1,12 +1,13 @@
 """Closed dynamics: exp(-iHt) rho exp(+iHt) in closed form, from commutation relations alone."""
 
-from ..spectral.root_sums import ExpRootSum
+from ..spectral.root_sums import ExpRootSum, PolynomialRoot
 from .equation import evolution_equation
 from .evolution import evolve, evolve_sequence, evolve_series
 from .frames import rotating_frame, time_average
 
 __all__ = [
     "ExpRootSum",
+    "PolynomialRoot",
     "evolution_equation",
     "evolve",
     "evolve_sequence",

@@ -7,11 +7,12 @@ its own. That would hide a symbolic index from ``Sum`` and ``subs``, so such a w
 import copyreg
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import Any
+from typing import SupportsIndex
 
 import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
 from sympy.printing.pretty.stringpict import prettyForm
+from sympy.printing.printer import Printer
 
 from ..errors import InvalidInput, InvalidType, shown
 from ..expressions.reading import to_forms
@@ -39,27 +40,27 @@ class Expectation:
 
     _eval_adjoint = _eval_conjugate
 
-    def _eval_transpose(self) -> Any:
+    def _eval_transpose(self) -> sp.Expr:
         return self
 
     @property
     def _shows_time(self) -> bool:
         return getattr(self.args[-1], "name", None) != "t"
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         time = f"({printer._print(self.args[-1])})" if self._shows_time else ""
         return f"<{printer._print(self.operator)}>{time}"
 
-    def _sympyrepr(self, printer: Any) -> str:
+    def _sympyrepr(self, printer: Printer) -> str:
         return f"expval({printer._print(self.operator)}, {printer._print(self.args[-1])})"
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
         text = rf"\left\langle {printer._print(self.operator)} \right\rangle"
         if self._shows_time:
             text += rf"_{{{printer._print(self.args[-1])}}}"
         return f"{{{text}}}" + (f"^{{{exp}}}" if exp else "")
 
-    def _pretty(self, printer: Any) -> prettyForm:
+    def _pretty(self, printer: Printer) -> prettyForm:
         opening, closing = "⟨⟩" if printer._use_unicode else "<>"
         picture = prettyForm(*prettyForm(*printer._print(self.operator).left(opening)).right(closing))
         if self._shows_time:
@@ -75,7 +76,7 @@ class ConcreteExpectation(Expectation, AppliedUndef):
     def __init_subclass__(cls) -> None:
         """A word's class inherits these assumptions; SymPy's own hook would deduce them again for each."""
 
-    def __reduce_ex__(self, protocol: Any) -> tuple:
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple:
         # The import path and its arguments are the stored format: see doc/open-systems.rst.
         return expval_at, (self.operator, self.args[0])
 
@@ -83,7 +84,7 @@ class ConcreteExpectation(Expectation, AppliedUndef):
 class _WordFunction(UndefinedFunction):
     """What ``Function(name, operator=word)`` makes, at a tenth of the cost: a model has thousands of them."""
 
-    def __new__(mcl, name: str, operator: sp.Expr) -> Any:
+    def __new__(mcl, name: str, operator: sp.Expr) -> UndefinedFunction:
         namespace = {
             "name": name,
             "operator": operator,
@@ -92,7 +93,7 @@ class _WordFunction(UndefinedFunction):
         }
         return type.__new__(mcl, name, (ConcreteExpectation,), namespace)
 
-    def __init__(cls, *args: Any) -> None:
+    def __init__(cls, *args: object) -> None:
         pass
 
     def __hash__(cls) -> int:
@@ -105,7 +106,7 @@ def _factor_text(factor: sp.Expr) -> str:
 
 
 @lru_cache(maxsize=1 << 16)
-def expectation_function(operator: sp.Expr) -> Any:
+def expectation_function(operator: sp.Expr) -> UndefinedFunction:
     name = f"<{'*'.join(map(_factor_text, sp.Mul.make_args(operator)))}>"
     return _WordFunction(name, operator)
 
@@ -128,7 +129,7 @@ class IndexedExpectation(Expectation, sp.Function):
     def operator(self) -> sp.Expr:
         return self.args[0]
 
-    def __reduce_ex__(self, protocol: Any) -> tuple:
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple:
         return expval_at, self.args
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
@@ -193,7 +194,7 @@ def symbol_named(name: str, exprs: Iterable[sp.Expr]) -> sp.Symbol:
     return found.pop() if found else sp.Symbol(name)
 
 
-def time_symbol(t: Any, exprs: list[sp.Expr]) -> sp.Symbol:
+def time_symbol(t: sp.Symbol | None, exprs: list[sp.Expr]) -> sp.Symbol:
     if t is None:
         t = symbol_named("t", exprs)
     elif not isinstance(t, sp.Symbol) or not t.is_commutative:
@@ -206,7 +207,7 @@ def time_symbol(t: Any, exprs: list[sp.Expr]) -> sp.Symbol:
     return t
 
 
-def expval(A: Any, t: Any = None) -> sp.Expr:
+def expval(A: object, t: object = None) -> sp.Expr:
     """The expectation value ⟨A⟩ at time ``t``: commutative, linear in A, normal-ordered, with ⟨1⟩ = 1.
 
     The default time is the symbol named t in ``A``, else ``Symbol("t")``. Each ⟨word⟩ is a SymPy function of time

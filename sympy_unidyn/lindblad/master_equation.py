@@ -1,7 +1,5 @@
 """One equation of motion from a Lindblad master equation."""
 
-from typing import Any
-
 import sympy as sp
 
 from ..kernel.form import Form
@@ -18,7 +16,13 @@ def time_derivative(value: sp.Expr, time: sp.Symbol) -> sp.Expr:
 
 
 def LME_expval_evo(
-    H: Any, D: Any, A: Any, hbar_is_one: bool = True, *, t: Any = None, basis: str | None = None
+    H: object,
+    D: object,
+    A: object,
+    hbar_is_one: bool = True,
+    *,
+    t: sp.Symbol | None = None,
+    basis: str | None = None,
 ) -> sp.Eq:
     """The equation for d⟨A⟩/dt under a Lindblad master equation, in normal order.
 

@@ -4,12 +4,16 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from math import prod
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
+import numpy as np
 import sympy as sp
+from sympy.printing.printer import Printer
 
 from ..errors import InvalidInput, InvalidType, NoClosedForm, shown
 from ..expressions.writing import word_expr
+from ..numeric.parameters import Parameters, atom_exprs, require_values, unknowns_in
+from ..numeric.substitution import scalar_value
 from ..operators.arguments import as_expr
 from ..operators.polynomial_reader import holds_operator
 from ..progress import tracked
@@ -21,12 +25,16 @@ from .equations.generator import channel_exprs, generator_for
 from .equations.hierarchy import Hierarchy
 from .expectation import Expectation, time_symbol, word_value
 from .master_equation import time_derivative
-from .parameters import Parameters, atom_exprs, require_values, unknowns_in
 from .solving.gaussian import ClosedForms
 from .solving.initial import initial_moments, neutral_moments, symbolic_moments
 from .solving.linear import LinearSystem
 from .solving.recasting import is_inexact
 from .solving.solutions import ExactSolution, NumericalValues, Solution, SteadyValues, Trajectory, aligned
+
+if TYPE_CHECKING:
+    from .solving.integration import System
+
+Kind = TypeVar("Kind", bound=Solution)
 
 
 class MomentEquations:
@@ -68,20 +76,26 @@ class MomentEquations:
             for number, change in self._hierarchy.changes.items()
         }
 
-    def _start(self, initial: Any, parameters: Parameters) -> dict[int, Coefficient]:
+    def _start(self, initial: object, parameters: Parameters) -> dict[int, Coefficient]:
         return {number: parameters(x) for number, x in initial_moments(self._hierarchy, initial).items()}
 
-    def _numerical(self, changes: dict[int, MomentSum], start: dict[int, Coefficient]) -> tuple[Any, Any]:
-        import numpy as np
-
-        from .solving.integration import System, number
+    def _numerical(
+        self, changes: dict[int, MomentSum], start: dict[int, Coefficient]
+    ) -> tuple["System", np.ndarray]:
+        from .solving.integration import System
 
         require_values(atom_exprs([*_coefficients(changes), *start.values()]), self.t)
-        return System(changes, self.t), np.array([number(to_sympy(x)) for x in start.values()], dtype=complex)
+        return System(changes, self.t), np.array(
+            [scalar_value(to_sympy(x), {}) for x in start.values()], dtype=complex
+        )
+
+    def _solution(self, kind: type[Kind], parameters: Parameters, values: np.ndarray) -> Kind:
+        moments = dict(zip(self._hierarchy.changes, values, strict=True))
+        return kind(self._hierarchy, self.observables, parameters, moments.__getitem__)
 
     def solve(
         self,
-        times: Any,
+        times: object,
         initial: Mapping | None = None,
         params: Mapping | None = None,
         *,
@@ -97,22 +111,21 @@ class MomentEquations:
         """
         from .solving.integration import checked_times, integrated
 
-        for name, value in {
-            "rtol": rtol,
-            "atol": atol,
-            "max_step": 1 if max_step is None else max_step,
-        }.items():
+        for name, value in ("rtol", rtol), ("atol", atol), ("max_step", 1 if max_step is None else max_step):
             if not isinstance(value, Real) or not value > 0:
                 raise InvalidInput(f"{name} must be a positive number, not {shown(value)}")
         times, parameters = checked_times(times), Parameters(params, self.t, numerical=True)
         system, start = self._numerical(self._changes(parameters), self._start(initial, parameters))
         values = integrated(system, start, times, method, max_step, rtol=rtol, atol=atol)
-        return Trajectory(times, self._hierarchy, self.observables, parameters, values)
+        trajectory = self._solution(Trajectory, parameters, values)
+        trajectory.times = times
+        return trajectory
 
     def solve_exact(self, initial: Mapping | None = None, params: Mapping | None = None) -> ExactSolution:
         """Closed forms for a linear set, from the state ``initial`` at time 0; without one, in terms of ⟨A⟩(0).
 
         They hold for generic values of the symbols. For a special one, such as a resonance, pass it in ``params``.
+        Their time is the symbol ``.t``: a plain one, unless the model holds it or ``moment_equations`` got ``t=``.
         """
         parameters = Parameters(params, self.t, numerical=False)
         changes = self._changes(parameters)
@@ -152,7 +165,7 @@ class MomentEquations:
             if inexact:
                 if (values := linear_fixed_point(system, values if start else None)) is None:
                     raise _not_unique()
-                return NumericalValues(self._hierarchy, self.observables, parameters, values)
+                return self._solution(NumericalValues, parameters, values)
         linear = LinearSystem(changes, start or {}, self.t)
 
         def moment(number: int) -> sp.Expr:
@@ -171,12 +184,12 @@ class MomentEquations:
         point = settled(system, values, chosen=start is not None)
         if start is None and not is_isolated(system, point):
             raise _not_unique()
-        return NumericalValues(self._hierarchy, self.observables, parameters, point)
+        return self._solution(NumericalValues, parameters, point)
 
     def __len__(self) -> int:
         return len(self._hierarchy.independent())
 
-    def __getitem__(self, position: Any) -> Any:
+    def __getitem__(self, position: int | slice) -> sp.Eq | list[sp.Eq]:
         if not isinstance(position, Integral | slice):
             raise InvalidType(
                 f"Equations are numbered from 0, and {shown(position)} is no number. "
@@ -187,7 +200,7 @@ class MomentEquations:
     def __iter__(self) -> Iterator[sp.Eq]:
         return iter(self.equations)
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: Printer) -> str:
         return aligned(equation.args for equation in self.equations)
 
     def _repr_latex_(self) -> str:
@@ -212,7 +225,7 @@ def _not_unique() -> InvalidInput:
     )
 
 
-def _observable(value: Any) -> sp.Expr:
+def _observable(value: object) -> sp.Expr:
     observable = value.operator if isinstance(value, Expectation) else as_expr(value, "An observable")
     if not holds_operator(observable):
         raise InvalidInput(
@@ -221,19 +234,19 @@ def _observable(value: Any) -> sp.Expr:
     return observable
 
 
-def _check_count(name: str, value: Any) -> None:
+def _check_count(name: str, value: int | None) -> None:
     if value is not None and (not isinstance(value, Integral) or isinstance(value, bool) or value < 1):
         raise InvalidInput(f"{name} must be a positive integer or None, not {shown(value)}")
 
 
 def moment_equations(
-    H: Any,
-    D: Any,
-    observables: Any,
+    H: object,
+    D: object,
+    observables: object,
     order: int | None = None,
     *,
     hbar_is_one: bool = True,
-    t: Any = None,
+    t: sp.Symbol | None = None,
     basis: str | None = None,
     max_equations: int | None = None,
 ) -> MomentEquations:

@@ -1,16 +1,21 @@
 """The public calls. Their back ends are imported on first use, so that importing the package stays light."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from ..errors import MissingExtra
 from ..operators.arguments import as_expr
-from .parameters import checked_parameters
+from .parameters import Parameters
+
+if TYPE_CHECKING:
+    from numpy import ndarray
+    from qutip import Qobj
+    from scipy.sparse import csr_array
 
 
-def to_matrix(expr: Any, space: Mapping) -> sp.Matrix:
+def to_matrix(expr: object, space: Mapping) -> sp.Matrix:
     """The exact matrix of ``expr``. Symbols stay symbols.
 
     ``space`` maps any operator of each subsystem to its dimension, or to ``None`` where the operator fixes it.
@@ -34,23 +39,28 @@ def to_matrix(expr: Any, space: Mapping) -> sp.Matrix:
     return Exact.written(Evaluation(subsystems, Exact(), {}).matrix(expr), subsystems.dimension)
 
 
-def _floating(expr: Any, space: Mapping, params: Mapping | None, sparse: bool) -> tuple[Any, list[int]]:
+def _floating(
+    expr: object, space: Mapping, params: Mapping | None, sparse: bool
+) -> tuple["ndarray | csr_array", list[int]]:
     from .evaluation import Evaluation
     from .floating import Floating, finished
     from .space import Space
 
-    expr, values = as_expr(expr), checked_parameters(params)
+    expr, values = as_expr(expr), Parameters(params).numbers()
     subsystems = Space(space, values)
     Floating.check_entries(subsystems.dimension ** (1 if sparse else 2))
     matrix = Evaluation(subsystems, Floating(), values).matrix(expr)
     return finished(matrix, sparse, expr), subsystems.dimensions
 
 
-def to_numpy(expr: Any, space: Mapping, params: Mapping | None = None, sparse: bool = False) -> Any:
+def to_numpy(
+    expr: object, space: Mapping, params: Mapping | None = None, sparse: bool = False
+) -> "ndarray | csr_array":
     """The matrix of ``expr`` as a complex NumPy array, or as a SciPy ``csr_array`` if ``sparse``.
 
     ``space`` is as in ``to_matrix``. ``params`` maps symbols to numbers, in coefficients, indices, exponents and
-    the limits of sums. It may also map an ``IndexedBase`` to an array, and an undefined function to a ``Lambda``.
+    the limits of sums. A value may be a formula in other parameters. It may also map an ``IndexedBase`` to an
+    array, and an undefined function to a ``Lambda`` or a Python function.
 
     >>> import sympy_unidyn as ud
     >>> from sympy import Symbol
@@ -62,7 +72,7 @@ def to_numpy(expr: Any, space: Mapping, params: Mapping | None = None, sparse: b
     return _floating(expr, space, params, bool(sparse))[0]
 
 
-def to_qutip(expr: Any, space: Mapping, params: Mapping | None = None) -> Any:
+def to_qutip(expr: object, space: Mapping, params: Mapping | None = None) -> "Qobj":
     """The matrix of ``expr`` as a ``qutip.Qobj`` whose ``dims`` follow ``space``. Arguments are as in ``to_numpy``.
 
     >>> import sympy_unidyn as ud

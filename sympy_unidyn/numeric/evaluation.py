@@ -5,7 +5,7 @@ Each intermediate matrix lives on the subsystems that it touches, so a function 
 
 from collections.abc import Iterable
 from functools import reduce
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import sympy as sp
 from sympy.physics.quantum import AntiCommutator, Commutator
@@ -15,25 +15,29 @@ from ..operators.functions import OperatorFunction
 from ..operators.lattice_sum import LatticeSum
 from ..operators.polynomial_reader import SiteOperator, holds_operator
 from ..progress import tracked
+from ..scalars.exact import Coefficient
 from ..scalars.univariate_functions import Z, exponent_of
 from ..spectral.matrix_functions import NoValue
-from .parameters import Values, index_range, outermost, substituted
+from .parameters import Values
 from .space import Band, Space, Support, bands
+from .substitution import index_range, outermost, substituted
+
+Matrix = TypeVar("Matrix")
 
 
-class Backend(Protocol):
+class Backend(Protocol[Matrix]):
     """Square matrices of one kind of number."""
 
-    def scalar(self, expr: sp.Expr, values: Values) -> Any: ...
+    def scalar(self, expr: sp.Expr, values: Values) -> complex | Coefficient: ...
     def body(self, body: sp.Expr, values: Values, source: sp.Expr) -> sp.Expr: ...
-    def constant(self, value: Any) -> Any: ...
-    def generator(self, entries: list[Band], size: int) -> Any: ...
-    def widened(self, matrix: Any, space: Space, support: Support, target: Support) -> Any: ...
-    def sum(self, matrices: Iterable[Any], clean: bool) -> Any: ...
-    def scaled(self, matrix: Any, value: Any) -> Any: ...
-    def product(self, left: Any, right: Any) -> Any: ...
-    def adjoint(self, matrix: Any) -> Any: ...
-    def function(self, body: sp.Expr, matrix: Any) -> Any: ...
+    def constant(self, value: complex | Coefficient) -> Matrix: ...
+    def generator(self, entries: list[Band], size: int) -> Matrix: ...
+    def widened(self, matrix: Matrix, space: Space, support: Support, target: Support) -> Matrix: ...
+    def sum(self, matrices: Iterable[Matrix], clean: bool) -> Matrix: ...
+    def scaled(self, matrix: Matrix, value: complex | Coefficient) -> Matrix: ...
+    def product(self, left: Matrix, right: Matrix) -> Matrix: ...
+    def adjoint(self, matrix: Matrix) -> Matrix: ...
+    def function(self, body: sp.Expr, matrix: Matrix) -> Matrix: ...
 
 
 class Placed(NamedTuple):
@@ -41,25 +45,25 @@ class Placed(NamedTuple):
     support: Support
 
 
-class Evaluation:
-    def __init__(self, space: Space, backend: Backend, values: Values) -> None:
+class Evaluation(Generic[Matrix]):
+    def __init__(self, space: Space, backend: Backend[Matrix], values: Values) -> None:
         self._space, self._backend, self._values = space, backend, values
-        self._generators: dict[tuple, Any] = {}
+        self._generators: dict[tuple, Matrix] = {}
         self._known: dict[sp.Expr, Placed] = {}
         self._in_argument = False
 
-    def matrix(self, expr: sp.Expr) -> Any:
+    def matrix(self, expr: sp.Expr) -> Matrix:
         return self._on(self._value(expr, self._values), self._space.everything)
 
-    def _on(self, value: Placed, target: Support) -> Any:
+    def _on(self, value: Placed, target: Support) -> Matrix:
         if value.support == target:
             return value.matrix
         return self._backend.widened(value.matrix, self._space, value.support, target)
 
-    def _constant(self, value: Any) -> Placed:
+    def _constant(self, value: complex | Coefficient) -> Placed:
         return Placed(self._backend.constant(value), ())
 
-    def _scaled(self, value: Placed, factor: Any) -> Placed:
+    def _scaled(self, value: Placed, factor: complex | Coefficient) -> Placed:
         return value if factor == 1 else Placed(self._backend.scaled(value.matrix, factor), value.support)
 
     def _times(self, left: Placed, right: Placed) -> Placed:
@@ -67,7 +71,7 @@ class Evaluation:
         return Placed(self._backend.product(self._on(left, target), self._on(right, target)), target)
 
     def _sum(self, terms: Iterable[Placed]) -> Placed:
-        totals: dict[Support, Any] = {}
+        totals: dict[Support, Matrix] = {}
         for matrix, support in terms:
             earlier = totals.get(support)
             totals[support] = (
@@ -87,6 +91,7 @@ class Evaluation:
         return self._times(square, base) if exponent & 1 else square
 
     def _value(self, expr: sp.Expr, values: Values) -> Placed:
+        """Sums and products here; any other node through ``_other``, once if its value cannot vary."""
         if isinstance(expr, SiteOperator):
             return self._generator(expr, values)
         if not holds_operator(expr):
@@ -115,6 +120,7 @@ class Evaluation:
         return Placed(self._generators[key], (position,))
 
     def _other(self, expr: sp.Expr, values: Values) -> Placed:
+        """A function, bracket, adjoint, Piecewise or bound sum of operators. Anything else has no matrix."""
         if isinstance(expr, OperatorFunction):
             return self._function(expr, expr.body, expr.argument, values)
         if isinstance(expr, Commutator | AntiCommutator):

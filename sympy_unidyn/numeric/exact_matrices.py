@@ -11,8 +11,9 @@ from ..scalars.conversion import conjugate, to_scalar, to_sympy
 from ..scalars.exact import Coefficient, total
 from ..scalars.zero_test import simplified
 from ..spectral.matrix_functions import exact_function
-from .parameters import Values, substituted
+from .parameters import Values
 from .space import Band, Space, Support
+from .substitution import substituted
 
 Rows = list[dict[int, Coefficient]]
 

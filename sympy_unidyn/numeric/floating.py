@@ -14,8 +14,9 @@ from ..progress import tracked
 from ..scalars.univariate_functions import Z
 from ..spectral.matrix_functions import NoValue
 from .floating_functions import EPSILON, MatrixFunction
-from .parameters import Values, prepared_body, scalar_value
+from .parameters import Values
 from .space import Band, Space, Support
+from .substitution import prepared_body, scalar_value
 
 ENTRIES_PER_TERM = 50  # stored numbers that count as one symbolic term against the size limit
 _SMALL = 64

@@ -15,7 +15,8 @@ from ..kernel.sites import Site, check_distinguishable, index_entry, overlap
 from ..operators.arguments import as_expr
 from ..operators.generators import generator_expr
 from ..operators.polynomial_reader import SiteOperator, site_operators
-from .parameters import Values, substituted
+from .parameters import Values
+from .substitution import substituted
 
 Support = tuple[int, ...]  # ascending positions in the space
 # Entries factor * sqrt(radicand) as (factor, rows, columns, radicands); the arrays hold integers.

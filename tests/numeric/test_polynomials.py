@@ -154,6 +154,15 @@ def value(scalar, params):
     return ud.to_numpy(scalar, {}, params)[0, 0]
 
 
+def test_params_take_what_the_solvers_take():
+    h, g, t = sp.Function("h"), sp.IndexedBase("g"), sp.Symbol("t", positive=True)
+    assert value(x, {x: 2 * y, y: 0.25}) == 0.5
+    assert value(h(x), {h: 3, x: 1}) == 3
+    assert value(h(x), {h: lambda z: np.exp(1j * z), x: 2}) == pytest.approx(np.exp(2j))
+    assert value(x + h(t), {x: np.cos, h: t**2, t: 2}) == pytest.approx(np.cos(2) + 4)
+    assert value(g[0, 1] + g[1, 0], {g: [range(2), [y]], y: 4}) == 5
+
+
 def test_scalars():
     h, r = sp.Function("h"), sp.Symbol("r")
     assert value(sp.conjugate(x) * sp.Abs(y), {x: 1 + 2j, y: -2}) == 2 - 4j
@@ -216,8 +225,8 @@ def test_a_large_sparse_chain():
         (x, {}, {"x": 1}, "Symbol itself"),
         (x, {}, {a: 1}, "subs"),
         (x, {}, {x: "1"}, "to a number"),
-        (x, {}, {x: float("nan")}, "finite number"),
-        (x, {}, {sp.Function("h"): 1}, "Lambda"),
+        (x, {}, {x: float("nan")}, "finite scalar"),
+        (x, {}, {x: y, y: x + 1}, "through itself"),
         (x, {}, {sp.IndexedBase("g"): 1}, "array"),
         (sp.Piecewise((a, x > 0)), {a: 2}, {x: -1}, "undefined"),
         (sp.Piecewise((a, x > 0), (0, True)), {a: 2}, {x: 1j}, "not real"),

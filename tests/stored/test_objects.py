@@ -43,6 +43,10 @@ def test_a_population_summed_over_roots(stored):
     liouvillian = np.kron(drift, one) + np.kron(one, drift.conj()) + np.kron(jump, jump)
     value = stored["population"].subs({D: 1, g: 1, t: 2}).evalf()
     assert complex(value) == pytest.approx(expm(2 * liouvillian)[3, 0])
+    assert abs(stored["population"].subs({D: 1, g: 1, t: 0}).evalf()) < 1e-14
+    slope = stored["population"].diff(D)
+    assert complex(slope.subs({D: 1, g: 1, t: 2}).evalf()) == pytest.approx(-0.27364, abs=1e-5)
+    assert sp.lambdify((D, g, t), slope)(1, 1, np.array([2.0])) == pytest.approx(-0.27364, abs=1e-5)
 
 
 def test_expectation_values(stored):

@@ -106,6 +106,7 @@ class Expansion:
         return self._word_moments[word]
 
     def _factorized(self, word: Word) -> MomentSum:
+        """⟨word⟩ as the sum over partitions of products of the cumulants that are kept."""
         runs = runs_of(word)
         coincide = any(overlap(*pair) for pair in combinations(word_sites(word), 2))
         if coincide or any(power < 0 for _, _, power in runs):

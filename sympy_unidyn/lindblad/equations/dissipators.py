@@ -1,9 +1,9 @@
 """The list ``D`` of a master equation, checked and reduced to channels."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -33,12 +33,12 @@ class Channel(NamedTuple):
 _checked = lru_cache(maxsize=1 << 10, typed=True)(as_expr)
 
 
-def checked(value: Any, role: str) -> sp.Expr:
+def checked(value: object, role: str) -> sp.Expr:
     """``as_expr``, which walks a model that serves many calls only once."""
     return _checked(value, role) if isinstance(value, sp.Expr) else as_expr(value, role)
 
 
-def read_channels(D: Any) -> tuple[Channel, ...]:
+def read_channels(D: object) -> tuple[Channel, ...]:
     if not isinstance(D, _SEQUENCES):
         raise InvalidType(
             f"D must be a list of dissipators such as [[gamma, a]], or [] for none, not {shown(D)}"
@@ -46,7 +46,7 @@ def read_channels(D: Any) -> tuple[Channel, ...]:
     return tuple(channel for entry in D for channel in _entry_channels(entry))
 
 
-def _is_range(item: Any) -> bool:
+def _is_range(item: object) -> bool:
     return (
         isinstance(item, _SEQUENCES)
         and len(item) == 3
@@ -55,11 +55,12 @@ def _is_range(item: Any) -> bool:
     )
 
 
-def _is_array(item: Any) -> bool:
+def _is_array(item: object) -> bool:
     return isinstance(item, _SEQUENCES) or (hasattr(item, "tolist") and bool(getattr(item, "shape", ())))
 
 
-def _entry_channels(entry: Any) -> Iterator[Channel]:
+def _entry_channels(entry: object) -> Iterator[Channel]:
+    """One entry of ``D``, with its matrix of rates and its numerical ranges written out."""
     if not isinstance(entry, _SEQUENCES):
         raise InvalidType(
             f"Each dissipator is a list, {_FORMS}, not {shown(entry)}. A single one is written D = [[rate, O]]."
@@ -90,7 +91,7 @@ def _entry_channels(entry: Any) -> Iterator[Channel]:
         yield from _written_out(Channel(rate, O, P, tuple(ranges)))
 
 
-def _matrix_entries(rates: Any, left: Any, right: Any) -> Iterator[tuple]:
+def _matrix_entries(rates: sp.Matrix, left: Iterable, right: Iterable) -> Iterator[tuple]:
     if not (_is_array(left) and _is_array(right)):
         raise InvalidInput(
             f"The rate matrix {shown(rates)} needs a list of jump operators, not {shown(left)}"

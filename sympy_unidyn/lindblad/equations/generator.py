@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import cache, lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -16,11 +16,11 @@ from ...kernel.sites import Site
 from ...kernel.sums.ranges import Limit
 from ...kernel.sums.summed import summed
 from ...kernel.words import Factor, Terms, Word, add_into, is_odd
+from ...numeric.parameters import atom_exprs
 from ...operators.polynomial_reader import SiteOperator, bases_in, site_operators
 from ...scalars.conversion import atom_expr, conjugate, map_atoms, to_scalar
 from ...scalars.exact import HALF, IMAGINARY, Coefficient
 from ..expectation import symbol_named
-from ..parameters import atom_exprs
 from .dissipators import Channel
 
 
@@ -32,7 +32,8 @@ def _subsystem(site: Site, symbolic: frozenset) -> tuple:
 def _told_bases(
     operators: frozenset[SiteOperator], symbolic: frozenset, basis: str | None
 ) -> dict[tuple, str]:
-    basis_of, told = bases_in(operators), {}  # type: Any, dict[tuple, str]
+    basis_of = bases_in(operators)
+    told: dict[tuple, str] = {}
     for operator in operators:
         subsystem = _subsystem(operator.site, symbolic)
         if (found := basis or basis_of(operator.site)) and told.get(subsystem) != LADDER:
@@ -82,11 +83,11 @@ class Generator:
     def __init__(
         self, H: sp.Expr, channels: tuple[Channel, ...], hbar: sp.Expr, time: sp.Symbol, bases: Bases
     ) -> None:
-        self.H, self.channels, self.hbar, self.time, self.bases = H, channels, hbar, time, bases
+        """A jump changes only the observables that share a site with it, or (None) are odd in fermions as it is."""
+        self.time, self.bases = time, bases
         self.hamiltonian = bases.read(H) * to_scalar(1 / hbar)
         self._turning = self.hamiltonian * IMAGINARY
         self.jumps = [self._jump(channel) for channel in channels]
-        # A jump changes only the observables that share a site with it, or (None) that are odd in fermions as it is.
         self._acting_on: dict[Site | None, list[int]] = {}
         self._unplaced: list[int] = []
         self._local: dict[Site, list[_Jump]] = {}
@@ -200,7 +201,7 @@ def generator_for(
     channels: tuple[Channel, ...],
     observables: list[sp.Expr],
     time: sp.Symbol,
-    hbar_is_one: Any,
+    hbar_is_one: bool,
     basis: str | None,
     model_decides: bool = False,
 ) -> Generator:

@@ -2,7 +2,7 @@
 
 from heapq import heappop, heappush
 from itertools import count
-from typing import Any
+from typing import NoReturn
 
 import sympy as sp
 
@@ -37,6 +37,7 @@ class Hierarchy:
     def __init__(
         self, generator: Generator, observables: list[Form], order: int | None, max_equations: int | None
     ) -> None:
+        """Equations are ordered as the observables are, and then by degree."""
         self.generator, self.time = generator, generator.time
         self.expansion = Expansion(order)
         self.words = self.expansion.words
@@ -110,7 +111,7 @@ class Hierarchy:
                         "For a mean field, write the operator itself and pass order=1."
                     )
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> NoReturn:
         raise InvalidType(
             "A set of equations and its solutions cannot be pickled. Store their .equations, or solution[A]."
         )

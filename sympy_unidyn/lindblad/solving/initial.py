@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from math import prod
-from typing import Any
 
 import sympy as sp
 
@@ -19,7 +18,7 @@ from ..equations.hierarchy import Hierarchy
 from ..expectation import Expectation, word_value
 
 
-def initial_moments(hierarchy: Hierarchy, initial: Any) -> dict[int, Coefficient]:
+def initial_moments(hierarchy: Hierarchy, initial: object) -> dict[int, Coefficient]:
     """From a product state as in ``expect``, or from a value for each ``expval``."""
     initial = {} if initial is None else initial
     if not isinstance(initial, Mapping):
@@ -31,6 +30,7 @@ def initial_moments(hierarchy: Hierarchy, initial: Any) -> dict[int, Coefficient
 
 
 def _listed_moments(hierarchy: Hierarchy, initial: Mapping) -> dict[int, Coefficient]:
+    """The values given for each ``expval``, and those that follow from ⟨A†⟩ = ⟨A⟩*."""
     given, implied = {}, {}
     for key, value in initial.items():
         if not isinstance(key, Expectation):

@@ -2,19 +2,18 @@
 
 from collections.abc import Iterator
 from functools import cache
-from typing import Any
 
 import numpy as np
 import sympy as sp
 from scipy import integrate, sparse
 
 from ...errors import InvalidInput, UniDynError, shown
-from ...numeric.parameters import scalar_value
+from ...numeric.parameters import time_function
+from ...numeric.substitution import scalar_value
 from ...progress import tracked
 from ...scalars.conversion import atom_symbols, to_scalar, to_sympy
 from ...scalars.exact import Coefficient, Kind, from_terms, terms_of
 from ..equations.cumulants import MomentSum
-from ..parameters import time_function
 
 METHODS = ("LSODA", "BDF", "Radau", "DOP853", "RK45", "RK23")
 _DENSE_MOMENTS = 1500  # LSODA, which detects stiffness by itself, keeps a dense Jacobian
@@ -27,10 +26,6 @@ class IntegrationError(UniDynError, RuntimeError):
     """The numerical solution could not be found."""
 
 
-def number(expr: sp.Expr) -> complex:
-    return scalar_value(expr, {})
-
-
 def _balanced(drive: Coefficient, weight: sp.Expr) -> tuple[Coefficient, complex]:
     """The normal form splits exp(-(t - 70)²) into factors that overflow apart. This joins them again."""
     if any(atom.kind is Kind.EXPONENTIAL for monomial in terms_of(drive) for atom, _ in monomial):
@@ -38,13 +33,14 @@ def _balanced(drive: Coefficient, weight: sp.Expr) -> tuple[Coefficient, complex
         if size.is_Float and not 1e-20 < size < 1e20:
             scale = sp.exp(int(sp.log(size)))
             drive, weight = drive * to_scalar(scale), weight / scale
-    return drive, number(weight)
+    return drive, scalar_value(weight, {})
 
 
 class System:
     """dy/dt = weights @ products, where each product picks factors from (y, 1, the drives at that time)."""
 
     def __init__(self, changes: dict[int, MomentSum], time: sp.Symbol) -> None:
+        """Each coefficient is split into drives, which hold the time, and their constant weights."""
         self.size = len(changes)
         position = {moment: row for row, moment in enumerate(changes)}
         drives: dict[Coefficient, int] = {1: self.size}
@@ -85,14 +81,16 @@ class System:
     def change(self, t: float, y: np.ndarray) -> np.ndarray:
         return self._weights @ self._picked(t, y).prod(axis=0)
 
-    def jacobian(self, t: float, y: np.ndarray) -> Any:
+    def jacobian(self, t: float, y: np.ndarray) -> sparse.csr_array:
         picked = self._picked(t, y)
         partials = np.array([np.delete(picked, k, axis=0).prod(axis=0) for k in range(len(picked))])
         moments = self._factors < self.size
         where = np.nonzero(moments)[1], self._factors[moments]
         return self._weights @ sparse.csr_array((partials[moments], where), (picked.shape[1], self.size))
 
-    def steps(self, start: np.ndarray, span: tuple, method: str | None, **options: Any) -> Iterator[Any]:
+    def steps(
+        self, start: np.ndarray, span: tuple, method: str | None, **options: object
+    ) -> Iterator[integrate.OdeSolver]:
         """SciPy's solver after each step. It sees real and imaginary parts side by side."""
         method = method or ("LSODA" if self.size <= _DENSE_MOMENTS else "BDF")
         if method not in METHODS:
@@ -109,7 +107,7 @@ class System:
                 return np.zeros_like(result)
             return result
 
-        def jacobian(t: float, x: np.ndarray) -> Any:
+        def jacobian(t: float, x: np.ndarray) -> np.ndarray | sparse.csc_array:
             matrix = self.jacobian(t, np.ascontiguousarray(x).view(complex))
             if method == "LSODA":
                 matrix = matrix.toarray()
@@ -139,7 +137,7 @@ class System:
             yield solver
 
 
-def checked_times(times: Any) -> np.ndarray:
+def checked_times(times: object) -> np.ndarray:
     try:
         grid = np.array(times, dtype=complex)
     except (TypeError, ValueError):
@@ -154,7 +152,12 @@ def checked_times(times: Any) -> np.ndarray:
 
 
 def integrated(
-    system: System, start: np.ndarray, times: np.ndarray, method: str | None, max_step: Any, **tolerances: Any
+    system: System,
+    start: np.ndarray,
+    times: np.ndarray,
+    method: str | None,
+    max_step: float | None,
+    **tolerances: float,
 ) -> np.ndarray:
     """The moments, one row each, at ``times``. They equal ``start`` at the first of those."""
     values = np.tile(start, (len(times), 1))

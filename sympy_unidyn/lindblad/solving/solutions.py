@@ -1,23 +1,27 @@
 """What the solvers return: expectation values that are looked up by operator."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from math import prod
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+import numpy as np
 import sympy as sp
+from sympy.printing.printer import Printer
 
 from ...errors import InvalidInput, MissingExtra
-from ...numeric.parameters import DIGITS, checked_parameters, scalar_value
+from ...numeric.parameters import DIGITS, Parameters, time_function
+from ...numeric.substitution import scalar_value
 from ...operators.arguments import as_expr
 from ...operators.polynomial_reader import holds_operator
 from ...scalars.conversion import to_scalar, to_sympy
 from ..equations.hierarchy import Hierarchy
 from ..expectation import Expectation, expval_at
-from ..parameters import Parameters, time_function
 from .factoring import fraction
 
 if TYPE_CHECKING:
-    import numpy as np
+    from matplotlib.axes import Axes
+
+Result = sp.Expr | complex | np.ndarray
 
 _ROUNDING = 1e-9  # an imaginary part below this fraction of a real quantity's terms is rounding error
 
@@ -30,36 +34,47 @@ def aligned(rows: Iterable[tuple[sp.Expr, sp.Expr]]) -> str:
 class Solution:
     """``solution[A]`` is ⟨A⟩, for any operator A whose moments the equations hold, or for a formula in ``expval``."""
 
-    def __init__(self, hierarchy: Hierarchy, observables: list[sp.Expr], parameters: Parameters) -> None:
-        self._hierarchy, self._parameters, self.observables = hierarchy, parameters, observables
+    def __init__(
+        self,
+        hierarchy: Hierarchy,
+        observables: list[sp.Expr],
+        parameters: Parameters,
+        moment: Callable[[int], Result],
+    ) -> None:
+        self._hierarchy, self._parameters, self._moment = hierarchy, parameters, moment
+        self.observables, self.t = observables, hierarchy.time
+        for number in hierarchy.requested:
+            moment(number)
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: object) -> Result:
         key = as_expr(key, "The key of a solution")
         inner = [part for part in key.atoms(sp.Function) if isinstance(part, Expectation)]
         if not inner:
             return self._expectation(key)
-        time = self._hierarchy.time
-        if any(getattr(part.args[-1], "name", None) not in ("t", time.name) for part in inner):
+        if any(getattr(part.args[-1], "name", None) not in ("t", self.t.name) for part in inner):
             raise InvalidInput(
-                f"A solution gives expectation values at the time {time} only, unlike those in {key}"
+                f"A solution gives expectation values at the time {self.t} only, unlike those in {key}"
             )
-        formula = expval_at(key, time) if holds_operator(key) else key
+        formula = expval_at(key, self.t) if holds_operator(key) else key
         inner = [part for part in formula.atoms(sp.Function) if isinstance(part, Expectation)]
         return self._formula(formula, {part: self._expectation(part.operator) for part in inner})
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[sp.Expr]:
         return iter(self.observables)
 
-    def _expectation(self, operator: sp.Expr) -> Any:
+    def _expectation(self, operator: sp.Expr) -> Result:
         raise NotImplementedError
 
-    def _formula(self, formula: sp.Expr, values: dict[sp.Expr, Any]) -> Any:
+    def _formula(self, formula: sp.Expr, values: dict[sp.Expr, Result]) -> Result:
         raise NotImplementedError
 
     def _label(self, key: sp.Expr) -> sp.Expr:
-        return expval_at(key, self._hierarchy.time)
+        return expval_at(key, self.t)
 
-    def _drawn(self, times: Any, keys: Iterable, curve: Callable[[Any], Any], ax: Any) -> Any:
+    def _drawn(
+        self, times: np.ndarray, keys: Iterable, curve: Callable[[object], np.ndarray], ax: "Axes | None"
+    ) -> "Axes":
+        """One labelled line for each key, and a dashed one for an imaginary part."""
         try:
             from matplotlib import pyplot
         except ImportError:
@@ -74,7 +89,7 @@ class Solution:
                 ax.plot(
                     times, values.imag, "--", color=line.get_color(), label=rf"$\mathrm{{Im}}\,({label})$"
                 )
-        ax.set(xlabel=f"${sp.latex(self._hierarchy.time)}$", ylabel="expectation value")
+        ax.set(xlabel=f"${sp.latex(self.t)}$", ylabel="expectation value")
         ax.legend()
         return ax
 
@@ -82,26 +97,14 @@ class Solution:
 class SymbolicValues(Solution):
     """Expectation values as SymPy expressions."""
 
-    def __init__(
-        self,
-        hierarchy: Hierarchy,
-        observables: list[sp.Expr],
-        parameters: Parameters,
-        moment: Callable[[int], sp.Expr],
-    ) -> None:
-        super().__init__(hierarchy, observables, parameters)
-        self._moment = moment
-        for number in hierarchy.requested:
-            moment(number)
-
     def _expectation(self, operator: sp.Expr) -> sp.Expr:
         terms = self._hierarchy.polynomial(operator).items()
         return sp.Add(*(to_sympy(self._parameters(x)) * sp.Mul(*map(self._moment, key)) for key, x in terms))
 
-    def _formula(self, formula: sp.Expr, values: dict[sp.Expr, Any]) -> sp.Expr:
+    def _formula(self, formula: sp.Expr, values: dict[sp.Expr, Result]) -> sp.Expr:
         return self._parameters.in_expr(formula.xreplace(values))
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: Printer) -> str:
         return aligned((self._label(operator), self[operator]) for operator in self.observables)
 
     def _repr_latex_(self) -> str:
@@ -124,20 +127,19 @@ class SteadyValues(SymbolicValues):
 
 
 class ExactSolution(SymbolicValues):
-    """Expectation values as SymPy expressions in the time."""
+    """Expectation values as SymPy expressions in the time, which is the symbol ``.t``."""
 
-    def plot(self, times: Any, *operators: Any, params: Mapping | None = None, ax: Any = None) -> Any:
+    def plot(
+        self, times: object, *operators: object, params: Mapping | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
         """Draw the ``operators`` (by default the observables) at ``times``, and return the Matplotlib axes."""
-        import numpy as np
-
         from .integration import checked_times
 
-        times, time = checked_times(times), self._hierarchy.time
-        values = checked_parameters(params)
+        times, values = checked_times(times), Parameters(params, self.t).numbers()
 
-        def curve(key: Any) -> np.ndarray:
+        def curve(key: object) -> np.ndarray:
             expr = self[key]
-            return np.array([scalar_value(expr, {**values, time: sp.Float(x, DIGITS)}) for x in times])
+            return np.array([scalar_value(expr, {**values, self.t: sp.Float(x, DIGITS)}) for x in times])
 
         return self._drawn(times, operators, curve, ax)
 
@@ -145,20 +147,12 @@ class ExactSolution(SymbolicValues):
 class NumericalValues(Solution):
     """Expectation values in floating point: real for a Hermitian operator, else complex."""
 
-    def __init__(
-        self, hierarchy: Hierarchy, observables: list[sp.Expr], parameters: Parameters, values: "np.ndarray"
-    ) -> None:
-        super().__init__(hierarchy, observables, parameters)
-        self._values = dict(zip(hierarchy.changes, values, strict=True))
-
-    def _scalar(self, expr: sp.Expr) -> Any:
+    def _scalar(self, expr: sp.Expr) -> Result:
         return scalar_value(expr, {})
 
-    def _expectation(self, operator: sp.Expr) -> Any:
-        import numpy as np
-
+    def _expectation(self, operator: sp.Expr) -> Result:
         terms = [
-            prod(map(self._values.__getitem__, key), start=self._scalar(to_sympy(self._parameters(x))))
+            prod(map(self._moment, key), start=self._scalar(to_sympy(self._parameters(x))))
             for key, x in self._hierarchy.polynomial(operator).items()
         ]
         value = sum(terms, start=self._scalar(sp.S.Zero))
@@ -168,7 +162,7 @@ class NumericalValues(Solution):
             value = value.real
         return value if np.ndim(value) else np.asarray(value).item()
 
-    def _formula(self, formula: sp.Expr, values: dict[sp.Expr, Any]) -> Any:
+    def _formula(self, formula: sp.Expr, values: dict[sp.Expr, Result]) -> Result:
         names = {part: sp.Dummy() for part in values}
         formula = self._parameters.in_expr(formula.xreplace(names))
         scalars = {part: sp.Dummy() for part in formula.free_symbols - set(names.values())}
@@ -184,19 +178,14 @@ class NumericalValues(Solution):
 class Trajectory(NumericalValues):
     """Expectation values as NumPy arrays over ``.times``."""
 
-    def __init__(self, times: "np.ndarray", *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.times = times
+    times: np.ndarray
 
-    def _scalar(self, expr: sp.Expr) -> Any:
-        import numpy as np
-
-        time = self._hierarchy.time
-        if expr.has(time):
-            return np.array(list(map(time_function(expr, time), self.times)), dtype=complex)
+    def _scalar(self, expr: sp.Expr) -> Result:
+        if expr.has(self.t):
+            return np.array(list(map(time_function(expr, self.t), self.times)), dtype=complex)
         return np.full(len(self.times), super()._scalar(expr))
 
-    def plot(self, *operators: Any, ax: Any = None) -> Any:
+    def plot(self, *operators: object, ax: "Axes | None" = None) -> "Axes":
         """Draw the ``operators`` (by default the observables) against time, and return the Matplotlib axes."""
         return self._drawn(self.times, operators, self.__getitem__, ax)
 
