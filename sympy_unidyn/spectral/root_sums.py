@@ -16,6 +16,8 @@ from ..errors import InvalidInput, UniDynError, shown
 from ..scalars.short_forms import rounded
 from .divided_differences import TILT, exponential_difference, polynomial_roots
 
+_CANCELLING_BITS = 1100  # the range of a double
+
 
 def _monic(coefficients: Sequence[sp.Expr], x: sp.Expr) -> sp.Expr:
     return sp.Add(x ** len(coefficients), *(c * x**k for k, c in enumerate(coefficients)))
@@ -119,11 +121,16 @@ class ExpRootSum(_OfRoots):
 
     @staticmethod
     def _precise(bits: int, s: mpmath.mpc, k: mpmath.mpf, *coefficients: mpmath.mpc) -> mpmath.mpc:
-        """The top coefficient of x^k exp(s x) modulo p."""
+        """The top coefficient of x^k exp(s x) modulo p, with more digits where a slower rate has cancelled."""
         numbers = tuple(_to_gmp(c, bits + 30) for c in coefficients)
-        remainder, precision = _exponential_remainder(_to_gmp(s, bits + 30), numbers, bits)
-        with gmpy2.context(precision=precision):
-            return _to_mpmath(gmpy2.mpc(_reduced([0] * int(k) + remainder, numbers)[-1]))
+        for spare in (0, _CANCELLING_BITS):
+            remainder, precision = _exponential_remainder(_to_gmp(s, bits + 30), numbers, bits + spare)
+            with gmpy2.context(precision=precision):
+                value = gmpy2.mpc(_reduced([0] * int(k) + remainder, numbers)[-1])
+                bound = _reduced([0] * int(k) + list(map(abs, remainder)), [-abs(c) for c in numbers])[-1]
+                if abs(value) * 2 ** (spare + 30) > bound:
+                    return _to_mpmath(value)
+        return mpmath.mpc(0)
 
     @staticmethod
     def _on_arrays(s: np.ndarray, k: np.ndarray, *coefficients: np.ndarray) -> np.ndarray:
