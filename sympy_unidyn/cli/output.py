@@ -13,7 +13,7 @@ from ..compat.qcommute.polynomials import Prefactor, parameter_number, trimmed
 from ..compat.qcommute.terms import String, anchored, term_lines
 from ..compat.qcommute.text import number_text
 from ..lattice.run import Complex, Run
-from ..lattice.storage.codec import Fields, Json
+from ..lattice.storage.model_codec import Fields, Json
 
 _LATEX_WIDTH = 60  # printed characters on a line, roughly
 _SORTED_STRINGS = 20_000  # a larger layer is printed in the order in which it is stored

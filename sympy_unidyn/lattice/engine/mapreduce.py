@@ -8,6 +8,7 @@ finished shards, and adds those to the sums.
 import threading
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ..storage.blocks import Block, Damaged, Folder
 from ..storage.layer import Shape, Shard, limbs_for
 from ..storage.memory import Memory
 from ..storage.records import Runs, Totals, Wanted
+from .expansion import Expansion, load_model_kernels
 from .plan import Plan, Target
 from .totals import Surveyor
 
@@ -33,16 +35,12 @@ def table_bytes(budget: int, workers: int) -> int:
 def load_kernels() -> None:
     """Compile the kernels, or load them from the cache, before the memory that is left gets measured."""
     flat, rows, short = np.zeros(32, np.int64), np.zeros((0, 2), np.int64), np.zeros(1, np.int32)
-    grid = np.zeros(1, np.uint8)
-    expand.expand(
-        rows, 0, flat, rows, flat, rows, rows, rows, rows, rows, flat, grid, rows, rows, rows, *[flat] * 4
-    )
+    load_model_kernels()
     merge.partition(flat, 0, flat, flat, short)
     merge.insert(rows, 1, 1, rows, 1, _ALL, 0, 0, flat)
     merge.compact(rows, 1)
     merge.select(rows, 1, 1, 0, 1, short)
     merge.gather(rows, 1, 1, short, short, rows)
-    merge.survey(rows, 0, flat, rows, rows, rows, flat, flat, rows)
 
 
 class Bucket:
@@ -143,7 +141,7 @@ class MapReduce:
                 self.buckets[shape] = [Bucket(self, shape, target) for _ in range(target.parts)]
             return self.buckets[shape]
 
-    def _buffer(self, least_rows: int, width: int, parts: int) -> tuple[Words, Words, Indices]:
+    def _buffer(self, parts: int, least_rows: int, width: int) -> tuple[Words, Words, Indices]:
         """This thread's room for products, their routes and their order."""
         # Each bucket costs a call that holds the interpreter lock, so more of them need a longer buffer.
         preferred = min(max(LEAST_BUFFER_BYTES, parts << 17), self.table_bytes // 2)
@@ -157,54 +155,30 @@ class MapReduce:
 
     def map(self, shard: Shard) -> None:
         """Expand a source shard, a buffer of products at a time, into the buckets."""
-        plan, rules, thread = self.plan, self.plan.rules, threading.get_ident()
-        old, new, sublattices = plan.source_layout, plan.layout, rules.model.geometry.sublattices
-        grid = rules.grid(shard.shape)
-        words = new.words(grid.most_sites)
-        limbs = limbs_for(shard.weight_bits + rules.coupling_bits)
-        settings = [
-            *grid.bounds,
-            *(shard.words, old.monomial_bits, old.offset_shift, old.offset_bits, old.tag_bits),
-            *(words, new.monomial_bits, new.offset_shift, new.offset_bits, new.tag_bits, limbs),
-            *(sublattices, rules.most_per_site, limbs <= 2 and rules.coupling_bits < 64),
-        ]
-        most = shard.longest * rules.most_per_site
-        products, routes, order = self._buffer(most, words + limbs, plan.target(shard.shape).parts)
-        frames = 1024 if words <= 32 and shard.block.count > 64 else 32
-        shapes = np.empty(1 + 6 * grid.size // sublattices, np.int64)
-        arguments = (
-            *(np.array(settings, np.int64), grid.cells, rules.first_move, rules.moves, grid.factors),
-            *(rules.couplings, plan.successors, rules.elements, rules.candidates),
-            np.zeros(grid.size, np.uint8),
-            np.empty((shard.longest, expand.SITE_WORDS), np.int64),
-            np.empty((most + 1, expand.PENDING_WORDS), np.int64),
-            np.empty((frames, expand.KEY + words + expand.SPARE_WORDS), np.int64),
-            *(np.zeros(2 * (words + expand.SPARE_WORDS), np.int64), shapes, products, routes),
-        )
+        thread = threading.get_ident()
+        expansion = Expansion(self.plan, shard, partial(self._buffer, self.plan.target(shard.shape).parts))
         for rows in shard.block.pieces(self.memory, self.table_bytes):
             start = 0
             while start < len(rows):
                 if self.stopped:
                     raise CancelledError
-                end, count = expand.expand(rows, start, *arguments)
+                end, count = expansion.expand(rows, start)
                 if end <= start:
                     raise Damaged(shard.block.path, "a row does not fit its manifest")
-                self._distribute(products.reshape(-1, words + limbs), words, count, shapes, routes, order)
+                self._distribute(expansion, count)
                 self._rows_done[thread] = self._rows_done.get(thread, 0) + end - start
                 start = end
             del rows
 
-    def _distribute(
-        self, rows: Rows, words: int, count: int, shapes: Words, routes: Words, order: Indices
-    ) -> None:
+    def _distribute(self, expansion: Expansion, count: int) -> None:
         """Add the first ``count`` products to the buckets that their routes name."""
         buckets: list[Bucket] = []
         first_part = [0]
-        for code in shapes[1 : 1 + shapes[0]].tolist():
-            buckets += self.buckets_of((code >> 40, code >> 20 & 0xFFFFF, code & 0xFFFFF))
+        for shape in expansion.shapes():
+            buckets += self.buckets_of(shape)
             first_part.append(len(buckets))
         ends = np.zeros(len(buckets), np.int64)
-        merge.partition(routes, count, np.array(first_part, np.int64), ends, order)
+        merge.partition(expansion.routes, count, np.array(first_part, np.int64), ends, expansion.order)
         stops = ends.tolist()
         waiting = [share for share in zip(buckets, [0, *stops], stops, strict=False) if share[1] < share[2]]
         self.clock[0] += 1
@@ -216,7 +190,7 @@ class MapReduce:
                     busy.append((bucket, start, stop))
                     continue
                 try:
-                    bucket.add(rows, words, order, start, stop, spill=True)
+                    bucket.add(expansion.products, expansion.words, expansion.order, start, stop, spill=True)
                 finally:
                     bucket.lock.release()
             waiting = busy

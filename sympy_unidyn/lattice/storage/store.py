@@ -19,8 +19,9 @@ from ..models.model import Model
 from ..models.notation import Notation
 from ..models.symmetry import Group
 from .blocks import ROWS_FILE, Block, Damaged, Folder, StorageError, why_unreadable, writing
-from .codec import Codec, Fields, Json
+from .codec import Codec
 from .layer import PackedLayer
+from .model_codec import Fields, Json
 from .records import Checkpoint, Record
 
 T = TypeVar("T")
@@ -164,7 +165,7 @@ class Store:
             lambda data: (data, Codec.read_group(data["group"]), Codec.read_model(data["model"])),
         )
         self._identity = _digest(self._description)
-        self._codec = Codec(self.model.geometry, len(self.model.conjugates), self.folder)
+        self._codec = Codec(self.model, self.folder)
         self._listed: dict[str, list[Block]] = {}
         self._checkpoint_order, self._checkpoint_step = 0, ""
 
@@ -175,7 +176,7 @@ class Store:
         description = Codec.write_model(model, notation)
         with _locked(path):
             if not holds_run(path):
-                _write(path / MODEL, {"model": description, "group": group})
+                _write(path / MODEL, {"model": description, "group": Codec.write_group(group)})
             store = cls(path)
             if differing := [k for k, own in description.items() if store._description["model"][k] != own]:
                 raise StorageError(
