@@ -25,10 +25,10 @@ from .equations.generator import channel_exprs, generator_for
 from .equations.hierarchy import Hierarchy
 from .expectation import Expectation, time_symbol, word_value
 from .master_equation import time_derivative
+from .solving.exact_coefficients import is_inexact
 from .solving.gaussian import ClosedForms
 from .solving.initial import initial_moments, neutral_moments, symbolic_moments
 from .solving.linear import LinearSystem
-from .solving.recasting import is_inexact
 from .solving.solutions import ExactSolution, NumericalValues, Solution, SteadyValues, Trajectory, aligned
 
 if TYPE_CHECKING:

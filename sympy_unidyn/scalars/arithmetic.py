@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from functools import lru_cache
 from math import gcd, lcm, prod
 from operator import add, sub
-from typing import Any
 
 import sympy as sp
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 from gmpy2 import mpq
 
 from ..allowance import spend
@@ -26,7 +26,8 @@ from .exact import (
     terms_of,
     total,
 )
-from .factoring import polynomial_factors, ring_of
+
+_HIGHEST_DEGREE = 200  # FLINT cannot be interrupted, and a decimal in an exponent can mean a degree of 10**9
 
 
 def size(value: Coefficient) -> int:
@@ -43,7 +44,7 @@ def atom_key(atom: Atom) -> tuple:
     return compare_key(atom.base), compare_key(atom.exponent)
 
 
-def leading_number(value: Coefficient) -> Any:
+def leading_number(value: Coefficient) -> mpq:
     """The number of a term that is chosen by its atoms alone."""
     terms = terms_of(value)
     if len(terms) == 1:
@@ -51,7 +52,7 @@ def leading_number(value: Coefficient) -> Any:
     return mpq(terms[min(terms, key=lambda m: (not m, sorted((atom_key(a), p) for a, p in m)))])
 
 
-def content(numbers: Iterable) -> Any:
+def content(numbers: Iterable) -> mpq:
     """The largest rational that leaves all these numbers whole."""
     fractions = [mpq(number) for number in numbers]
     return mpq(gcd(*(x.numerator for x in fractions)), lcm(*(x.denominator for x in fractions)))
@@ -68,16 +69,16 @@ def times(left: Coefficient, right: Coefficient) -> Coefficient:
     return left * right
 
 
-def by_power(value: Coefficient, atom: Atom) -> dict[Any, Coefficient]:
+def by_power(value: Coefficient, atom: Atom) -> dict[mpq, Coefficient]:
     """The coefficient of each power of an atom."""
-    groups: dict[Any, dict] = {}
+    groups: dict[mpq, dict] = {}
     for monomial, number in terms_of(value).items():
         power = dict(monomial).get(atom, 0)
         groups.setdefault(power, {})[monomial - {(atom, power)}] = number
     return {power: from_terms(terms) for power, terms in groups.items()}
 
 
-def _exponents(value: Coefficient, atoms: list[Atom]) -> dict[tuple, Any]:
+def _exponents(value: Coefficient, atoms: list[Atom]) -> dict[tuple, mpq]:
     rows = {}
     for monomial, number in terms_of(value).items():
         powers = dict(monomial)
@@ -85,7 +86,7 @@ def _exponents(value: Coefficient, atoms: list[Atom]) -> dict[tuple, Any]:
     return rows
 
 
-def _from_exponents(rows: Iterable[tuple[Iterable, Any]], atoms: list[Atom]) -> Coefficient:
+def _from_exponents(rows: Iterable[tuple[Iterable, mpq]], atoms: list[Atom]) -> Coefficient:
     terms = []
     for exponents, number in rows:
         pairs = [(a, int(p) if p == int(p) else p) for a, p in zip(atoms, exponents, strict=True) if p]
@@ -94,6 +95,12 @@ def _from_exponents(rows: Iterable[tuple[Iterable, Any]], atoms: list[Atom]) -> 
             prod((atom_power(*pair) for pair in pairs if pair[0].kind is not Kind.PLAIN), start=term)
         )
     return total(terms)
+
+
+def mirrored(value: Coefficient, root: Atom = IMAGINARY_ATOM) -> Coefficient:
+    """With the other sign for i, or for the square root of a prime."""
+    pair = (root, root.period * HALF)
+    return from_terms({monomial: -x if pair in monomial else x for monomial, x in terms_of(value).items()})
 
 
 def _rationalized(numerator: Coefficient, divisor: Coefficient) -> tuple[Coefficient, Coefficient]:
@@ -141,32 +148,66 @@ def quotient(numerator: Coefficient, divisor: Coefficient) -> Coefficient:
     return _from_exponents(found, atoms)
 
 
+class Ring:
+    """FLINT's polynomials in the atoms of some coefficients. It knows no relation among them, not even i² = -1.
+
+    A generator is a root of an atom or of its inverse, so that every exponent is a natural number.
+    """
+
+    def __init__(self, *values: Coefficient) -> None:
+        roots: dict[tuple[Atom, bool], int] = {}
+        for atom, power in {pair for value in values for monomial in terms_of(value) for pair in monomial}:
+            roots[atom, power < 0] = lcm(roots.get((atom, power < 0), 1), int(power.denominator))
+        keys = sorted(roots, key=lambda key: (atom_key(key[0]), key[1]))
+        self._atoms = list(dict.fromkeys(atom for atom, _ in keys))
+        self._generators = [
+            (self._atoms.index(a), -roots[a, low] if low else roots[a, low]) for a, low in keys
+        ]
+        self._context = fmpq_mpoly_ctx.get(("x", max(len(keys), 1)), "lex")
+        self.zero, self.one = self.element(0), self.element(1)
+
+    def element(self, value: Coefficient) -> fmpq_mpoly:
+        terms = {}
+        for powers, x in _exponents(value, self._atoms).items():
+            key = tuple(max(int(powers[j] * root), 0) for j, root in self._generators)
+            terms[key or (0,)] = fmpq(int(x.numerator), int(x.denominator))
+        return self._context.from_dict(terms)
+
+    def value(self, element: fmpq_mpoly) -> Coefficient:
+        rows = []
+        for key, x in element.terms():
+            powers = [0] * len(self._atoms)
+            for (j, root), n in zip(self._generators, key, strict=False):
+                powers[j] += int(n) if root == 1 else mpq(int(n), root)
+            rows.append((powers, mpq(int(x.p), int(x.q))))
+        return _from_exponents(rows, self._atoms)
+
+
 @lru_cache(maxsize=1 << 10)
 def factored(value: Coefficient) -> tuple[Coefficient, list[tuple[Coefficient, int]]]:
-    """A single term, and sums with their multiplicities, whose product is ``value``."""
+    """A single term, and sums with their multiplicities, whose product is ``value``.
+
+    The sums are irreducible over the rationals if the atoms are independent, and of a moderate degree.
+    """
     if size(value) < 2:
         return value, []
-    atoms = sorted(atoms_of(value), key=atom_key)
+    spend(size(value))
+    atoms = list(atoms_of(value))
     rows = _exponents(value, atoms)
-    columns = list(zip(*rows, strict=True))
-    floors = [min(column) for column in columns]
-    scales = [lcm(*(int(mpq(power).denominator) for power in column)) for column in columns]
-
-    def whole(powers: tuple) -> tuple:
-        return tuple(int((p - floor) * scale) for p, floor, scale in zip(powers, floors, scales, strict=True))
-
-    def number(element: Any) -> Any:
-        return mpq(int(element.numerator), int(element.denominator))
-
-    def restored(factor: Any) -> Coefficient:
-        return _from_exponents(((map(mpq, powers, scales), number(x)) for powers, x in factor.items()), atoms)
-
-    polynomial = ring_of(len(atoms)).from_dict(
-        {whole(powers): sp.QQ(int(x.numerator), int(x.denominator)) for powers, x in rows.items()}
+    floors = [min(column) for column in zip(*rows, strict=True)]
+    value = from_terms(
+        {
+            frozenset((a, p - low) for a, p, low in zip(atoms, powers, floors, strict=True) if p != low): x
+            for powers, x in rows.items()
+        }
     )
-    factors = [(factor.monic().primitive()[1], n) for factor, n in polynomial_factors(polynomial)]
-    unit = number(polynomial.LC) / prod(number(factor.LC) ** n for factor, n in factors)
-    return _from_exponents([(floors, unit)], atoms), [(restored(f), n) for f, n in factors]
+    ring = Ring(value)
+    polynomial = ring.element(value)
+    if max(polynomial.degrees()) > _HIGHEST_DEGREE:
+        return _from_exponents([(floors, 1)], atoms), [(ring.value(polynomial), 1)]
+    unit, factors = polynomial.factor()
+    unit = _from_exponents([(floors, mpq(int(unit.p), int(unit.q)))], atoms)
+    return unit, [(ring.value(factor), int(count)) for factor, count in factors]
 
 
 def fraction(numerator: Coefficient, divisor: Coefficient) -> Coefficient:
@@ -226,3 +267,8 @@ def square_root(value: Coefficient) -> Coefficient:
 
 def is_rational(value: Coefficient) -> bool:
     return terms_of(value).keys() <= {UNIT}
+
+
+def is_gaussian(value: Coefficient) -> bool:
+    """Whether the value is a complex number with rational parts."""
+    return atoms_of(value) <= {IMAGINARY_ATOM}

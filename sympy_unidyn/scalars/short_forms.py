@@ -2,7 +2,6 @@
 
 from collections import Counter
 from functools import lru_cache
-from typing import Any
 
 import sympy as sp
 from gmpy2 import mpq
@@ -11,7 +10,7 @@ from .arithmetic import atom_key, atoms_of, content, size
 from .conversion import atom_expr, rational, to_scalar, to_sympy
 from .exact import IMAGINARY_ATOM, Atom, Coefficient, Kind, Monomial, from_terms, terms_of, total
 
-Sum = dict[Monomial, Any]
+Sum = dict[Monomial, mpq]
 
 
 def compact(value: Coefficient) -> sp.Expr:
@@ -33,7 +32,7 @@ def _is_exponential(atom: Atom) -> bool:
 
 
 @lru_cache(maxsize=1 << 14)
-def _power(atom: Atom, power: Any) -> sp.Expr:
+def _power(atom: Atom, power: mpq) -> sp.Expr:
     if atom.kind is Kind.COMPOUND and atom.base.is_Add:
         return sp.Add(*_summands(terms_of(atom.value))) ** rational(power)
     return atom_expr(atom, power)
@@ -57,14 +56,14 @@ def _length(atom: Atom) -> int:
     return 1 + sum(1 for part in (atom.base, atom.exponent) for _ in sp.preorder_traversal(part))
 
 
-def _without(terms: Sum, powers: dict[Atom, Any]) -> Sum:
+def _without(terms: Sum, powers: dict[Atom, mpq]) -> Sum:
     def lowered(monomial: Monomial) -> Monomial:
         return frozenset((a, p - powers.get(a, 0)) for a, p in monomial if p != powers.get(a, 0))
 
     return {lowered(monomial): number for monomial, number in terms.items()}
 
 
-def _shared(terms: list[tuple[Monomial, Any]]) -> tuple[Any, dict[Atom, Any]]:
+def _shared(terms: list[tuple[Monomial, mpq]]) -> tuple[mpq, dict[Atom, mpq]]:
     """The positive number and the powers that are worth taking out of a sum."""
     rows = [dict(monomial) for monomial, _ in terms]
     shared = {}
@@ -79,7 +78,7 @@ def _shared(terms: list[tuple[Monomial, Any]]) -> tuple[Any, dict[Atom, Any]]:
     return number, shared
 
 
-def shared_factor(terms: list[tuple[Monomial, Any]]) -> Coefficient:
+def shared_factor(terms: list[tuple[Monomial, mpq]]) -> Coefficient:
     """An invertible single term that is worth taking out of a sum of operators."""
     number, shared = _shared(terms)
     inexact = any(atom.kind is Kind.INEXACT for monomial, _ in terms for atom, _ in monomial)
@@ -90,7 +89,7 @@ def shared_factor(terms: list[tuple[Monomial, Any]]) -> Coefficient:
     return from_terms({pairs: -number if all(x < 0 for _, x in terms) else number})
 
 
-def _primitive(terms: Sum) -> tuple[Any, Monomial, Sum]:
+def _primitive(terms: Sum) -> tuple[mpq, Monomial, Sum]:
     """The number and the monomial that all terms share, and what remains."""
     scale, shared = _shared(list(terms.items()))
     terms = _without(terms, shared)
@@ -115,7 +114,7 @@ def _order(monomial: Monomial) -> list:
     return sorted((atom_key(atom), power) for atom, power in monomial)
 
 
-def _completed_square(terms: Sum) -> tuple[Any, Sum, Sum] | None:
+def _completed_square(terms: Sum) -> tuple[mpq, Sum, Sum] | None:
     """(number, root, rest) if ``number * root**2 + rest`` is the same sum in fewer terms."""
     squares = [m for m in terms if all(a.kind is Kind.PLAIN and p % 2 == 0 for a, p in m)]
     roots = [frozenset((atom, power // 2) for atom, power in m) for m in sorted(squares, key=_order)]

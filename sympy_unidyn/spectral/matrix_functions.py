@@ -1,11 +1,17 @@
 """Any scalar function of an exact matrix, as the polynomial that agrees with it on the spectrum."""
 
+from collections import Counter
+
 import sympy as sp
 
 from ..errors import shown
 from ..scalars.conversion import NOT_FINITE, to_scalar, to_sympy
 from ..scalars.univariate_functions import Z, derivative, exponent_of
 from ..scalars.zero_test import simplified
+from .factors import factors
+from .partial_fractions import SharedRoot, partial_fractions
+from .polynomials import Polynomial, multiplied_out
+from .transforms import characteristic
 
 _ROOT = sp.Dummy("x")
 
@@ -14,7 +20,7 @@ class NoValue(Exception):
     """A function is not defined on a matrix. The text says why; whoever catches it adds the input."""
 
 
-def _tidy(expr: sp.Expr) -> sp.Expr:
+def _simplified(expr: sp.Expr) -> sp.Expr:
     return to_sympy(simplified(to_scalar(expr)))
 
 
@@ -33,7 +39,11 @@ def taylor_coefficients(body: sp.Expr, point: sp.Expr, count: int) -> list[sp.Ex
             raise NoValue("its argument cannot be diagonalized, and the function has no derivative.")
         derivatives.append(slope)
     right, left = (_one_sided(body, point, count, side) for side in (1, -1))
-    if right is None or left is None or any(_tidy(x - y) != 0 for x, y in zip(right, left, strict=True)):
+    if (
+        right is None
+        or left is None
+        or any(_simplified(x - y) != 0 for x, y in zip(right, left, strict=True))
+    ):
         raise NoValue(
             f"the function, or a derivative that it needs, is singular at the eigenvalue {shown(point)}."
         )
@@ -41,6 +51,7 @@ def taylor_coefficients(body: sp.Expr, point: sp.Expr, count: int) -> list[sp.Ex
 
 
 def _one_sided(body: sp.Expr, point: sp.Expr, count: int, side: int) -> list[sp.Expr] | None:
+    """The Taylor coefficients as limits from the right (side 1) or the left (-1)."""
     step = sp.Dummy(positive=True)
     near = body.subs(Z, point + side * step).replace(sp.sinc, lambda x: sp.sin(x) / x)
     try:
@@ -57,34 +68,32 @@ def _one_sided(body: sp.Expr, point: sp.Expr, count: int, side: int) -> list[sp.
     return coefficients
 
 
-def _polynomial_at(polynomial: sp.Expr, block: sp.Matrix) -> sp.Matrix:
+def _polynomial_at(polynomial: Polynomial, block: sp.Matrix) -> sp.Matrix:
     value = sp.zeros(block.rows)
-    for coefficient in sp.Poly(polynomial, _ROOT).all_coeffs():
-        value = (value * block + coefficient * sp.eye(block.rows)).applyfunc(_tidy)
+    for coefficient in reversed(polynomial):
+        value = (value * block + to_sympy(coefficient) * sp.eye(block.rows)).applyfunc(_simplified)
     return value
 
 
-def _minimal_polynomial(block: sp.Matrix) -> dict[sp.Expr, int]:
+def _minimal_polynomial(block: sp.Matrix) -> Counter[Polynomial]:
     """Its factors with their multiplicities."""
     if block.is_upper or block.is_lower:
-        diagonal = [_ROOT - entry for entry in block.diagonal()]
-        factors = {factor: diagonal.count(factor) for factor in diagonal}
+        found = Counter((-to_scalar(entry), 1) for entry in block.diagonal())
     else:
-        # The coefficients are taken as a list, since `charpoly` replaces the variable by a Symbol of its name.
-        coefficients = reversed(block.charpoly(simplify=_tidy).all_coeffs())
-        characteristic = sp.Poly(sp.Add(*(c * _ROOT**k for k, c in enumerate(coefficients))), _ROOT)
-        factors = {factor.as_expr(): count for factor, count in characteristic.factor_list()[1]}
-    for factor in factors:
-        while factors[factor] > 1:
-            lowered = sp.Mul(*(other ** (count - (other == factor)) for other, count in factors.items()))
-            if any(entry != 0 for entry in _polynomial_at(lowered, block)):
-                break
-            factors[factor] -= 1
-    return factors
+        rows = [{j: to_scalar(x) for j, x in enumerate(row) if x != 0} for row in block.tolist()]
+        found = factors(characteristic(rows))
+    for factor in found:
+        while found[factor] > 1 and not any(
+            _polynomial_at(multiplied_out((1,), found - Counter([factor])), block)
+        ):
+            found[factor] -= 1
+    return found
 
 
-def _roots(factor: sp.Expr) -> dict[sp.Expr, int]:
-    polynomial = sp.Poly(factor, _ROOT)
+def _roots(factor: Polynomial) -> dict[sp.Expr, int]:
+    if len(factor) == 2:
+        return {to_sympy(-factor[0]): 1}
+    polynomial = sp.Poly([to_sympy(c) for c in reversed(factor)], _ROOT)
     roots = sp.roots(polynomial, cubics=False, quartics=False)
     if sum(roots.values()) == polynomial.degree():
         return roots
@@ -106,60 +115,36 @@ def _common_factor(block: sp.Matrix) -> sp.Expr:
 
 
 def exact_function(body: sp.Expr, block: sp.Matrix) -> sp.Matrix:
+    """f(M), as the sum of the residues of f(x)/(x - M). ``body`` is f(Z)."""
     if block.rows == 1:
         return sp.Matrix(taylor_coefficients(body, block[0], 1))
     if floats := block.atoms(sp.Float):
         rationals = {number: sp.Rational(str(number)) for number in floats}
         return exact_function(body, block.xreplace(rationals)).evalf()
     if (power := exponent_of(body)) is not None and power.is_Integer:
-        determinant = _tidy(block.det(method="berkowitz"))
+        determinant = _simplified(block.det(method="berkowitz"))
         if determinant == 0:
             raise NoValue("its argument is singular.")
-        return (block.adjugate().applyfunc(_tidy) / determinant) ** -power
+        return (block.adjugate().applyfunc(_simplified) / determinant) ** -power
     scale = _common_factor(block)
-    block = (block / scale).applyfunc(lambda entry: _tidy(sp.factor_terms(entry)))
-    factors = _minimal_polynomial(block)
-    spectrum: dict[sp.Expr, int] = {}
-    for factor, count in factors.items():
+    block = (block / scale).applyfunc(lambda entry: _simplified(sp.factor_terms(entry)))
+    minimal = _minimal_polynomial(block)
+    spectrum: Counter[Polynomial] = Counter()
+    for factor, count in minimal.items():
         for root, repeats in _roots(factor).items():
-            spectrum[root] = spectrum.get(root, 0) + count * repeats
-    minimal = [
-        _tidy(c) for c in sp.Poly(sp.Mul(*(f**n for f, n in factors.items())), _ROOT).monic().all_coeffs()
-    ]
-    weights = [_weights(body.subs(Z, scale * Z), minimal, root, count) for root, count in spectrum.items()]
+            spectrum[-to_scalar(root), 1] += count * repeats
+    try:
+        parts = partial_fractions(spectrum)
+    except SharedRoot:
+        raise NoValue("two eigenvalues of its argument are equal in different forms.") from None
+    polynomial, weights = multiplied_out((1,), minimal), []
+    for part in parts:
+        series = taylor_coefficients(body.subs(Z, scale * Z), to_sympy(part.mean), part.count)
+        divisor = sp.Mul(*map(to_sympy, part.divisors))
+        for value, row in zip(reversed(series), part.resolvent_weights(polynomial), strict=True):
+            weights.append([value / divisor * to_sympy(simplified(x)) for x in row])
     result, power = sp.zeros(block.rows), sp.eye(block.rows)
     for column in zip(*weights, strict=True):
         result += power * sp.Add(*column)
-        power = (power * block).applyfunc(_tidy)
+        power = (power * block).applyfunc(_simplified)
     return result
-
-
-def _divided(coefficients: list[sp.Expr], root: sp.Expr) -> tuple[list[sp.Expr], sp.Expr]:
-    """Quotient and remainder of a polynomial, highest power first, by x - root."""
-    partial = [coefficients[0]]
-    for coefficient in coefficients[1:]:
-        partial.append(_tidy(partial[-1] * root + coefficient))
-    return partial[:-1], partial[-1]
-
-
-def _weights(body: sp.Expr, minimal: list[sp.Expr], root: sp.Expr, count: int) -> list[sp.Expr]:
-    """The coefficients, lowest power first, of the polynomial that is f near ``root`` and 0 near other eigenvalues.
-
-    It is q(x) times the Taylor polynomial of f/q, where q is the minimal polynomial without this root.
-    """
-    cofactor = minimal
-    for _ in range(count):
-        cofactor = _divided(cofactor, root)[0]
-    rest, expansion, taylor = cofactor, [], []  # type: list[sp.Expr], list[sp.Expr], list[sp.Expr]
-    for order, value in enumerate(taylor_coefficients(body, root, count)):
-        rest, remainder = _divided(rest, root) if rest else ([], sp.S.Zero)
-        expansion.append(remainder)
-        known = sp.Add(*(taylor[k] * expansion[order - k] for k in range(order)))
-        taylor.append((value - known) / expansion[0])
-    weights = [sp.S.Zero] * (len(minimal) - 1)
-    shape = cofactor[::-1]
-    for coefficient in taylor:
-        for power, entry in enumerate(shape):
-            weights[power] += coefficient * entry
-        shape = [_tidy(x - root * y) for x, y in zip([sp.S.Zero, *shape], [*shape, 0], strict=True)]
-    return weights

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache, reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
+from gmpy2 import mpq
 
 from ..scalars.arithmetic import atom_key, atoms_of, by_power, leading_number, size
 from ..scalars.conversion import to_scalar
@@ -105,7 +106,7 @@ def is_phase(atom: Atom) -> bool:
     return atom.kind is Kind.EXPONENTIAL and atom.base is sp.E and atom.period is None
 
 
-def _phase_angle(powers: Collection[tuple[Atom, Any]]) -> Coefficient:
+def _phase_angle(powers: Collection[tuple[Atom, mpq]]) -> Coefficient:
     return -IMAGINARY * total(to_scalar(atom.exponent) * power for atom, power in powers)
 
 
@@ -127,9 +128,10 @@ def with_paired_phases(value: Coefficient) -> Coefficient:
     return value
 
 
-def without_phases(value: Coefficient) -> Coefficient:
-    """Write every exp(ix) as cos x + i sin x."""
-    phases = {atom for atom in atoms_of(value) if is_phase(atom) and atom.exponent.has(sp.I)}
+def without_phases(value: Coefficient, phases: Collection[Atom] | None = None) -> Coefficient:
+    """Write exp(ix) as cos x + i sin x, for these atoms or for all."""
+    if phases is None:
+        phases = {atom for atom in atoms_of(value) if is_phase(atom) and atom.exponent.has(sp.I)}
     pairs = ((cos_sin(angle), weight) for angle, weight in _by_phase(value, phases).items())
     return total(weight * (cos + IMAGINARY * sin) for (cos, sin), weight in pairs)
 
@@ -175,7 +177,10 @@ def _sum_rule(first: Atom, second: Atom, sign: int) -> Coefficient:
     return cos_sin(y.angle + x.angle * sign)[1] * y.weight
 
 
-def _find_sum(monomial: Monomial, terms: dict, fresh: Collection[Atom], common: Monomial) -> Any:
+def _find_sum(
+    monomial: Monomial, terms: dict, fresh: Collection[Atom], common: Monomial
+) -> tuple[Monomial, Coefficient] | None:
+    """A second term that an addition formula joins with this one, and their sum."""
     waves = [
         (atom, power, wave) for atom, power in monomial - common if power >= 1 and (wave := wave_of(atom))
     ]
@@ -205,6 +210,7 @@ def contracted(value: Coefficient, fresh: frozenset[Atom]) -> Coefficient:
 
 @lru_cache(maxsize=1 << 10)
 def _contracted(value: Coefficient, fresh: frozenset[Atom]) -> Coefficient:
+    """Join pairs of terms until none is left, and then write sin x cos x through sin 2x."""
     while size(value) > 1:
         terms, merged = dict(value.terms), []
         common = frozenset.intersection(*terms)
@@ -228,7 +234,7 @@ def _contracted(value: Coefficient, fresh: frozenset[Atom]) -> Coefficient:
     return value
 
 
-def _as_phases(powers: Collection[tuple[Atom, Any]]) -> dict[Coefficient, Coefficient]:
+def _as_phases(powers: Collection[tuple[Atom, mpq]]) -> dict[Coefficient, Coefficient]:
     """A product of whole positive powers of waves, as {angle: weight of exp(i angle)}."""
     weights: dict[Coefficient, Coefficient] = {0: 1}
     for atom, power in powers:

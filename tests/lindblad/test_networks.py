@@ -45,7 +45,7 @@ def test_a_ring_has_a_double_rate_with_complex_coefficients(hopping):
     system = moment_equations(H, [[kappa, x[0]] for x in modes], [modes[0][0]])
     values = {w: 0.4, g: 0.7, U: 0.3, F: 0.6, kappa: 0.5}
     exact = assert_exact_matches_integration(system, {modes[0][0]: ud.Coherent(1)}, values)
-    assert not exact[modes[0][0]].has(sp.RootSum)
+    assert not exact[modes[0][0]].has(ud.ExpRootSum)
 
 
 def test_real_moments_are_written_with_cosines():

@@ -188,7 +188,7 @@ def test_a_sum_over_roots_can_be_evaluated_and_stored():
     first = modes[0][0]
     system, initial = moment_equations(H, [[kappa, first]], [first]), {first: ud.Coherent(1)}
     exact, expected = system.solve_exact(initial)[first], system.solve(TIMES, initial, {kappa: 0.7})[first]
-    assert exact.has(sp.RootSum) and pickle.loads(pickle.dumps(exact)) == exact
+    assert exact.has(ud.ExpRootSum) and pickle.loads(pickle.dumps(exact)) == exact
     assert np.allclose(sampled(exact, {kappa: 0.7}), expected)
     assert np.allclose(sp.lambdify([t, kappa], exact)(TIMES, 0.7), expected)
 

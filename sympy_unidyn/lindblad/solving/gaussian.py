@@ -15,6 +15,7 @@ from ...kernel.words import Word
 from ...scalars.conversion import scalar_symbols, to_sympy
 from ...scalars.exact import Coefficient
 from ...scalars.zero_test import simplified
+from ...spectral.root_sums import ExpRootSum
 from ..equations.cumulants import MomentSum, degree, runs_of
 from ..equations.hierarchy import Hierarchy
 from ..parameters import Parameters
@@ -60,6 +61,7 @@ class ClosedForms:
         self.function = cache(self._function)
 
     def _function(self, number: int) -> sp.Expr:
+        """Both ways are tried only where the direct one is cheap."""
         if not _is_bosonic(self._hierarchy.words[number], 2):
             return self._direct.function(number)
         needed = _reached(number, self._changes.__getitem__)
@@ -74,7 +76,7 @@ class ClosedForms:
         if len(needed) * len(symbols) > _SMALL or driven or short.has(sp.Integral):
             return short
         direct = self._direct.function(number)
-        if direct.has(sp.RootSum) and not short.has(sp.RootSum):
+        if direct.has(ExpRootSum) and not short.has(ExpRootSum):
             return short
         return direct if sp.count_ops(direct) <= 2 * sp.count_ops(short) else short
 
@@ -110,6 +112,7 @@ class ClosedForms:
         return {key: x for key, x in change.items() if not key or key[0] not in amplitudes}
 
     def _from_amplitudes(self, number: int) -> sp.Expr:
+        """⟨uv⟩ = ⟨u⟩⟨v⟩ + C, with the covariance C as at the top of this file."""
         u, v = (
             self._hierarchy.expansion.number(*Form.generator(site, generator, 1).terms)
             for site, generator, power in runs_of(self._hierarchy.words[number])

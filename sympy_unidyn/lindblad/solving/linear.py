@@ -1,70 +1,71 @@
 """Closed forms for linear moment equations, solved block by block along their dependencies."""
 
 from collections import Counter
-from collections.abc import Callable
 from functools import cache
-from math import prod
-from typing import Any
+from math import comb, prod
 
 import sympy as sp
-from sympy.functions.elementary.hyperbolic import HyperbolicFunction
-from sympy.functions.elementary.trigonometric import TrigonometricFunction
+from flint import fmpq, fmpq_mat
+from gmpy2 import mpq
 from sympy.utilities.iterables import strongly_connected_components
 
 from ...errors import InvalidInput, NoClosedForm, shown
-from ...progress import tracked
-from ...scalars.conversion import atom_symbols, scalar_symbols, substitute, to_scalar, to_sympy
-from ...scalars.exact import Coefficient, Kind, from_terms, terms_of, total
+from ...limits import check_size
+from ...scalars.arithmetic import atoms_of, by_power, is_gaussian
+from ...scalars.conversion import scalar_symbols, substitute, to_sympy
+from ...scalars.exact import IMAGINARY, IMAGINARY_ATOM, Coefficient, total
+from ...scalars.factored_forms import factored_quotient
 from ...scalars.zero_test import simplified
-from ..equations.cumulants import MomentSum
-from .factoring import (
+from ...spectral.exponentials import exponential_terms
+from ...spectral.polynomials import Polynomial, X, polynomial
+from ...spectral.transforms import (
+    UNIT_STEP,
     Rows,
-    block_cost,
+    Transform,
+    adjugate_applied,
     characteristic,
-    fraction,
-    gaussian_matrix,
-    gaussian_value,
-    is_gaussian,
-    monic_factors,
+    common_poles,
+    constant,
+    inverse_transform,
+    numerator_over,
+    resolvent,
 )
-from .laplace import Poly, S, Transform, added, common_poles, constant, numerator_over, poly, scaled
-from .recasting import abbreviations, exact, is_inexact, rounded
-from .residues import SharedRoot, check_distinct_roots, inverse_transform, principal_part
+from ..equations.cumulants import MomentSum
+from .exact_coefficients import abbreviations, exact, is_inexact, rounded
 
-_UNIT_STEP = Transform((1,), Counter([S]))
-
-
-def _exponential_terms(value: Coefficient, t: sp.Symbol) -> list[tuple[Coefficient, int, Coefficient]] | None:
-    """``value`` as a sum of weight * t**power * exp(rate * t), if it is one."""
-    if t not in scalar_symbols(value):
-        return [(value, 0, 0)]
-    expr = to_sympy(value).replace(sp.conjugate(t), t)
-    waves = (wave for wave in expr.atoms(TrigonometricFunction, HyperbolicFunction) if wave.has(t))
-    terms = []
-    for monomial, number in terms_of(to_scalar(expr.xreplace({w: w.rewrite(sp.exp) for w in waves}))).items():
-        moving = {pair for pair in monomial if t in atom_symbols(pair[0])}
-        power, rate = 0, 0
-        for atom, exponent in moving:
-            if atom.base == t and atom.kind is Kind.PLAIN and exponent > 0 and exponent % 1 == 0:
-                power = int(exponent)
-            elif atom.base is sp.E and not (atom.exponent / t).has(t):
-                rate = rate + to_scalar(atom.exponent / t) * exponent
-            else:
-                return None
-        terms.append((from_terms({monomial - moving: number}), power, rate))
-    return terms
+_DIGITS = 15
 
 
-def _adjugate_applied(rows: Rows, determinant: Poly, vector: list[Poly], at_zero: bool = False) -> list[Poly]:
-    """adj(s - A) @ vector, by Horner's rule in the theorem of Cayley and Hamilton."""
-    term, result = vector, vector
-    for coefficient in tracked(determinant[-2:0:-1], "Solving"):
-        term = [
-            added([scaled(own, coefficient), *(scaled(term[j], x) for j, x in row.items())])
-            for own, row in zip(vector, rows, strict=True)
-        ]
-        result = term if at_zero else [added([(0, *old), new]) for old, new in zip(result, term, strict=True)]
-    return result
+def _symbol_count(rows: Rows) -> int:
+    return len(atoms_of(*(x for row in rows for x in row.values())) - {IMAGINARY_ATOM})
+
+
+def _cost(rows: Rows) -> int:
+    """About the number of terms that a closed form passes through."""
+    n = len(rows)
+    return n**3 * comb(n + max(_symbol_count(rows) - 1, 0), n) // 8
+
+
+def _gaussian_solution(rows: Rows, force: list[Coefficient]) -> list[Coefficient] | None:
+    """x in A x + force = 0, for complex rationals: a real system of twice the size. None if A is singular."""
+    n = len(rows)
+
+    def parts(value: Coefficient) -> list[fmpq]:
+        found = by_power(value, IMAGINARY_ATOM)
+        return [fmpq(int(x.numerator), int(x.denominator)) for x in (found.get(0, 0), found.get(1, 0))]
+
+    matrix = fmpq_mat(2 * n, 2 * n)
+    for j, row in enumerate(rows):
+        for k, value in row.items():
+            real, imaginary = parts(value)
+            matrix[2 * j, 2 * k] = matrix[2 * j + 1, 2 * k + 1] = real
+            matrix[2 * j, 2 * k + 1], matrix[2 * j + 1, 2 * k] = -imaginary, imaginary
+    try:
+        solution = matrix.solve(fmpq_mat(2 * n, 1, [x for value in force for x in parts(-value)]))
+    except ZeroDivisionError:
+        return None
+    numbers = [mpq(int(x.p), int(x.q)) for x in solution.entries()]
+    return [x + IMAGINARY * y for x, y in zip(numbers[::2], numbers[1::2], strict=True)]
 
 
 class LinearSystem:
@@ -84,8 +85,7 @@ class LinearSystem:
         self._block_of = {n: block for block in self._blocks for n in block}
         self._abbreviated: dict[sp.Dummy, sp.Expr] = {}
         self._abbreviate()
-        self._thorough = False
-        self._determinants: dict[tuple, Poly] = {}
+        self._determinants: dict[tuple, Polynomial] = {}
         self._transforms: dict[int, Transform | None] = {}
         self._functions: dict[int, sp.Expr] = {}
         self._steady: dict[int, tuple[Coefficient, Counter]] = {}
@@ -109,7 +109,7 @@ class LinearSystem:
 
     @property
     def cost(self) -> int:
-        return max(block_cost(self._rows(block)) for block in self._blocks)
+        return max(_cost(self._rows(block)) for block in self._blocks)
 
     def _rows(self, block: tuple) -> Rows:
         position = {(n,): k for k, n in enumerate(block)}
@@ -133,9 +133,12 @@ class LinearSystem:
                 wanted.update(m for n in block for key in self.changes[n] for m in key)
         return blocks[::-1]
 
-    def _determinant(self, block: tuple) -> Poly:
+    def _determinant(self, block: tuple) -> Polynomial:
         if block not in self._determinants:
-            self._determinants[block] = characteristic(self._rows(block))
+            rows = self._rows(block)
+            job = f"A closed form for {len(rows)} coupled moments in {_symbol_count(rows)} parameters"
+            check_size(_cost(rows), f"{job} (fewer, if params gives values)")
+            self._determinants[block] = characteristic(rows)
         return self._determinants[block]
 
     def _is_constant(self, block: tuple) -> bool:
@@ -143,27 +146,20 @@ class LinearSystem:
 
     def _responses(self, block: tuple, inputs: list[list[Transform]]) -> list[Transform]:
         """(s - A)⁻¹ applied to the sums of the inputs."""
-        poles = common_poles(part for parts in inputs for part in parts)
-        vector = [numerator_over(poles, parts) for parts in inputs]
-        if not any(vector):
-            return [constant(0)] * len(block)
-        determinant = self._determinant(block)
-        poles = poles + monic_factors(determinant, self._thorough)
-        return [
-            Transform(p, poles).cancelled() for p in _adjugate_applied(self._rows(block), determinant, vector)
-        ]
+        driven = any(part.numerator for parts in inputs for part in parts)
+        return resolvent(self._rows(block), inputs, self._determinant(block) if driven else ())
 
     def _inputs(self, number: int) -> list[Transform] | None:
         inputs = [constant(self.start[number])]
         for source, value in self._sources(number):
-            transform = _UNIT_STEP if source is None else self._transforms[source]
-            if transform is None or (terms := _exponential_terms(value, self.t)) is None:
+            transform = UNIT_STEP if source is None else self._transforms[source]
+            if transform is None or (terms := exponential_terms(value, self.t)) is None:
                 return None
             inputs += [transform.modulated(*term) for term in terms]
         return inputs
 
-    def _transform(self, number: int) -> Transform | None:
-        """None if the moment's Laplace transform is not rational."""
+    def transform(self, number: int) -> Transform | None:
+        """The moment's Laplace transform, if it is rational. Pass what is made of it through ``finished``."""
         for block in self._needed(number, self._transforms):
             inputs: list = [self._inputs(n) for n in block]
             rational = None not in inputs and self._is_constant(block)
@@ -171,28 +167,14 @@ class LinearSystem:
             self._transforms.update(zip(block, results, strict=True))
         return self._transforms[number]
 
-    def _with_distinct_roots(self, find: Callable[[], Transform | None]) -> Transform | None:
-        while True:
-            try:
-                if (transform := find()) is not None:
-                    check_distinct_roots(list(transform.poles))
-                return transform
-            except SharedRoot:
-                if self._thorough:
-                    raise NoClosedForm(
-                        "Two rates of these equations coincide through a relation between their coefficients. "
-                        "Write the model in independent symbols, or use solve()."
-                    ) from None
-                self._thorough, self._transforms = True, {}
-
-    def _inverse(self, find: Callable[[], Transform | None]) -> sp.Expr | None:
-        transform = self._with_distinct_roots(find)
-        return None if transform is None else inverse_transform(transform, self.t, self.inexact)
+    def _inverse(self, transform: Transform) -> sp.Expr:
+        return inverse_transform(transform, self.t, _DIGITS if self.inexact else None)
 
     def function(self, number: int) -> sp.Expr:
         if number not in self._functions:
-            closed = self._inverse(lambda: self._transform(number))
-            self._functions[number] = self.finished(self._by_integrals(number) if closed is None else closed)
+            transform = self.transform(number)
+            closed = self._by_integrals(number) if transform is None else self._inverse(transform)
+            self._functions[number] = self.finished(closed)
         return self._functions[number]
 
     def _by_integrals(self, number: int) -> sp.Expr:
@@ -201,16 +183,14 @@ class LinearSystem:
         if self._is_constant(block):
             row = block.index(number)
             units = [[[constant(int(n == m))] for n in block] for m in block]
-            columns: list = [self._inverse(lambda u=u: self._responses(block, u)[row]) for u in units]  # type: ignore[misc]
+            columns = [self._inverse(self._responses(block, unit)[row]) for unit in units]
             kernels = [column.xreplace({t: t - past}) for column in columns]
         elif len(block) == 1:
             rate = self.changes[number][number,]
-            if terms := _exponential_terms(rate, t):
-                parts = [_UNIT_STEP.modulated(*term) for term in terms]
+            if terms := exponential_terms(rate, t):
+                parts = [UNIT_STEP.modulated(*term) for term in terms]
                 poles = common_poles(parts)
-                phase: Any = self._inverse(
-                    lambda: Transform(numerator_over(poles, parts), poles + Counter([S]))
-                )
+                phase = self._inverse(Transform(numerator_over(poles, parts), poles + Counter([X])))
             else:
                 inner = sp.Dummy("sigma", real=True)
                 phase = sp.Integral(to_sympy(rate).subs(t, inner), (inner, 0, t))
@@ -250,32 +230,31 @@ class LinearSystem:
             for n, value in zip(block, solved[0], strict=True):
                 self._steady[n] = (value, common + Counter([solved[1]]) if value else Counter())
         numerator, denominators = self._steady[number]
-        return self.finished(fraction(numerator, denominators.elements()))
+        return self.finished(factored_quotient(numerator, denominators.elements()))
 
     def _balanced(
         self, block: tuple, force: list[Coefficient]
     ) -> tuple[list[Coefficient], Coefficient] | None:
         """The numerators and the denominator of x in A x + force = 0."""
-        rows, size = self._rows(block), len(block)
+        rows = self._rows(block)
         if all(map(is_gaussian, [*force, *(x for row in rows for x in row.values())])):
-            augmented = [row | ({size: -x} if x else {}) for row, x in zip(rows, force, strict=True)]
-            reduced, pivots = gaussian_matrix(augmented, size + 1).rref(method="GJ")
-            if pivots != tuple(range(size)):
-                return None
-            return [gaussian_value(reduced[k, size].element) for k in range(size)], 1
+            solution = _gaussian_solution(rows, force)
+            return None if solution is None else (solution, 1)
         determinant = self._determinant(block)
         if not determinant[0]:
             return None
-        values = _adjugate_applied(rows, determinant, [poly([x]) for x in force], at_zero=True)
+        values = adjugate_applied(rows, determinant, [polynomial([x]) for x in force], at_zero=True)
         return [simplified(p[0]) if p else 0 for p in values], determinant[0]
 
     def long_time_average(self, number: int) -> sp.Expr:
-        transform: Any = self._with_distinct_roots(lambda: self._transform(number))
-        if transform.poles[S] > 1:
+        """The residue of the moment's transform at s = 0. The coefficients must be constant."""
+        transform = self.transform(number)
+        assert transform is not None
+        if transform.poles[X] > 1:
             raise InvalidInput(
                 "There is no steady state: a moment grows without limit. Look at solve_exact()."
             )
-        if not transform.poles[S]:
+        if not transform.poles[X]:
             return sp.S.Zero
-        (numerator,), denominators = principal_part(transform, S)
-        return self.finished(fraction(numerator[0], (p[0] for p in denominators)))
+        others = [factor[0] for factor in transform.poles.elements() if factor != X]
+        return self.finished(factored_quotient(simplified(transform.numerator[0]), others))

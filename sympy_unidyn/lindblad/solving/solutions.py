@@ -14,9 +14,9 @@ from ...numeric.substitution import scalar_value
 from ...operators.arguments import as_expr
 from ...operators.polynomial_reader import holds_operator
 from ...scalars.conversion import to_scalar, to_sympy
+from ...scalars.factored_forms import factored_quotient
 from ..equations.hierarchy import Hierarchy
 from ..expectation import Expectation, expval_at
-from .factoring import fraction
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -123,7 +123,7 @@ class SteadyValues(SymbolicValues):
             return value
         # A Hermitian operator is a sum of complex moments, whose imaginary parts cancel over one denominator.
         above, below = sp.fraction(sp.together(value))
-        return fraction(to_scalar(above), [to_scalar(below)])
+        return factored_quotient(to_scalar(above), [to_scalar(below)])
 
 
 class ExactSolution(SymbolicValues):

@@ -2,13 +2,12 @@
 
 from fractions import Fraction
 from math import prod
-from typing import Any
 
 import sympy as sp
 from gmpy2 import mpq
 
 from ...scalars.conversion import atom_expr, atom_symbols, rational, to_scalar
-from ...scalars.exact import IMAGINARY_ATOM, Coefficient, Kind, terms_of, total
+from ...scalars.exact import IMAGINARY_ATOM, Atom, Coefficient, Kind, terms_of, total
 from ..parameters import without_floats
 
 _CANCELLING = 1e5  # a larger number in a closed form may cancel against another
@@ -19,7 +18,7 @@ def is_inexact(value: Coefficient) -> bool:
     return any(a.kind is Kind.INEXACT or a.base.has(sp.Float) or a.exponent.has(sp.Float) for a in atoms)
 
 
-def _simple(number: Any) -> Any:
+def _simple(number: mpq) -> mpq:
     near = mpq(Fraction(int(number.numerator), int(number.denominator)).limit_denominator(10**6))
     return near if abs(near - number) <= 1e-15 * abs(number) else number
 
@@ -27,7 +26,7 @@ def _simple(number: Any) -> Any:
 def exact(value: Coefficient) -> Coefficient:
     """The coefficient without Floats. 0.1 + 0.2 becomes 3/10, so that rates that are meant to be equal are."""
 
-    def power_of(atom: Any, power: Any) -> Coefficient:
+    def power_of(atom: Atom, power: mpq) -> Coefficient:
         return 1 if atom.kind is Kind.INEXACT else to_scalar(without_floats(atom_expr(atom, power)))
 
     return total(
