@@ -6,9 +6,9 @@ from math import prod
 import sympy as sp
 from gmpy2 import mpq
 
+from ...numeric.parameters import without_floats
 from ...scalars.conversion import atom_expr, atom_symbols, rational, to_scalar
 from ...scalars.exact import IMAGINARY_ATOM, Atom, Coefficient, Kind, terms_of, total
-from ..parameters import without_floats
 
 _CANCELLING = 1e5  # a larger number in a closed form may cancel against another
 
