@@ -31,6 +31,7 @@ class SumOverRoots(sp.RootSum):
         return self.func(p, sp.Lambda(root, change), root)
 
     def _eval_evalf(self, bits: int) -> sp.Expr | None:
+        """The sum over numerical roots, without a part that is only rounding error."""
         if self.poly.free_symbols:
             return None
         with mpmath.workprec(spare := 200 + 2 * bits):

@@ -16,9 +16,9 @@ def time_derivative(value: sp.Expr, time: sp.Symbol) -> sp.Expr:
 
 
 def LME_expval_evo(
-    H: object,
+    H: sp.Expr,
     D: object,
-    A: object,
+    A: sp.Expr,
     hbar_is_one: bool = True,
     *,
     t: sp.Symbol | None = None,

@@ -163,9 +163,9 @@ class MomentEquations:
             system, values = self._numerical(changes, start if start and inexact else {})
             check_no_growth(system)
             if inexact:
-                if (values := linear_fixed_point(system, values if start else None)) is None:
+                if (point := linear_fixed_point(system, values if start else None)) is None:
                     raise _not_unique()
-                return self._solution(NumericalValues, parameters, values)
+                return self._solution(NumericalValues, parameters, point)
         linear = LinearSystem(changes, start or {}, self.t)
 
         def moment(number: int) -> sp.Expr:

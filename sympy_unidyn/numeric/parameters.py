@@ -87,13 +87,10 @@ def _sympy_function(key: object, function: Callable) -> type:
 
 
 class Parameters:
-    """The values of a model's symbols. Called on an exact coefficient, it puts them in.
-
-    A function given for a symbol, or a formula for a function, depends on ``time``: by default the key named t.
-    Only ``numerical`` work takes Python functions.
-    """
+    """The values of a model's symbols. Called on an exact coefficient, it puts them in."""
 
     def __init__(self, params: Mapping | None, time: sp.Symbol | None = None, numerical: bool = True) -> None:
+        """Functions depend on ``time``, by default the key named t. Only ``numerical`` work takes Python ones."""
         if not isinstance(params, Mapping | None):
             raise InvalidType(f"params must be a dict from symbols to numbers, not {shown(params)}")
         self._keys = params = params or {}

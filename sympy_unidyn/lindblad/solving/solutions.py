@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from math import prod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -21,7 +21,7 @@ from ..expectation import Expectation, expval_at
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Result = sp.Expr | complex | np.ndarray
+Result: TypeAlias = sp.Expr | complex | np.ndarray
 
 _ROUNDING = 1e-9  # an imaginary part below this fraction of a real quantity's terms is rounding error
 
@@ -46,7 +46,7 @@ class Solution:
         for number in hierarchy.requested:
             moment(number)
 
-    def __getitem__(self, key: object) -> Result:
+    def __getitem__(self, key: sp.Expr) -> Result:
         key = as_expr(key, "The key of a solution")
         inner = [part for part in key.atoms(sp.Function) if isinstance(part, Expectation)]
         if not inner:
