@@ -83,7 +83,7 @@ class ModelCodec:
     def write_model(cls, model: Model, notation: Notation) -> Fields:
         """Everything that decides a run's results: two runs are of one model if these fields are equal."""
         geometry = model.geometry
-        codec = cls(geometry, len(model.conjugates))
+        codec = ModelCodec(geometry, len(model.conjugates))
         return {
             "dimension": geometry.dimension,
             "periodic": geometry.periodic,
@@ -102,7 +102,7 @@ class ModelCodec:
     @classmethod
     def read_model(cls, data: dict) -> tuple[Model, Notation]:
         geometry = Geometry(data["dimension"], max(1, len(data["labels"])), data["periodic"])
-        codec = cls(geometry, len(data["parameters"]))
+        codec = ModelCodec(geometry, len(data["parameters"]))
         operators = codec._read_terms(data["hamiltonian"]), codec._read_terms(data["observable"])
         labels = tuple(
             Label(name, tuple(_scalar(x) if isinstance(x, list) else x for x in index), basis)
