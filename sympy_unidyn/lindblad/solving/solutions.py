@@ -71,9 +71,7 @@ class Solution:
     def _label(self, key: sp.Expr) -> sp.Expr:
         return expval_at(key, self.t)
 
-    def _drawn(
-        self, times: np.ndarray, keys: Iterable, curve: Callable[[object], np.ndarray], ax: "Axes | None"
-    ) -> "Axes":
+    def _drawn(self, times: np.ndarray, keys: Iterable, curve: Callable, ax: "Axes | None") -> "Axes":
         """One labelled line for each key, and a dashed one for an imaginary part."""
         try:
             from matplotlib import pyplot
