@@ -10,13 +10,13 @@ from sympy.physics.quantum.boson import BosonOp
 
 from .. import algebra
 from ..errors import InvalidInput, InvalidType, shown
+from ..expressions.dissipators import read_channels
 from ..expressions.reading import Reader
 from ..expressions.writing import to_expr
 from ..kernel.form import Form
 from ..kernel.sites import Site
 from ..limits import check_size
 from ..lindblad import LME_expval_evo
-from ..lindblad.equations.dissipators import read_channels
 from ..lindblad.equations.generator import channel_exprs, generator_for
 from ..lindblad.expectation import expectation_expr, time_symbol
 from ..operators.arguments import as_expr

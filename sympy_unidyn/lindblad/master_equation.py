@@ -2,8 +2,8 @@
 
 import sympy as sp
 
+from ..expressions.dissipators import checked, read_channels
 from ..kernel.form import Form
-from .equations.dissipators import checked, read_channels
 from .equations.generator import channel_exprs, generator_for
 from .expectation import Expectation, expectation_expr, free_symbols, time_symbol
 

@@ -11,6 +11,7 @@ import sympy as sp
 from sympy.printing.printer import Printer
 
 from ..errors import InvalidInput, InvalidType, NoClosedForm, shown
+from ..expressions.dissipators import read_channels
 from ..expressions.writing import word_expr
 from ..numeric.parameters import Parameters, atom_exprs, require_values, unknowns_in
 from ..numeric.substitution import scalar_value
@@ -20,7 +21,6 @@ from ..progress import tracked
 from ..scalars.conversion import scalar_symbols, to_sympy
 from ..scalars.exact import Coefficient, total
 from .equations.cumulants import MomentSum
-from .equations.dissipators import read_channels
 from .equations.generator import channel_exprs, generator_for
 from .equations.hierarchy import Hierarchy
 from .expectation import Expectation, time_symbol, word_value

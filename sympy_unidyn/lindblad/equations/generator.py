@@ -9,6 +9,7 @@ from sympy.core.function import AppliedUndef
 from sympy.physics.quantum.constants import hbar as QUANTUM_HBAR
 
 from ...errors import InvalidInput, shown
+from ...expressions.dissipators import Channel
 from ...expressions.reading import Reader
 from ...families.family import CARTESIAN, LADDER
 from ...kernel.form import Form
@@ -21,7 +22,6 @@ from ...operators.polynomial_reader import SiteOperator, bases_in, site_operator
 from ...scalars.conversion import atom_expr, conjugate, map_atoms, to_scalar
 from ...scalars.exact import HALF, IMAGINARY, Coefficient
 from ..expectation import symbol_named
-from .dissipators import Channel
 
 
 def _subsystem(site: Site, symbolic: frozenset) -> tuple:

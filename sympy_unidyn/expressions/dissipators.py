@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ...errors import InvalidInput, InvalidType, shown
-from ...limits import check_size
-from ...operators.arguments import as_expr
-from ...operators.polynomial_reader import holds_operator
-from ...scalars.conversion import replace_symbols
+from ..errors import InvalidInput, InvalidType, shown
+from ..limits import check_size
+from ..operators.arguments import as_expr
+from ..operators.polynomial_reader import holds_operator
+from ..scalars.conversion import replace_symbols
 
 _SEQUENCES = (list, tuple, sp.Tuple)
 _FORMS = "[rate, O], [rate, O, P], [rate, O, (i, 1, N)] or [rate_matrix, [O1, O2]]"
