@@ -14,7 +14,7 @@ from ..flows.derivation import Equation
 from ..flows.evolution_input import Problem
 from ..flows.methods.flow import Flow, first_success
 from ..flows.methods.rotations import rotations
-from ..flows.modes import Polynomial, centred, factors
+from ..flows.modes import factors
 from ..flows.presentation import operator_expr, presented
 from ..flows.time_functions import Clock
 from ..kernel.form import Form
@@ -22,6 +22,7 @@ from ..operators.arguments import as_expr
 from ..scalars.arithmetic import split_square, square_root
 from ..scalars.exact import HALF, IMAGINARY, raised
 from ..scalars.short_forms import compact
+from ..spectral.polynomials import Polynomial, centred
 from ..spectral.root_sums import PolynomialRoot
 
 _READABLE_ORDER = 8

@@ -14,12 +14,12 @@ from ..kernel.sums.summed import summed
 from ..operators.arguments import as_expr
 from ..scalars.conversion import atom_expr, atom_symbols, to_scalar, to_sympy
 from ..scalars.exact import Coefficient, Monomial, from_terms, terms_of, total
+from ..spectral.exponentials import is_rounding_error
 from ..spectral.root_sums import ExpRootSum
 from ..spectral.waves import is_phase, spectrum, superposed, vanishes
 
 _OSCILLATING = (sp.functions.elementary.trigonometric.TrigonometricFunction, sp.sinc, ExpRootSum)
 _WAVES = (sp.exp, sp.cos, sp.sin)
-_ROUNDING = 50  # units in the last digit by which Floats that stand for one frequency may differ
 
 
 def rotating_frame(H: object, H0: object, t: object) -> sp.Expr:
@@ -52,10 +52,10 @@ def rotating_frame(H: object, H0: object, t: object) -> sp.Expr:
 def _is_rounding(wave: sp.Expr, t: sp.Symbol, H0: sp.Expr, digits: int) -> bool:
     """Whether a wave's frequency is only the rounding of H0's frequencies, as 0.1 + 0.2 - 0.3 is."""
     sizes = [abs(x) for x in H0.atoms(sp.Float)] or [0]
-    noise = min(max(sizes) * _ROUNDING / 10**digits, min(sizes) / 1000)
     frequency = wave.args[0].diff(t) / (sp.I if isinstance(wave, sp.exp) else 1)
     number, unit = frequency.evalf().as_coeff_Mul()
-    return bool(0 < abs(number) < noise) and not unit.has(sp.I) and unit.free_symbols <= H0.free_symbols
+    small = 0 < abs(number) < min(sizes) / 1000 and is_rounding_error(number, sizes, digits)
+    return bool(small) and not unit.has(sp.I) and unit.free_symbols <= H0.free_symbols
 
 
 def _check_steady(envelope: sp.Expr, t: sp.Symbol) -> None:
@@ -80,15 +80,7 @@ def _is_resonant(frequency: sp.Expr, angles: Iterable[Coefficient], t: sp.Symbol
     """Whether a frequency is zero for real symbols, or is only the rounding of the others in its product."""
     if vanishes(to_scalar(frequency.replace(sp.conjugate, lambda x: x))):
         return True
-    if digits is None:
-        return False
-    own, *others = (
-        x.evalf().as_coefficients_dict() for x in (frequency, *(_frequency(y, t) for y in angles))
-    )
-    return all(
-        abs(number) < max(abs(other.get(symbols, 0)) for other in others) * _ROUNDING / 10**digits
-        for symbols, number in own.items()
-    )
+    return digits is not None and is_rounding_error(frequency, (_frequency(y, t) for y in angles), digits)
 
 
 def _averaged_term(monomial: Monomial, number: Coefficient, t: sp.Symbol, digits: int | None) -> Coefficient:

@@ -15,12 +15,10 @@ from ..scalars.exact import Coefficient
 from ..spectral.factors import factors as irreducible_factors
 from ..spectral.factors import linear_factors
 from ..spectral.partial_fractions import SharedRoot, partial_fractions
-from ..spectral.polynomials import Polynomial, centred
+from ..spectral.polynomials import Polynomial
 from ..spectral.waves import shortened
 from .counted import combined
 from .derivation import Equation
-
-__all__ = ["Mode", "Polynomial", "centred", "factors", "modes_of"]
 
 
 class Mode(NamedTuple):

@@ -5,7 +5,6 @@ the ordinary one only if its arguments are sorted as SymPy sorts them, so that o
 """
 
 from functools import lru_cache
-from typing import Any
 
 from sympy import Add, Basic, Expr, Mul, S
 from sympy.core.basic import ordering_of_classes
@@ -17,7 +16,7 @@ def _class_key(name: str) -> tuple[int, str]:
     return (ordering_of_classes.index(name) if known else len(ordering_of_classes), name)
 
 
-def _content_key(part: Any) -> Any:
+def _content_key(part: object) -> object:
     if isinstance(part, frozenset):
         part = Basic(*part)
     return compare_key(part) if isinstance(part, Basic) else part
@@ -73,5 +72,5 @@ def assemble(terms: list[tuple[Factors, Factors, Factors]]) -> Expr:
     return total
 
 
-def _first(row: tuple) -> Any:
+def _first(row: tuple) -> tuple:
     return row[0]

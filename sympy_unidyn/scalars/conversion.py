@@ -1,9 +1,8 @@
 """SymPy scalars to exact coefficients and back."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any
 
 import sympy as sp
 from gmpy2 import mpq
@@ -39,6 +38,7 @@ def to_scalar(expr: Expr) -> Coefficient:
 
 @lru_cache(maxsize=1 << 14, typed=True)
 def _read(expr: Expr) -> Coefficient:
+    """Multiply out. Whatever is no sum, product or power becomes an atom."""
     if expr.is_Add:
         return total(map(to_scalar, expr.args))
     if expr.is_Mul:
@@ -93,7 +93,7 @@ def _is_indicator(expr: Expr) -> bool:
     return isinstance(expr, sp.Piecewise) and {piece.expr for piece in expr.args} == {S.Zero, S.One}
 
 
-def exact_value(number: sp.Float) -> Any:
+def exact_value(number: sp.Float) -> mpq:
     """A Float as a rational: a double is the shortest decimal that rounds to it, so that 0.1 is 1/10."""
     if number._prec == 53 and 1e-300 < abs(float(number)) < 1e300:
         return mpq(Fraction(repr(float(number))))
@@ -107,6 +107,7 @@ def _holds_power_of_sum(expr: Expr) -> bool:
 
 
 def _read_power(base: Expr, exponent: Expr) -> Coefficient:
+    """base**(x + y) as base**x * base**y, with one atom for each monomial of the exponent."""
     if exponent.is_Rational:
         return _rational_power(base, to_scalar(exponent))
     if base.is_zero:
@@ -136,7 +137,8 @@ def _read_power(base: Expr, exponent: Expr) -> Coefficient:
     return product
 
 
-def _rational_power(base: Expr, power: Any) -> Coefficient:
+def _rational_power(base: Expr, power: mpq) -> Coefficient:
+    """Only a positive number leaves a fractional power, so that the branch stays the principal one."""
     if base is S.Exp1:
         return atom_power(Atom(Kind.EXPONENTIAL, base), power)
     if base.is_Rational and base > 0:
@@ -168,19 +170,19 @@ def _rational_power(base: Expr, power: Any) -> Coefficient:
     return _rational_power(content, power) * atom_power(compound, power)
 
 
-def rational(number: Any) -> sp.Rational:
+def rational(number: mpq) -> sp.Rational:
     if type(number) is int:
         return sp.Integer(number)
     return sp.Rational(int(number.numerator), int(number.denominator))
 
 
 @lru_cache(maxsize=1 << 12)
-def _number_factors(number: Any) -> Factors:
+def _number_factors(number: mpq) -> Factors:
     return NO_FACTORS if number == 1 else keyed((rational(number),))
 
 
 @lru_cache(maxsize=1 << 14)
-def _simple_power(atom: Atom, power: Any) -> Expr | None:
+def _simple_power(atom: Atom, power: mpq) -> Expr | None:
     """``atom ** power`` if SymPy would merge it with no other factor."""
     if atom is IMAGINARY_ATOM or atom.kind is Kind.IDEMPOTENT:
         return atom.base
@@ -211,7 +213,7 @@ def _monomial_expr(monomial: Monomial) -> tuple[Expr, int]:
     return sp.Mul(*(base ** sp.Add(*parts) for base, parts in exponents.items())), precision
 
 
-def _general_terms(terms: Mapping[Monomial, Any]) -> Iterable[tuple[Factors, Factors]]:
+def _general_terms(terms: Mapping[Monomial, mpq]) -> Iterable[tuple[Factors, Factors]]:
     parts = []
     for monomial, number in terms.items():
         expr, precision = _monomial_expr(monomial)
@@ -245,7 +247,7 @@ def to_sympy(value: Coefficient) -> Expr:
     return assemble([(number, scalars, NO_FACTORS) for number, scalars in term_factors(value)])
 
 
-def atom_expr(atom: Atom, power: Any) -> Expr:
+def atom_expr(atom: Atom, power: mpq) -> Expr:
     return _monomial_expr(frozenset({(atom, power)}))[0]
 
 
@@ -258,7 +260,7 @@ def scalar_symbols(value: Coefficient) -> set:
     return set().union(*map(atom_symbols, atoms))
 
 
-def map_atoms(value: Coefficient, image: Any) -> Coefficient:
+def map_atoms(value: Coefficient, image: Callable[[Atom, mpq], Coefficient]) -> Coefficient:
     """Replace each atom's power by the coefficient ``image(atom, power)``, or keep it if that is None."""
     if type(value) is not Scalar:
         return value
@@ -279,7 +281,7 @@ def map_atoms(value: Coefficient, image: Any) -> Coefficient:
 
 
 @lru_cache(maxsize=1 << 12)
-def _conjugate_power(atom: Atom, power: Any) -> Coefficient:
+def _conjugate_power(atom: Atom, power: mpq) -> Coefficient:
     if atom.kind is Kind.IDEMPOTENT:
         return None
     expr = atom_expr(atom, power)
@@ -303,7 +305,7 @@ def replace_symbols(expr: Expr, mapping: Mapping) -> Expr:
 def substitute(value: Coefficient, mapping: Mapping) -> Coefficient:
     """``value`` with SymPy expressions put in for symbols."""
 
-    def image(atom: Atom, power: Any) -> Coefficient:
+    def image(atom: Atom, power: mpq) -> Coefficient:
         if atom_symbols(atom).isdisjoint(mapping):
             return None
         return to_scalar(replace_symbols(atom_expr(atom, power), mapping))

@@ -2,12 +2,12 @@
 
 A coefficient is an ``int``, an ``mpq`` or a ``Scalar``, and they mix under ``+``, ``-`` and ``*``. A ``Scalar`` is
 never constant, so a coefficient that cancels term by term is the plain number 0. Relations that term-by-term
-arithmetic cannot see (cos² + sin² = 1) are left to ``zeros``.
+arithmetic cannot see (cos² + sin² = 1) are left to ``zero_test``.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from enum import Enum
 from math import comb
 from sys import is_finalizing
@@ -53,12 +53,17 @@ class Atom:
     base: Expr
     exponent: Expr
     kind: Kind
-    period: Any  # atom ** period is the coefficient `value`; None where no power of the atom collapses
+    period: mpq | None  # atom ** period is the coefficient `value`; None where no power of the atom collapses
     value: Coefficient
     probes: dict[int, complex]
 
     def __new__(
-        cls, kind: Kind, base: Expr, exponent: Expr = S.One, period: Any = None, value: Coefficient = None
+        cls,
+        kind: Kind,
+        base: Expr,
+        exponent: Expr = S.One,
+        period: mpq | None = None,
+        value: Coefficient = None,
     ) -> Atom:
         atom = cls._alive.get((kind, base, exponent))
         if atom is None:
@@ -68,7 +73,7 @@ class Atom:
             atom = cls._alive.setdefault(_Key((kind, base, exponent)), atom)
         return atom
 
-    def reduced(self, power: Any) -> tuple[Any, Coefficient]:
+    def reduced(self, power: mpq) -> tuple[mpq, Coefficient]:
         """``self ** power`` as (remaining power, coefficient)."""
         if self.kind is Kind.IDEMPOTENT or self.kind is Kind.INEXACT:
             return 1, 1
@@ -85,7 +90,7 @@ class Atom:
         return str(self.base**self.exponent) if self.kind is not Kind.INEXACT else "1.0"
 
 
-Monomial = frozenset[tuple[Atom, Any]]
+Monomial = frozenset[tuple[Atom, mpq]]
 UNIT: Monomial = frozenset()
 
 
@@ -109,11 +114,12 @@ class Scalar:
 
     __slots__ = ("_hash", "terms")
 
-    def __init__(self, terms: dict[Monomial, Any]) -> None:
+    def __init__(self, terms: dict[Monomial, mpq]) -> None:
         self.terms = terms
         self._hash: int | None = None
 
     def __add__(self, other: Coefficient) -> Coefficient:
+        """Adds the shorter sum into a copy of the longer."""
         if type(other) is Scalar:
             small, large = other.terms, self.terms
             if len(small) > len(large):
@@ -145,13 +151,14 @@ class Scalar:
         return -self + other
 
     def __mul__(self, other: Coefficient) -> Coefficient:
+        """Multiplies out, and replaces each power that collapses, such as i², by its value."""
         if type(other) is not Scalar:
             if not isinstance(other, RATIONALS):
                 return NotImplemented
             if other == 1:
                 return self
             return Scalar({m: number * other for m, number in self.terms.items()}) if other else 0
-        terms: dict[Monomial, Any] = {}
+        terms: dict[Monomial, mpq] = {}
         for left, x in self.terms.items():
             for right, y in other.terms.items():
                 monomial, factor = _monomial_product(left, right) if left and right else (left or right, 1)
@@ -186,29 +193,29 @@ class Scalar:
 RATIONALS = (int, type(mpq()), type(mpq().numerator))
 
 
-def from_terms(terms: dict[Monomial, Any]) -> Coefficient:
+def from_terms(terms: dict[Monomial, mpq]) -> Coefficient:
     """The coefficient with these non-zero terms."""
     if len(terms) == 1 and UNIT in terms:
         return terms[UNIT]
     return Scalar(terms) if terms else 0
 
 
-def terms_of(value: Coefficient) -> dict[Monomial, Any]:
+def terms_of(value: Coefficient) -> dict[Monomial, mpq]:
     if type(value) is Scalar:
         return value.terms
     return {UNIT: value} if value else {}
 
 
-def total(values: Any) -> Coefficient:
+def total(values: Iterable[Coefficient]) -> Coefficient:
     """The sum of many coefficients, in linear time."""
-    terms: dict[Monomial, Any] = {}
+    terms: dict[Monomial, mpq] = {}
     for value in values:
         for monomial, number in terms_of(value).items():
             terms[monomial] = terms.get(monomial, 0) + number
     return from_terms({monomial: number for monomial, number in terms.items() if number})
 
 
-def atom_power(atom: Atom, power: Any = 1) -> Coefficient:
+def atom_power(atom: Atom, power: mpq = 1) -> Coefficient:
     power, factor = atom.reduced(power)
     return Scalar({frozenset({(atom, power)}): 1}) * factor if power else factor
 

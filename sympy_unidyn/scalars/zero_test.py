@@ -6,15 +6,16 @@ A numerical probe only ever proves a coefficient non-zero. One is dropped only o
 import cmath
 import math
 from functools import lru_cache
-from typing import Any
 from zlib import crc32
 
 import sympy as sp
+from gmpy2 import mpq
 from sympy.core.function import AppliedUndef
 
 from ..errors import InvalidInput
+from .arithmetic import atom_key, atoms_of, by_power, quotient, size
 from .conversion import to_scalar, to_sympy
-from .exact import Atom, Coefficient, Kind, Monomial, Scalar, atom_power, from_terms, raised, terms_of
+from .exact import Atom, Coefficient, Kind, Monomial, Scalar, atom_power, from_terms, terms_of, total
 
 _UNKNOWNS = (sp.Symbol, sp.Indexed, sp.Idx, AppliedUndef, sp.KroneckerDelta, sp.DiracDelta)
 _UNEVALUATED = (sp.Sum, sp.Integral, sp.Product, sp.Derivative, sp.Subs, sp.Piecewise, sp.RootOf, sp.RootSum)
@@ -42,7 +43,7 @@ def _simplified(value: Scalar) -> Coefficient:
 
 def _merge_inexact(value: Scalar) -> Coefficient:
     """Add up terms that differ only in having come from a Float."""
-    numbers: dict[Monomial, Any] = {}
+    numbers: dict[Monomial, mpq] = {}
     marks: dict[Monomial, Monomial] = {}
     for monomial, number in value.terms.items():
         mark = frozenset(pair for pair in monomial if pair[0].kind is Kind.INEXACT)
@@ -53,56 +54,21 @@ def _merge_inexact(value: Scalar) -> Coefficient:
 
 
 def _cancel_denominators(value: Coefficient) -> Coefficient:
-    sums = {
-        atom
-        for monomial in terms_of(value)
-        for atom, power in monomial
-        if power < 0 and atom.kind is Kind.COMPOUND and atom.base.is_Add
-    }
-    for atom in sorted(sums, key=lambda atom: sp.default_sort_key(atom.base)):
-        done: set = set()
-        while lowest := min((p for p in _by_power(value, atom) if p < 0 and p not in done), default=0):
-            done.add(lowest)
-            numerator = _by_power(value, atom)[lowest]
-            quotient = _exact_quotient(numerator, atom.value)
-            if quotient is not None:
-                value = value - numerator * atom_power(atom, lowest) + quotient * atom_power(atom, lowest + 1)
+    """Divide each sum that stands in a denominator into its numerator, where that leaves no remainder."""
+    for atom in sorted(
+        (a for a in atoms_of(value) if a.kind is Kind.COMPOUND and a.base.is_Add), key=atom_key
+    ):
+        if any(inner.kind is Kind.IDEMPOTENT for inner in atoms_of(atom.value)):
+            continue
+        parts = by_power(value, atom)
+        waiting = {power for power in parts if power < 0}
+        while waiting:
+            waiting.remove(lowest := min(waiting))
+            if size(parts[lowest]) > 1 and (reduced := quotient(parts[lowest], atom.value)) is not None:
+                parts[lowest], parts[lowest + 1] = 0, parts.get(lowest + 1, 0) + reduced
+                waiting.update([lowest + 1] * (lowest < -1))
+                value = total(part * atom_power(atom, power) for power, part in parts.items())
     return value
-
-
-def _by_power(value: Coefficient, atom: Atom) -> dict[Any, Coefficient]:
-    groups: dict[Any, dict] = {}
-    for monomial, number in terms_of(value).items():
-        power = next((p for other, p in monomial if other is atom), 0)
-        groups.setdefault(power, {})[monomial - {(atom, power)}] = number
-    return {power: from_terms(terms) for power, terms in groups.items()}
-
-
-def _exact_quotient(numerator: Coefficient, divisor: Scalar) -> Coefficient:
-    """Long division in an atom whose highest power in the divisor has a single term. None if it is not exact."""
-    if len(terms_of(numerator)) < 2:
-        return None
-    for atom in {atom for monomial in divisor.terms for atom, _ in monomial}:
-        if atom.kind not in (Kind.PLAIN, Kind.EXPONENTIAL) or atom.period is not None:
-            continue
-        parts = _by_power(divisor, atom)
-        top = max(parts)
-        lead = terms_of(parts[top])
-        if len(parts) == 1 or len(lead) > 1:
-            continue
-        if any(other.kind in (Kind.IDEMPOTENT, Kind.COMPOUND, Kind.INEXACT) for other, _ in next(iter(lead))):
-            continue
-        inverse = raised(parts[top], -1)
-        floor = min(_by_power(numerator, atom)) - min(parts)
-        quotient, previous = 0, None
-        while numerator:
-            degree, leading = max(_by_power(numerator, atom).items(), key=lambda item: item[0])
-            if degree - top < floor or (previous is not None and degree >= previous):
-                return None
-            step = leading * inverse * atom_power(atom, degree - top)
-            quotient, numerator, previous = quotient + step, numerator - step * divisor, degree
-        return quotient
-    return None
 
 
 def _sample(unknown: sp.Expr, trial: int) -> sp.Expr:

@@ -11,7 +11,7 @@ from ..scalars.exact import IMAGINARY, Atom, Coefficient, Kind, Monomial, from_t
 from ..scalars.zero_test import simplified
 from .waves import is_phase, spectrum, unit_roots_expanded, wave_of
 
-_ROUNDING = 5  # units in the last digit by which Floats that stand for one frequency may differ
+_ROUNDING = 50  # units in the last digit by which Floats that stand for one frequency may differ
 
 
 @lru_cache(maxsize=1 << 12)

@@ -164,6 +164,7 @@ def _grouped(transform: Transform, numerical: bool) -> Counter[Polynomial]:
 
 
 def _inverse(transform: Transform, t: sp.Symbol, digits: int | None) -> sp.Expr:
+    """One term for each partial fraction, with the factors that its waves share written once."""
     responses, terms = Responses(to_scalar(t), 1, digits), []
     for part in partial_fractions(_grouped(transform, digits is not None)):
         numerator = part.times(transform.numerator)

@@ -13,11 +13,11 @@ from ...scalars.arithmetic import atom_key, atoms_of, quotient, split_square, sq
 from ...scalars.exact import HALF, IMAGINARY, Coefficient, from_terms, raised, terms_of
 from ...scalars.short_forms import compact
 from ...scalars.univariate_functions import EXP, Z
+from ...spectral.polynomials import Polynomial, centred
 from ...spectral.root_sums import ExpRootSum
 from ..conserved import Conserved
 from ..counted import product
 from ..derivation import Equation, LinearMap
-from ..modes import Polynomial, centred
 from ..presentation import function_of, presented, with_operators
 from .flow import Flow, Piece, Stage, added, first_success, generator_powers
 
@@ -64,13 +64,14 @@ def from_operator_generators(flow: Flow, word: Form) -> list[Piece]:
 
 def _solution(conserved: Conserved, equation: Equation, time: Coefficient, any_order: bool) -> list[Piece]:
     """exp(-it mean) times the solution about the mean frequency. Only ``any_order`` allows sums over roots."""
-    mean, polynomial = centred(equation.polynomial)
+    whole = tuple(equation.polynomial)
+    mean, polynomial = centred(whole)
     order = len(polynomial) - 1
     short = order < 3 or (order == 3 and not polynomial[0])
     if not short and not any_order:
         raise Unsolved
-    if not short and _single_argument(conserved, equation.polynomial):
-        mean, polynomial = 0, equation.polynomial
+    if not short and _single_argument(conserved, whole):
+        mean, polynomial = 0, whole
     powers = [
         Form.sum(
             product(conserved.form(raised(-mean, k - j) * comb(k, j)), equation.powers[j])

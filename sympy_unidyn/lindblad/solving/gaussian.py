@@ -12,13 +12,13 @@ import sympy as sp
 
 from ...kernel.form import Form
 from ...kernel.words import Word
+from ...numeric.parameters import Parameters
 from ...scalars.conversion import scalar_symbols, to_sympy
 from ...scalars.exact import Coefficient
 from ...scalars.zero_test import simplified
 from ...spectral.root_sums import ExpRootSum
 from ..equations.cumulants import MomentSum, degree, runs_of
 from ..equations.hierarchy import Hierarchy
-from ..parameters import Parameters
 from .linear import LinearSystem
 
 _AFFORDABLE = 250_000

@@ -72,6 +72,7 @@ class LinearSystem:
     """Each moment is solved for when it is first asked for, with only the moments that it depends on."""
 
     def __init__(self, changes: dict[int, MomentSum], start: dict[int, Coefficient], t: sp.Symbol) -> None:
+        """``changes`` gives each moment's time derivative, and ``start`` its value at t = 0."""
         made_exact = cache(exact)
         values = [*start.values(), *(x for change in changes.values() for x in change.values())]
         self.inexact = any(map(is_inexact, set(values)))
