@@ -10,8 +10,8 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from ..compat.qcommute import read_model
+from ..compat.qcommute.couplings import parameter_count
 from ..compat.qcommute.listings import MOMENTS, QUENCH
-from ..compat.qcommute.polynomials import parameter_count
 from ..compat.qcommute.terms import read_terms, string_text, term_lines
 from ..compat.qcommute.text import lines
 from ..errors import InvalidInput

@@ -8,8 +8,8 @@ from itertools import chain
 
 import sympy as sp
 
+from ..compat.qcommute.couplings import Prefactor, parameter_number, trimmed
 from ..compat.qcommute.listings import MOMENTS, NO_LETTERS, Entry, listing_lines
-from ..compat.qcommute.polynomials import Prefactor, parameter_number, trimmed
 from ..compat.qcommute.terms import String, anchored, term_lines
 from ..compat.qcommute.text import number_text
 from ..lattice.run import Complex, Run

@@ -14,8 +14,8 @@ from ..kernel.form import Form
 from ..limits import check_size
 from ..operators.functions import shielded
 from ..progress import tracked
-from .commuting_parts import commuting_parts
 from .elements import Element, LieAlgebra, combination
+from .subalgebras import commuting_parts
 from .time_integrals import earlier_times
 
 

@@ -14,12 +14,12 @@ from ..operators.arguments import as_expr
 from ..scalars.conversion import to_scalar
 from ..scalars.exact import IMAGINARY, raised
 from .checks import positive_integer
-from .commuting_parts import commuting_parts
 from .elements import Element, LieAlgebra, combination
 from .free_algebra import FreeLieAlgebra
 from .ordered_integrals import ordered_integrals
 from .product_log import product_log
 from .recursions import magnus_terms, zassenhaus_exponents
+from .subalgebras import commuting_parts
 from .tables.coefficients import bch_lyndon
 from .time_integrals import TimeIntegrals
 

@@ -19,8 +19,8 @@ from ...progress import tracked
 from ...scalars.conversion import to_scalar, to_sympy
 from ...scalars.exact import Coefficient, Scalar, from_terms, terms_of, total
 from . import terms, text
+from .couplings import Parameters, parameter_count, scalar_list
 from .listings import MOMENTS, QUENCH, Entry, listing_lines, read_entries
-from .polynomials import Parameters, parameter_count, scalar_list
 from .text import Path
 
 Scalars = Sequence[object] | None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from gmpy2 import mpq
 
 from ...errors import InvalidInput, LimitExceeded, shown
-from .polynomials import LARGEST_EXPONENT, MOST_PARAMETERS, Prefactor, add_into, trimmed
+from .couplings import LARGEST_EXPONENT, MOST_PARAMETERS, Prefactor, add_into, trimmed
 from .text import Line, Path, file_name, integer, lines, number_text
 
 Letters = tuple[int, ...]  # the powers of px, py and pz

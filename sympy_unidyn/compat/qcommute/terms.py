@@ -7,7 +7,7 @@ from operator import sub
 
 from ...errors import InvalidInput, LimitExceeded, shown
 from ...limits import check_size
-from .polynomials import LARGEST_EXPONENT, MOST_PARAMETERS, Prefactor, add_into, trimmed
+from .couplings import LARGEST_EXPONENT, MOST_PARAMETERS, Prefactor, add_into, trimmed
 from .text import Line, Path, file_name, integer, lines, number_text
 
 Factor = tuple[str, tuple[int, ...]]  # "x", "y" or "z", and the site
