@@ -5,8 +5,9 @@ from collections.abc import Callable
 import sympy as sp
 
 from ..errors import InvalidType, shown
+from ..expressions.by_degree import by_degree
 from ..expressions.reading import Reader, to_forms
-from ..expressions.writing import to_expr, written_terms
+from ..expressions.writing import written_terms
 from ..kernel.form import Form
 from ..operators.arguments import as_expr, mapped
 from ..operators.polynomial_reader import holds_operator
@@ -32,16 +33,17 @@ def NO(expr: object, basis: str | None = None) -> sp.Basic:
 
     For polynomials ``NO(x - y) == 0`` exactly when x equals y. ``basis`` is ``"ladder"`` (a, a†, I±, Iz) or
     ``"cartesian"`` (Q, P, Ix, Iy, Iz); by default each subsystem keeps the basis it came in, ladder if mixed.
+    A polynomial prints in order of falling degree.
     ``NO`` maps over matrices and equations. ``normal_ordering`` is another name for it.
 
     >>> import sympy_unidyn as ud
     >>> a, ad = ud.boson()
     >>> ud.NO((a + ad)**2)
-    1 + 2*Dagger(a)*a + Dagger(a)**2 + a**2
+    Dagger(a)**2 + 2*Dagger(a)*a + a**2 + 1
     >>> ud.NO(ad*a, basis="cartesian")
-    -1/2 + Pa**2/2 + Qa**2/2
+    Qa**2/2 + Pa**2/2 - 1/2
     """
-    return _rewritten(expr, to_expr, basis)
+    return _rewritten(expr, by_degree, basis)
 
 
 normal_ordering = NO
@@ -56,7 +58,7 @@ def commutator(A: object, B: object) -> sp.Expr:
     3*Dagger(a)**2
     """
     left, right = to_forms(A, B)
-    return to_expr(left.commutator(right))
+    return by_degree(left.commutator(right))
 
 
 def anticommutator(A: object, B: object) -> sp.Expr:
@@ -67,7 +69,7 @@ def anticommutator(A: object, B: object) -> sp.Expr:
     1
     """
     left, right = to_forms(A, B)
-    return to_expr(left.anticommutator(right))
+    return by_degree(left.anticommutator(right))
 
 
 def dagger(expr: object) -> sp.Basic:
@@ -79,7 +81,7 @@ def dagger(expr: object) -> sp.Basic:
     >>> ud.dagger(I*Symbol("g")*a**2)
     -I*conjugate(g)*Dagger(a)**2
     """
-    adjoint = _rewritten(expr, lambda form: to_expr(form.adjoint()))
+    adjoint = _rewritten(expr, lambda form: by_degree(form.adjoint()))
     return adjoint.T if isinstance(adjoint, sp.MatrixBase) else adjoint
 
 
