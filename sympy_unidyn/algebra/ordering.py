@@ -119,7 +119,8 @@ def collect_operators(expr: object, func: Callable[[sp.Expr], sp.Expr] | None = 
     """
     if func is not None and not callable(func):
         raise InvalidType(f"func must be a function such as sympy.simplify, not {shown(func)}")
-    scalar = func or (lambda value: value)
-    return _rewritten(
-        expr, lambda form: sp.Add(*(scalar(x) * word for word, x in written_terms(form).items()))
-    )
+
+    def collected(form: Form) -> sp.Expr:
+        return sp.Add(*((func(x) if func else x) * word for word, x in written_terms(form).items()))
+
+    return _rewritten(expr, lambda form: by_degree(form, collected))

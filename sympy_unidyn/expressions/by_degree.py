@@ -4,6 +4,7 @@ SymPy orders the terms of an ``Add`` by their scalars first and then factor by f
 order them by degree. Only the sum itself can, through the printers' hooks.
 """
 
+from collections.abc import Callable
 from itertools import groupby
 from typing import SupportsIndex
 
@@ -36,7 +37,7 @@ class _ByDegree(sp.Add):
     __slots__ = ()
 
     # SymPy takes the class of what it builds, matches or compares from any of these.
-    __class__ = func = property(lambda self: sp.Add)  # type: ignore[assignment]
+    __class__ = func = property(lambda self: sp.Add)
     _from_args, make_args, fromiter = sp.Add._from_args, sp.Add.make_args, sp.Add.fromiter
 
     def _plain(self) -> sp.Add:
@@ -56,6 +57,8 @@ class _ByDegree(sp.Add):
         terms = []
         for _, group in groupby(sorted(self.args, key=_place), _place):
             terms += sp.Add._from_args(list(group)).as_ordered_terms()
+        if len(terms) == 2 and terms[1].is_commutative and terms[0].could_extract_minus_sign():
+            terms.sort(key=lambda term: term.could_extract_minus_sign())  # 1 - n, and δ - c†c
         return printer._print_Add(sp.Add._from_args(terms, False), order="none")
 
     _sympystr = _latex = _pretty = _printed
@@ -64,9 +67,9 @@ class _ByDegree(sp.Add):
 _ByDegree.__name__ = "Add"  # SymPy hashes and sorts by the name of the class
 
 
-def by_degree(form: Form) -> sp.Expr:
+def by_degree(form: Form, write: Callable[[Form], sp.Expr] = to_expr) -> sp.Expr:
     """The expression of a form. A polynomial prints by degree; anything else has none, and prints as SymPy likes."""
-    expr = to_expr(form)
+    expr = write(form)
     if not expr.is_Add or expr.is_commutative or (not form.plain and form.composites):
         return expr
     result = sp.Expr.__new__(_ByDegree, *expr.args)

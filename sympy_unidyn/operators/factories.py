@@ -41,7 +41,7 @@ def boson(name: str = "a", *index: object, continuous: bool = False) -> tuple[sp
     >>> import sympy_unidyn as ud
     >>> a, ad = ud.boson("a", 1)
     >>> ud.NO(a*ad)
-    1 + Dagger(a[1])*a[1]
+    Dagger(a[1])*a[1] + 1
     """
     return generators(bosons(LADDER, bool(continuous)), name, index, "-+")
 

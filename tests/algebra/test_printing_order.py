@@ -28,6 +28,8 @@ def test_the_degree_comes_before_the_scalars():
         "w*Dagger(a)*a - x*Dagger(a)*a + g*Dagger(a) + g*a + w"
     )
     assert str(ud.commutator(a**2, ad**2)) == "4*Dagger(a)*a + 2"
+    c, cd = ud.fermion("c")
+    assert str(ud.NO(c * cd)) == "1 - Dagger(c)*c"
     modes = [ud.boson("a", j)[0] for j in (2, 10, sp.Symbol("k"))]
     assert str(ud.NO(sum(modes) + 1)) == "a[2] + a[10] + a[k] + 1"
 
