@@ -2,12 +2,12 @@
 
 import numpy as np
 
-_DIGIT_BITS = 26
+_DIGIT_BITS = 36
 _DIGIT_MASK = (1 << _DIGIT_BITS) - 1
 
 
 class WideIntegers:
-    """Entry j is the sum of ``rows[k][j] << 26 k``. Carries wait until a row could overflow."""
+    """Entry j is the sum of ``rows[k][j] << 36 k``. Carries wait until a row could overflow."""
 
     def __init__(self, distinct: list[int], choices: np.ndarray) -> None:
         """The integers ``distinct[choice]``."""
