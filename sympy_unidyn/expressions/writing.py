@@ -45,9 +45,9 @@ def _composite_expr(factor: Composite) -> sp.Expr:
 def word_expr(word: Word) -> tuple[sp.Expr, int]:
     """The word as it is written, creators left, and the sign by which that differs from the word."""
     if _is_polynomial(word):
-        (factors, _), sign = word_factors(word)
+        factors, sign = word_factors(word)
         return sp.Mul._from_args(factors, False), sign
-    parts = [(_composite_expr(f[0]),) if f[1] is None else factor_exprs(f)[0] for f in word]
+    parts = [(_composite_expr(f[0]),) if f[1] is None else factor_exprs(f) for f in word]
     return sp.Mul(*(factor for part in parts for factor in part)), 1
 
 

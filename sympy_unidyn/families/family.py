@@ -50,6 +50,9 @@ class Family:
     dimension: int | None = None  # of the Hilbert space, if finite and known
     parameters: Hashable = None  # what besides `kind` fixes the rules; the same in both bases
     levels: tuple | None = None  # what `Level` calls the basis states, in the order of the matrices
+    pauli_scale: Coefficient = (
+        None  # s, if the monomials are the generators x, y, z: s times the Pauli matrices
+    )
     fermionic = False
     continuous = False
     ladder_ordered = (
@@ -135,6 +138,8 @@ class Family:
 
     def power(self, generator: Generator, exponent: int) -> LocalTerms:
         result, square = ONE, self.generator(generator)
+        if exponent == 1:
+            return square
         while exponent:
             if exponent & 1:
                 result = self.times(result, square)

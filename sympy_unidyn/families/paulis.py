@@ -11,6 +11,7 @@ DEFAULT_NAME = "sigma"
 
 class Pauli(Family):
     kind, rank, dimension, levels = "pauli", 3, 2, (0, 1)
+    pauli_scale = 1
 
     def multiply(self, left: Local, right: Local) -> LocalTerms:
         if left == right:

@@ -99,6 +99,7 @@ class SizedSpin(Spin):
         self.size = self.parameters = size
         self._top = int(2 * size)
         self.dimension = self._top + 1
+        self.pauli_scale = HALF if size == HALF and basis == CARTESIAN else None
         self._casimir = size * (size + 1)
         self._unsized = spins(basis, None)
 

@@ -93,7 +93,7 @@ def _hermitian(form: Form) -> sp.Expr | None:
         rest = Form({other: value for other, value in rest.terms.items() if other != word})
         value, operators = polished(parts.get(0, 0)), word_expr(word)[0]
         if adjoint.terms != {word: 1}:
-            mirrored = sp.Mul(*(x for factor in word for x in reversed(factor_exprs(factor)[0])))
+            mirrored = sp.Mul(*(x for factor in word for x in reversed(factor_exprs(factor))))
             value, operators = value * HALF, operators + mirrored
         terms.append(sp.Mul(*factors_of(value), operators))
     return sp.Add(*terms)

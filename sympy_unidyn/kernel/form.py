@@ -8,12 +8,15 @@ from functools import cached_property
 
 from ..errors import InvalidInput
 from ..families.family import Generator, Local, LocalTerms
+from ..garbage import collector_paused
 from ..limits import check_size, term_limit
 from ..progress import tracked
 from ..scalars.conversion import conjugate, scalar_symbols, substitute, to_sympy
 from ..scalars.exact import Coefficient, Scalar, from_terms, terms_of, total
 from ..scalars.zero_test import simplified
+from .bit_products import FEWEST_TERMS, bit_product
 from .deltas import deltas_of, solved
+from .forecasts import check_pairs
 from .powers import power
 from .rewriting import ordered, word_product
 from .sites import Site
@@ -25,6 +28,7 @@ from .words import (
     add_into,
     is_odd,
     is_plain,
+    plain_commutator,
     plain_product,
     word_key,
     word_sites,
@@ -89,6 +93,8 @@ class Form:
 
     @cached_property
     def sites(self) -> frozenset[Site]:
+        if self.plain:
+            return frozenset({site for word in self.terms for site, _ in word})
         return frozenset().union(*map(word_sites, self.terms))
 
     @cached_property
@@ -143,13 +149,17 @@ class Form:
         if not isinstance(other, Form):
             return self.__rmul__(other)
         product = plain_product if self.plain and other.plain else word_product
-        limit = term_limit()
+        limit, pairs = term_limit(), len(self.terms) * len(other.terms)
         terms: Terms = {}
         rows: Iterable = self.terms.items()
-        if len(self.terms) * len(other.terms) > _LARGE_PRODUCT:
+        if pairs > _LARGE_PRODUCT:
             if self.sites.isdisjoint(other.sites):
-                check_size(len(self.terms) * len(other.terms), "A product of operators")
+                check_size(pairs, "A product of operators")
+            if pairs > limit:
+                check_pairs(self.terms, other.terms, product, "A product of operators")
             rows = tracked(rows, "Multiplying")
+        if product is plain_product and (quick := bit_product(self, other)) is not None:
+            return Form(quick, plain=True)
         for left, x in rows:
             for right, y in other.terms.items():
                 weight = x * y
@@ -179,22 +189,31 @@ class Form:
             left_part = self._without_partners_of(other)
             right_part = other._without_partners_of(left_part)
             return left_part * right_part - right_part * left_part
+        with collector_paused(min(len(self.terms), len(other.terms))):
+            return Form(self._plain_commutator(other), plain=True)
+
+    def _plain_commutator(self, other: Form) -> Terms:
+        """Each word of the shorter form meets the words of the longer one on its sites."""
         indexed, walked, sign = (other, self, -1) if len(self.terms) < len(other.terms) else (self, other, 1)
         index, limit = indexed._by_site, term_limit()
+        if len(walked.terms) >= FEWEST_TERMS:
+            meetings = sum(len(index.get(site, ())) for word in walked.terms for site, _ in word)
+            meetings += len(index[None]) * sum(map(is_odd, walked.terms)) if index[None] else 0
+            if meetings > max(limit, _LARGE_PRODUCT):
+                check_pairs(self.terms, other.terms, plain_commutator, "A commutator")
+            if (quick := bit_product(self, other, meetings)) is not None:
+                return quick
         terms: Terms = {}
         for right, y in tracked(walked.terms.items(), "Commuting"):
-            partners = dict.fromkeys(word for site, _ in right for word in index.get(site, ()))
+            partners = dict.fromkeys([word for site, _ in right for word in index.get(site, ())])
             if is_odd(right):
                 partners.update(dict.fromkeys(index[None]))
             for left in partners:
-                bracket = dict(plain_product(left, right))
-                for word, value in plain_product(right, left):
-                    bracket[word] = bracket.get(word, 0) - value
-                if changes := [item for item in bracket.items() if item[1]]:
+                if changes := plain_commutator(left, right):
                     add_into(terms, changes, indexed.terms[left] * y * sign)
             if len(terms) > limit:
                 check_size(len(terms), "A commutator")
-        return Form(terms, plain=True)
+        return terms
 
     def _without_partners_of(self, other: Form) -> Form:
         """Drop the functions that commute with ``other``, as exp(H) does with H, though no rule moves its terms."""

@@ -59,7 +59,7 @@ def power(base: Form, exponent: int) -> Form:
         if result.is_scalar:
             return power(base, exponent % step) * raised(result.constant, exponent // step)
         if size > max(previous, _FORECAST_FROM // 10):
-            forecast = _forecast(result, previous, step, exponent)
+            forecast = _forecast(result, previous, step, exponent) if step < exponent else size
             # An early forecast is rough, so it counts only when it is far past the limit.
             if size > _FORECAST_FROM or forecast > term_limit() * 10**6:
                 check_size(forecast, f"The power {exponent} of this sum")

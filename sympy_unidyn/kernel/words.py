@@ -147,6 +147,13 @@ def plain_product(left: Word, right: Word) -> list[tuple[Word, Coefficient]]:
     return [(head + run, x * sign) for head, x in results] if run or sign != 1 else results
 
 
+def plain_commutator(left: Word, right: Word) -> list[tuple[Word, Coefficient]]:
+    bracket = dict(plain_product(left, right))
+    for word, value in plain_product(right, left):
+        bracket[word] = bracket.get(word, 0) - value
+    return [item for item in bracket.items() if item[1]]
+
+
 @dataclass(frozen=True)
 class _Descending:
     """Reverses a sort key."""

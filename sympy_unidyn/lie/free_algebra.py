@@ -10,7 +10,7 @@ from sympy import Expr, Mul
 from sympy.physics.quantum import Commutator
 
 from ..progress import tracked
-from ..scalars.assembly import assemble, compare_key, keyed
+from ..scalars.assembly import assemble, compare_key
 from ..scalars.conversion import term_factors
 from ..scalars.exact import Coefficient
 from ..scalars.zero_test import simplified
@@ -96,8 +96,7 @@ class FreeLieAlgebra(LieAlgebra):
         for word, value in tracked(element.items(), "Writing commutators"):
             if value := simplified(value):
                 operator, sign = self._commutator(word)
-                factors = keyed(Mul.make_args(operator))
-                rows += [(number, scalars, factors) for number, scalars in term_factors(value * sign)]
+                rows += [scalars + Mul.make_args(operator) for scalars in term_factors(value, sign)]
         return assemble(rows)
 
     def _commutator(self, word: str) -> tuple[Expr, int]:

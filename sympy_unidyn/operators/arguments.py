@@ -12,9 +12,10 @@ from sympy.physics.quantum.pauli import SigmaMinus, SigmaOpBase, SigmaPlus, Sigm
 
 from ..errors import InvalidType, shown
 from ..families.paulis import DEFAULT_NAME
-from .base import OperatorExpr
+from .base import OperatorExpr, noncommuting_parts
 from .factories import boson, fermion, pauli
 
+_FOREIGN = (BosonOp, FermionOp, SigmaOpBase)
 _INDEXED = re.compile(r"([^\[\]]+)\[([^\[\]]*)\]")
 
 
@@ -39,16 +40,10 @@ def native_operator(operator: Operator) -> sp.Expr:
 
 def with_native_operators(expr: sp.Basic) -> sp.Basic:
     """Replace SymPy's boson, fermion and Pauli operators by ours."""
-    foreign = set()
-    stack = [expr]
-    while stack:
-        part = stack.pop()
-        if isinstance(part, OperatorExpr) and len(part.args) != 2:
-            continue
-        if isinstance(part, BosonOp | FermionOp | SigmaOpBase):
-            foreign.add(part)
-        elif not getattr(part, "is_commutative", False):
-            stack += part.args
+    leaves = noncommuting_parts(
+        [expr], lambda x: len(x.args) != 2 if isinstance(x, OperatorExpr) else isinstance(x, _FOREIGN)
+    )
+    foreign = [leaf for leaf in leaves if isinstance(leaf, _FOREIGN)]
     return expr.xreplace({operator: native_operator(operator) for operator in foreign}) if foreign else expr
 
 

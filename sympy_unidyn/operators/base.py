@@ -1,5 +1,6 @@
 """What all our operator expressions share: how SymPy must treat them."""
 
+from collections.abc import Callable, Iterable
 from typing import NoReturn, SupportsIndex
 
 import sympy as sp
@@ -87,3 +88,21 @@ class OperatorPower(sp.Pow):
 
     def _sympyrepr(self, printer: Printer) -> str:
         return f"Pow({printer._print(self.base)}, {printer._print(self.exp)})"
+
+
+def noncommuting_parts(exprs: Iterable[sp.Basic], is_leaf: Callable[[sp.Basic], bool]) -> list[sp.Basic]:
+    """The parts of some expressions that ``is_leaf`` accepts. Neither those nor scalars are entered.
+
+    Level by level, and each object once: a Hamiltonian holds few operators many times.
+    """
+    leaves, level = [], list(exprs)
+    while level:
+        distinct, level = dict(zip(map(id, level), level, strict=True)), []
+        for part in distinct.values():
+            if getattr(part, "is_commutative", False):
+                continue
+            if type(part) is not sp.Mul and is_leaf(part):
+                leaves.append(part)
+            else:
+                level += part.args
+    return leaves

@@ -19,10 +19,11 @@ from ..families.fermions import Fermion, fermions
 from ..families.paulis import DEFAULT_NAME, PAULI, Pauli
 from ..families.spins import Spin, spins
 from ..families.transitions import Transition, transition_family
+from ..garbage import collector_paused
 from ..kernel.form import Form
 from ..kernel.sites import Site
-from ..kernel.words import Factor, Word, spread
-from ..scalars.assembly import NO_FACTORS, Factors, assemble, keyed
+from ..kernel.words import Factor, Word
+from ..scalars.assembly import Factors, assemble
 from ..scalars.conversion import rational, term_factors, to_scalar, to_sympy
 from ..scalars.univariate_functions import Z
 from .base import OperatorPower
@@ -322,40 +323,58 @@ class AbstractOperator(FamilyOperator, family=Declared):
 
 
 @lru_cache(maxsize=1 << 10)
-def _rules_and_label(family: Family, generator: Generator) -> tuple[Rules, Rules]:
+def _shared_arguments(family: Family, name: str, generator: Generator) -> tuple[Str, Rules, Rules]:
     label = Rules(Str(generator)) if isinstance(generator, str) else Rules(*map(int, generator))
-    return _CLASSES[family.kind]._rules(family), label
+    return Str(name), _CLASSES[family.kind]._rules(family), label
+
+
+@lru_cache(maxsize=1 << 16)
+def _index_argument(site: Site) -> sp.Tuple:
+    return sp.Tuple(*map(argument_entry, site.index), sympify=False)
 
 
 @lru_cache(maxsize=1 << 16)
 def generator_expr(site: Site, generator: Generator) -> FamilyOperator:
-    index = sp.Tuple(*map(argument_entry, site.index), sympify=False)
-    kind = _CLASSES[site.family.kind]
-    return sp.Expr.__new__(kind, Str(site.name), index, *_rules_and_label(site.family, generator))
+    name, rules, label = _shared_arguments(site.family, site.name, generator)
+    return sp.Expr.__new__(_CLASSES[site.family.kind], name, _index_argument(site), rules, label)
 
 
 @lru_cache(maxsize=1 << 16)
 def factor_exprs(factor: Factor) -> Factors:
     """One site's monomial as powers of operators."""
     site, local = factor
-    return keyed(tuple(OperatorPower(generator_expr(site, g), n) for g, n in site.family.powers(local)))
+    return tuple([OperatorPower(generator_expr(site, g), n) for g, n in site.family.powers(local)])
 
 
 def word_factors(word: Word) -> tuple[Factors, int]:
-    """A word without composite factors as it is written, and the sign that this costs."""
-    written, sign = spread(word)
-    factors, keys = NO_FACTORS
-    for factor in written:
-        more, more_keys = factor_exprs(factor)
-        factors, keys = factors + more, keys + more_keys
-    return (factors, keys), sign
+    """A word without composite factors as it is written, and the sign that this costs: see ``spread``."""
+    creators = bosons = fermions = others = ()  # type: Factors
+    swaps = 0
+    for factor in word:
+        site, local = factor
+        if not site.plain:
+            return sum(map(factor_exprs, word), ()), 1
+        exprs = factor_exprs(factor)
+        if not site.family.ladder_ordered:
+            others += exprs
+            continue
+        if local[0]:
+            creators += exprs[:1]
+        if site.fermionic:
+            swaps += len(fermions) * len(exprs)
+            if local[1]:
+                fermions = exprs[-1:] + fermions
+        elif local[1]:
+            bosons += exprs[-1:]
+    return creators + bosons + fermions + others, -1 if swaps & 1 else 1
 
 
 def polynomial_expr(form: Form) -> sp.Expr:
     """The expanded expression of a form without composite factors."""
     rows = []
-    for word, value in form.terms.items():
-        operators, sign = word_factors(word)
-        for number, scalars in term_factors(value if sign == 1 else -value):
-            rows.append((number, scalars, operators))
-    return assemble(rows)
+    with collector_paused(len(form.terms)):
+        for word, value in form.terms.items():
+            operators, sign = word_factors(word)
+            for scalars in term_factors(value, sign):
+                rows.append(scalars + operators)
+        return assemble(rows)

@@ -1,19 +1,23 @@
 """Polynomials in operators to normal forms. ``expressions`` extends this reader to every other expression."""
 
+from bisect import bisect
 from collections.abc import Callable, Iterable
 from functools import lru_cache
 from math import prod
+from operator import attrgetter
 
 import sympy as sp
 
 from ..errors import InvalidInput, shown
 from ..families.family import CARTESIAN, LADDER, Generator, LocalTerms
+from ..garbage import collector_paused
 from ..kernel.form import Form
 from ..kernel.powers import product
 from ..kernel.sites import Site, check_distinguishable
 from ..limits import check_size
-from ..scalars.conversion import to_scalar
-from .base import OperatorExpr
+from ..scalars.conversion import complex_literal, to_scalar
+from ..scalars.exact import Coefficient
+from .base import OperatorExpr, noncommuting_parts
 
 _BASIS_OF = {"+": LADDER, "-": LADDER, "Q": CARTESIAN, "P": CARTESIAN, "x": CARTESIAN, "y": CARTESIAN}
 _TRANSPARENT = (sp.Add, sp.Mul, sp.Pow, sp.Function, sp.Sum, sp.Integral, sp.Product, sp.Derivative, sp.Tuple)
@@ -42,15 +46,7 @@ def holds_operator(expr: sp.Basic) -> bool:
 
 def site_operators(exprs: Iterable[sp.Basic]) -> set[SiteOperator]:
     """The generators in some expressions, but not those inside an expectation value."""
-    found = set()
-    stack = list(exprs)
-    while stack:
-        expr = stack.pop()
-        if isinstance(expr, SiteOperator):
-            found.add(expr)
-        elif not getattr(expr, "is_commutative", False):
-            stack += expr.args
-    return found
+    return set(noncommuting_parts(exprs, lambda part: isinstance(part, SiteOperator)))
 
 
 def _subsystem(site: Site, symbolic: set[tuple]) -> tuple:
@@ -79,6 +75,10 @@ def _site_map(operators: frozenset[SiteOperator], basis: str | None) -> dict[Sit
     return {site: site.in_basis(basis or basis_of(site) or CARTESIAN) for site in sites}
 
 
+# A power of a generator of a plain site: the site, the power in its basis, whether it is odd, and the expression.
+_Letter = tuple[Site, LocalTerms, bool, sp.Expr]
+
+
 class PolynomialReader:
     """Reads the expressions of one calculation, with one basis for each subsystem."""
 
@@ -87,8 +87,10 @@ class PolynomialReader:
             raise InvalidInput(f'basis must be "ladder", "cartesian" or None, not {shown(basis)}')
         self._operators = frozenset(site_operators(exprs))
         self._basis = basis
-        self._sites = _site_map(self._operators, basis)
+        with collector_paused(len(self._operators)):
+            self._sites = _site_map(self._operators, basis)
         self._basis_of: Callable[[Site], str | None] | None = None
+        self._letters: dict[int, _Letter] = {}  # by the id of the expression, which the entry keeps alive
 
     @classmethod
     def try_read(cls, *exprs: sp.Expr) -> list[Form] | None:
@@ -107,12 +109,13 @@ class PolynomialReader:
         return site.in_basis(self._basis or self._basis_of(site) or site.family.basis or CARTESIAN)
 
     def read(self, expr: sp.Expr) -> Form:
-        if isinstance(expr, SiteOperator):
-            return Form.generator(self.site(expr), expr.generator)
         if expr.is_Mul and not expr.is_commutative:
             return self._product(expr.args)
+        if isinstance(expr, SiteOperator):
+            return Form.generator(self.site(expr), expr.generator)
         if expr.is_Add and not expr.is_commutative:
-            return Form.sum(map(self.read, expr.args))
+            with collector_paused(len(expr.args)):
+                return Form.sum(map(self.read, expr.args))
         if not holds_operator(expr):
             return self.read_scalar(expr)
         if expr.is_Pow and expr.exp.is_Integer and expr.exp.p >= 0:
@@ -127,39 +130,70 @@ class PolynomialReader:
     def read_other(self, expr: sp.Expr) -> Form:
         raise NotPolynomial(expr)
 
+    def _letter(self, expr: sp.Expr) -> _Letter | None:
+        base, power = expr, 1
+        if expr.is_Pow and expr.args[1].is_Integer and expr.args[1].p > 0:
+            base, power = expr.args[0], expr.args[1].p
+        if not (isinstance(base, SiteOperator) and base.site.plain):
+            return None
+        site = self.site(base)
+        terms = site.family.power(base.generator, power)
+        letter = self._letters[id(expr)] = (site, terms, site.fermionic and power % 2 == 1, expr)
+        return letter
+
     def _product(self, factors: tuple[sp.Expr, ...]) -> Form:
         """Runs of generators are multiplied site by site, and only then combined."""
         forms: list[Form] = []
         run: dict[Site, LocalTerms] = {}
-        scale = 1
+        odd: list[tuple] = []  # the keys of the run's fermion operators, sorted
+        scale, sign, known = 1, 1, self._letters.get
         for factor in factors:
-            base, power = factor, 1
-            if factor.is_Pow and factor.args[1].is_Integer and factor.args[1].p > 0:
-                base, power = factor.args[0], factor.args[1].p
-            if isinstance(base, SiteOperator) and base.site.plain:
-                site = self.site(base)
-                if not site.fermionic or not any(other.fermionic and other is not site for other in run):
-                    family, generator = site.family, base.generator
-                    terms = family.generator(generator) if power == 1 else family.power(generator, power)
-                    run[site] = family.times(run[site], terms) if site in run else terms
-                    continue
-            form = self.read(factor)
-            if form.is_scalar:
+            letter = known(id(factor))
+            if letter is None and (number := _simple_scalar(factor)) is not None:
+                scale = number if scale == 1 else scale * number
+            elif letter := letter or self._letter(factor):
+                site, terms, is_odd, _ = letter
+                run[site] = site.family.times(run[site], terms) if site in run else terms
+                if is_odd:
+                    place = bisect(odd, site.key)
+                    if (len(odd) - place) & 1:
+                        sign = -sign
+                    odd.insert(place, site.key)
+            elif (form := self.read(factor)).is_scalar:
                 scale = scale * form.constant
             else:
                 forms += [_combined(run), form] if run else [form]
-                run = {}
-        if run or not forms:
-            forms.append(_combined(run))
-        return product(forms) * scale
+                run, odd = {}, []
+        if not forms:
+            return _combined(run, scale if sign == 1 else -scale)
+        return product([*forms, _combined(run)] if run else forms) * (scale * sign)
 
 
-def _combined(run: dict[Site, LocalTerms]) -> Form:
-    """The product over distinct sites, of which at most one is a fermion."""
-    check_size(prod(map(len, run.values())), "A product of operators")
-    terms: list = [((), 1)]
-    for site in sorted(run, key=lambda site: site.key):
+def _simple_scalar(expr: sp.Expr) -> Coefficient | None:
+    return to_scalar(expr) if type(expr) is sp.Symbol and expr.is_commutative else complex_literal(expr)
+
+
+_KEY = attrgetter("key")
+
+
+def _combined(run: dict[Site, LocalTerms], scale: Coefficient = 1) -> Form:
+    """``scale`` times the product over distinct sites, in the order of their keys."""
+    sites = sorted(run, key=_KEY)
+    word, weight = [], 1
+    for site in sites:
+        if len(run[site]) != 1:
+            break
+        ((local, value),) = run[site]
+        weight = weight * value
+        if local is not None:
+            word.append((site, local))
+    else:
+        return Form({tuple(word): scale if weight == 1 else scale * weight}, plain=True)
+    size = prod(map(len, run.values()))
+    check_size(size, "A product of operators")
+    terms: list = [((), scale)] if size else []
+    for site in sites:
         terms = [
-            (word if u is None else (*word, (site, u)), x * y) for word, x in terms for u, y in run[site]
+            (head if u is None else (*head, (site, u)), x * y) for head, x in terms for u, y in run[site]
         ]
-    return Form(dict(terms))
+    return Form(dict(terms), plain=True)

@@ -1,15 +1,16 @@
 """SymPy scalars to exact coefficients and back."""
 
 from collections.abc import Callable, Iterable, Mapping
-from fractions import Fraction
 from functools import lru_cache
+from math import ldexp
 
 import sympy as sp
 from gmpy2 import mpq
+from mpmath.libmp import from_rational
 from sympy import Expr, S
 
 from ..errors import InvalidInput, shown
-from .assembly import NO_FACTORS, Factors, assemble, compare_key, keyed
+from .assembly import Factors, assemble, compare_key
 from .exact import (
     HALF,
     IMAGINARY,
@@ -33,7 +34,27 @@ def to_scalar(expr: Expr) -> Coefficient:
     """The exact coefficient equal to a commutative expression."""
     if expr.is_Rational:
         return expr.p if expr.q == 1 else mpq(expr.p, expr.q)
+    if expr.is_Float:
+        value = exact_value(expr)
+        return Scalar({_inexact(expr._prec): value}) if value else 0
     return _read(expr)
+
+
+def complex_literal(expr: Expr) -> Coefficient | None:
+    """The coefficient of a number such as 2 or 0.3 + 0.5*I, read without hashing it; None for anything else."""
+    if expr.is_Number:
+        return to_scalar(expr)
+    if not expr.is_Add or len(expr.args) != 2:
+        return None
+    real, rest = expr.args
+    if real.is_Number and rest.is_Mul and rest.args[0].is_Number and rest.args[1:] == (S.ImaginaryUnit,):
+        return to_scalar(real) + to_scalar(rest.args[0]) * IMAGINARY
+    return None
+
+
+@lru_cache(maxsize=64)
+def _inexact(precision: int) -> Monomial:
+    return frozenset({(Atom(Kind.INEXACT, sp.Integer(precision)), 1)})
 
 
 @lru_cache(maxsize=1 << 14, typed=True)
@@ -48,8 +69,6 @@ def _read(expr: Expr) -> Coefficient:
         return product
     if expr is S.ImaginaryUnit:
         return IMAGINARY
-    if expr.is_Float:
-        return exact_value(expr) * atom_power(Atom(Kind.INEXACT, sp.Integer(expr._prec)))
     if expr in NOT_FINITE:
         raise InvalidInput(f"A coefficient must be finite, not {shown(expr)}")
     if expr.is_Order:
@@ -95,8 +114,11 @@ def _is_indicator(expr: Expr) -> bool:
 
 def exact_value(number: sp.Float) -> mpq:
     """A Float as a rational: a double is the shortest decimal that rounds to it, so that 0.1 is 1/10."""
-    if number._prec == 53 and 1e-300 < abs(float(number)) < 1e300:
-        return mpq(Fraction(repr(float(number))))
+    sign, mantissa, exponent, bits = number._mpf_
+    if number._prec == 53 and -1000 < exponent + bits < 1000:
+        double = ldexp(-mantissa if sign else mantissa, exponent)
+        if 1e-300 < abs(double) < 1e300:
+            return mpq(repr(double))
     return to_scalar(sp.Rational(number))
 
 
@@ -173,12 +195,12 @@ def _rational_power(base: Expr, power: mpq) -> Coefficient:
 def rational(number: mpq) -> sp.Rational:
     if type(number) is int:
         return sp.Integer(number)
-    return sp.Rational(int(number.numerator), int(number.denominator))
+    return sp.Rational.from_coprime_ints(int(number.numerator), int(number.denominator))
 
 
 @lru_cache(maxsize=1 << 12)
 def _number_factors(number: mpq) -> Factors:
-    return NO_FACTORS if number == 1 else keyed((rational(number),))
+    return () if number == 1 else (rational(number),)
 
 
 @lru_cache(maxsize=1 << 14)
@@ -193,11 +215,22 @@ def _simple_power(atom: Atom, power: mpq) -> Expr | None:
 
 
 @lru_cache(maxsize=1 << 16)
-def _simple_factors(monomial: Monomial) -> Factors | None:
-    factors = [_simple_power(atom, power) for atom, power in monomial]
-    if any(factor is None for factor in factors):
-        return None
-    return keyed(tuple(sorted(factors, key=compare_key)))
+def _simple_factors(monomial: Monomial) -> tuple[Factors, int] | None:
+    """The sorted factors, if SymPy would merge none of them, and the precision of the Floats (0 if exact)."""
+    factors, precision = [], 0
+    for atom, power in monomial:
+        if atom.kind is Kind.INEXACT:
+            precision = max(precision, int(atom.base))
+        elif (factor := _simple_power(atom, power)) is None:
+            return None
+        else:
+            factors.append(factor)
+    return tuple(sorted(factors, key=compare_key) if len(factors) > 1 else factors), precision
+
+
+@lru_cache(maxsize=1 << 12)
+def _rounded(number: mpq, precision: int) -> sp.Float:
+    return sp.Float._new(from_rational(number.numerator, number.denominator, precision, "n"), precision)
 
 
 @lru_cache(maxsize=1 << 14)
@@ -213,7 +246,7 @@ def _monomial_expr(monomial: Monomial) -> tuple[Expr, int]:
     return sp.Mul(*(base ** sp.Add(*parts) for base, parts in exponents.items())), precision
 
 
-def _general_terms(terms: Mapping[Monomial, mpq]) -> Iterable[tuple[Factors, Factors]]:
+def _general_terms(terms: Mapping[Monomial, mpq]) -> Iterable[Factors]:
     parts = []
     for monomial, number in terms.items():
         expr, precision = _monomial_expr(monomial)
@@ -224,19 +257,26 @@ def _general_terms(terms: Mapping[Monomial, mpq]) -> Iterable[tuple[Factors, Fac
         number, rest = term.as_coeff_Mul()
         if not number.is_zero:
             factors = () if rest is S.One else sp.Mul.make_args(rest)
-            yield (NO_FACTORS if number is S.One else keyed((number,))), keyed(factors)
+            yield factors if number is S.One else (number, *factors)
 
 
-def term_factors(value: Coefficient) -> Iterable[tuple[Factors, Factors]]:
-    """Each term of a non-zero coefficient as (number, scalars), ready for ``assemble``."""
+def term_factors(value: Coefficient, sign: int = 1) -> Iterable[Factors]:
+    """The factors of each term of ``sign * value``, which is not zero, ready for ``assemble``."""
     if type(value) is not Scalar:
-        return ((_number_factors(value), NO_FACTORS),)
-    rows = []
+        return (_number_factors(value * sign),)
+    rows, inexact = [], False
     for monomial, number in value.terms.items():
-        factors = _simple_factors(monomial)
-        if factors is None:
-            return _general_terms(value.terms)
-        rows.append((_number_factors(number), factors))
+        simple = _simple_factors(monomial)
+        if simple is None:
+            return _general_terms((value * sign).terms)
+        factors, precision = simple
+        if precision:
+            inexact = True
+            rows.append((_rounded(number * sign, precision), *factors))
+        else:
+            rows.append(_number_factors(number * sign) + factors)
+    if inexact and len(rows) > 1 and len({_simple_factors(m)[0] for m in value.terms}) < len(rows):  # type: ignore[index]
+        return _general_terms((value * sign).terms)  # x/2 + 0.5*x is one term
     return rows
 
 
@@ -244,7 +284,7 @@ def to_sympy(value: Coefficient) -> Expr:
     """The coefficient as an expanded SymPy expression."""
     if type(value) is not Scalar:
         return rational(value)
-    return assemble([(number, scalars, NO_FACTORS) for number, scalars in term_factors(value)])
+    return assemble(list(term_factors(value)))
 
 
 def atom_expr(atom: Atom, power: mpq) -> Expr:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from enum import Enum
+from functools import lru_cache
 from math import comb
 from sys import is_finalizing
 from typing import Any
@@ -95,18 +96,35 @@ UNIT: Monomial = frozenset()
 
 
 def _monomial_product(left: Monomial, right: Monomial) -> tuple[Monomial, Coefficient]:
+    """Set operations reuse the stored hashes, so only the atoms on both sides cost anything."""
+    if len(left) < len(right):
+        left, right = right, left
     powers = dict(left)
-    factor = 1
-    for atom, power in right:
-        if atom in powers:
-            power += powers.pop(atom)
-            if atom.kind is not Kind.PLAIN:
-                power, extra = atom.reduced(power)
-                factor = factor * extra
-            if not power:
-                continue
-        powers[atom] = power
-    return frozenset(powers.items()), factor
+    shared = [pair for pair in right if pair[0] in powers]
+    if not shared:
+        return left | right, 1
+    pairs, factor = {*left, *right}, 1
+    for pair in shared:
+        atom = pair[0]
+        pairs -= {pair, (atom, powers[atom])}
+        power = pair[1] + powers[atom]
+        if atom.kind is not Kind.PLAIN:
+            power, extra = atom.reduced(power)
+            factor = factor * extra
+        if power:
+            pairs.add((atom, power))
+    return frozenset(pairs), factor
+
+
+# Short monomials, such as i, a coupling or the mark of a Float, meet again and again.
+_short_product = lru_cache(maxsize=1 << 12)(_monomial_product)
+
+
+def monomial_product(left: Monomial, right: Monomial) -> tuple[Monomial, Coefficient]:
+    """The product as a monomial and the factor that collapsing powers leave."""
+    if not left or not right:
+        return left or right, 1
+    return (_short_product if len(left) + len(right) < 5 else _monomial_product)(left, right)
 
 
 class Scalar:
@@ -158,10 +176,15 @@ class Scalar:
             if other == 1:
                 return self
             return Scalar({m: number * other for m, number in self.terms.items()}) if other else 0
+        if len(self.terms) == 1 == len(other.terms):
+            ((left, x),), ((right, y),) = self.terms.items(), other.terms.items()
+            monomial, factor = monomial_product(left, right)
+            if type(factor) is not Scalar and factor:
+                return Scalar({monomial: x * y * factor}) if monomial else x * y * factor
         terms: dict[Monomial, mpq] = {}
         for left, x in self.terms.items():
             for right, y in other.terms.items():
-                monomial, factor = _monomial_product(left, right) if left and right else (left or right, 1)
+                monomial, factor = monomial_product(left, right)
                 if type(factor) is Scalar:
                     for part, number in terms_of(factor * from_terms({monomial: x * y})).items():
                         terms[part] = terms.get(part, 0) + number
