@@ -2,5 +2,19 @@
 
 from .averages import expect, normalized_trace, vev
 from .local import Bloch, Coherent, Fock, Level, Thermal
+from .preparations import Mixed, Pure
+from .spin_coherent import SpinCoherent
 
-__all__ = ["Bloch", "Coherent", "Fock", "Level", "Thermal", "expect", "normalized_trace", "vev"]
+__all__ = [
+    "Bloch",
+    "Coherent",
+    "Fock",
+    "Level",
+    "Mixed",
+    "Pure",
+    "SpinCoherent",
+    "Thermal",
+    "expect",
+    "normalized_trace",
+    "vev",
+]

@@ -1,6 +1,5 @@
 """The public expectation values. They walk the expression, so that a product is contracted and never ordered."""
 
-from collections.abc import Mapping
 from functools import cache
 
 import sympy as sp
@@ -21,6 +20,8 @@ from ..scalars.conversion import conjugate, replace_symbols, to_sympy
 from ..scalars.exact import Coefficient, terms_of, total
 from .contraction import on_vacuum, parity_if_linear, wick_sum
 from .delta_sums import CANONICAL_TERMS, scalar_sum
+from .kept_powers import finished
+from .preparations import read_state
 from .product import ProductState, Trace
 
 
@@ -155,17 +156,17 @@ def _evaluated(value: object, state: ProductState) -> sp.Expr:
         return value.applyfunc(lambda entry: _evaluated(entry, state))
     expr = as_expr(value)
     sites = [operator.site for operator in site_operators([expr])]
-    if state.sites:
-        check_distinguishable([*state.sites, *sites])
-        _check_bound_keys(expr, state)
+    check_fit(expr, state)
     result = _Walk(expr, state).value(expr)
     if len(terms_of(result)) > CANONICAL_TERMS and expr.free_symbols and not all(s.plain for s in sites):
         return to_sympy(result)
-    return to_expr(Form.scalar(result))
+    return finished(to_expr(Form.scalar(result)))
 
 
-def _check_bound_keys(expr: sp.Expr, state: ProductState) -> None:
-    """{a_i: ...} beside a sum over i reads as "every i", but would mean one mode."""
+def check_fit(expr: sp.Expr, state: ProductState) -> None:
+    """Refuse keys that only look like the operators, and {a_i: ...} beside a sum over i, which would mean one mode."""
+    if state.sites:
+        check_distinguishable([*state.sites, *(operator.site for operator in site_operators([expr]))])
     indices = set().union(*(site.symbols for site in state.sites))
     for binder in expr.atoms(sp.Sum, sp.Product) if indices else ():
         for variable in indices.intersection(binder.variables) if holds_operator(binder) else ():
@@ -190,11 +191,12 @@ def vev(expr: object) -> sp.Expr:
     return _evaluated(expr, ProductState({}))
 
 
-def expect(expr: object, state: Mapping) -> sp.Expr:
-    """The value of ``expr`` in a product state.
+def expect(expr: object, state: object) -> sp.Expr:
+    """The value of ``expr`` in a state: a product state, ``Pure`` or ``Mixed``.
 
-    ``state`` maps any operator of a subsystem to its ``Fock``, ``Coherent``, ``Thermal``, ``Bloch`` or ``Level``
-    state. A key with ``Wild`` indices stands for every such site. Unlisted bosons and fermions are in vacuum.
+    A product state maps any operator of a subsystem to its ``Fock``, ``Coherent``, ``Thermal``, ``Bloch``, ``Level``
+    or ``SpinCoherent`` state. A key with ``Wild`` indices stands for every such site. Unlisted bosons and fermions
+    are in vacuum.
 
     >>> import sympy_unidyn as ud
     >>> from sympy import symbols
@@ -204,7 +206,7 @@ def expect(expr: object, state: Mapping) -> sp.Expr:
     >>> ud.expect(a*ad*Z, {a: ud.Thermal(n), Z: ud.Bloch(0, 0, p)})
     n*p + p
     """
-    return _evaluated(expr, ProductState(state))
+    return _evaluated(expr, read_state(state))
 
 
 def normalized_trace(expr: object) -> sp.Expr:

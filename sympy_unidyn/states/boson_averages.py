@@ -1,6 +1,7 @@
 """The value of F(a†) D(a†a) G(a) in a Fock, coherent or thermal state, from the scalar functions F, D and G."""
 
 from collections.abc import Callable
+from itertools import pairwise
 from math import comb, factorial
 
 import sympy as sp
@@ -9,7 +10,7 @@ from ..kernel.form import Form
 from ..kernel.functions.applied import applied
 from ..limits import check_size
 from ..scalars.conversion import NOT_FINITE, to_scalar, to_sympy
-from ..scalars.univariate_functions import EXP, Z
+from ..scalars.univariate_functions import EXP, Z, is_finite
 from ..scalars.zero_test import simplified
 from ..spectral.matrix_functions import NoValue, taylor_coefficients
 from .local import Coherent, Fock, State, Thermal
@@ -18,6 +19,8 @@ Diagonal = Callable[[sp.Expr], sp.Expr]  # D at a number of quanta
 Exponentials = list[tuple[sp.Expr, int, sp.Expr]]  # terms c x^p exp(r x) as (c, p, r)
 
 CIRCULAR = (sp.cos, sp.sin, sp.cosh, sp.sinh)
+_END_LEVELS = 4  # at each end of a sum that are checked for 0/0
+_FAR_LEVELS = (10**9, 10**12, 10**15)  # at which the terms of a series are sampled
 _U, _V, _W = (sp.Dummy(name) for name in "uvw")
 
 
@@ -25,11 +28,12 @@ class NoAverage(Exception):
     """The text says why a word has no known value; whoever catches it adds the word."""
 
 
-def _exponentials(expr: sp.Expr, x: sp.Symbol) -> Exponentials | None:
+def exponential_terms(expr: sp.Expr, x: sp.Symbol) -> Exponentials | None:
     """``expr`` as a sum of terms c x^p exp(r x), or None if it has another shape."""
     expr = expr.replace(
         lambda part: isinstance(part, CIRCULAR) and part.has(x), lambda part: part.rewrite(sp.exp)
     )
+    expr = expr.replace(sp.exp, lambda exponent: sp.exp(sp.expand(exponent) if exponent.has(x) else exponent))
     terms = []
     for term in sp.Add.make_args(to_sympy(to_scalar(expr))):
         scale, power, rate = sp.S.One, 0, sp.S.Zero
@@ -90,11 +94,68 @@ def as_power(function: sp.Lambda) -> tuple[sp.Expr, sp.Expr] | None:
     return None if scale.has(x) or power.has(x) or power.is_integer is False else (scale, power)
 
 
-def _series(weight: sp.Expr, value: sp.Expr, level: sp.Symbol, diagonal: Diagonal) -> sp.Expr:
-    """The sum over the Fock distribution. A summand such as sin(√n)/√n has its first term set apart."""
-    if not value.subs(level, 0).has(*NOT_FINITE):
-        return sp.Sum(weight * value, (level, 0, sp.oo))
-    return weight.subs(level, 0) * diagonal(sp.S.Zero) + sp.Sum(weight * value, (level, 1, sp.oo))
+def _at(value: sp.Expr, level: sp.Symbol, point: sp.Expr) -> sp.Expr:
+    try:
+        return taylor_coefficients(value.xreplace({level: Z}), point, 1)[0]
+    except NoValue as error:
+        raise NoAverage(str(error)) from None
+
+
+def _check_convergent(term: sp.Expr, level: sp.Symbol) -> None:
+    """Refuse a series of numbers whose terms do not fall off. ``evalf`` would extrapolate it to a finite value."""
+    if term.free_symbols <= {level} and not term.has(sp.Sum):
+        windows = (
+            [term.xreplace({level: sp.Float(start + j, 40)}).evalf() for j in range(4)]
+            for start in _FAR_LEVELS
+        )
+        sizes = [
+            max(abs(x) * start for x in window) for window, start in zip(windows, _FAR_LEVELS, strict=True)
+        ]
+        if sizes[-1] > 0 and all(later >= 0.99 * earlier for earlier, later in pairwise(sizes)):
+            raise NoAverage("it diverges.")
+
+
+def series(weight: sp.Expr, value: sp.Expr, level: sp.Symbol, last: sp.Expr = sp.oo) -> sp.Expr:
+    """Σ weight · value from level 0 to ``last``. A term near an end that reads 0/0, as sin(√n)/√n, is set apart."""
+    if last.is_Integer and last < 2 * _END_LEVELS:
+        return sp.Add(*(weight.subs(level, j) * _at(value, level, sp.S(j)) for j in range(last + 1)))
+    ends, apart = [sp.S.Zero, last], []
+    for side, step in ((0, 1), (1, -1))[: 1 if last is sp.oo else 2]:
+        points = [ends[side] + step * j for j in range(_END_LEVELS)]
+        singular = [j for j, x in enumerate(points) if value.xreplace({level: x}).has(*NOT_FINITE)]
+        for point in points[: max(singular, default=-1) + 1]:
+            apart.append(weight.subs(level, point) * _at(value, level, point))
+            ends[side] += step
+    if last is sp.oo:
+        _check_convergent(weight * value, level)
+    return sp.Add(*apart) + sp.Sum(weight * value, (level, *ends))
+
+
+def level_sum(value: sp.Expr, level: sp.Symbol) -> sp.Expr:
+    """The sum over all numbers of quanta. That of n^p exp(rn) is a derivative of 1/(1 - exp(r))."""
+    if (terms := exponential_terms(value, level)) is None:
+        return series(sp.S.One, value, level)
+    if any(
+        (abs(sp.exp(rate)) - 1).is_nonnegative or sp.re(rate).is_nonnegative for _, _, rate in terms if value
+    ):
+        raise NoAverage("it diverges.")
+    return sp.Add(*(x * (1 / (1 - sp.exp(_W))).diff(_W, p).xreplace({_W: r}) for x, p, r in terms if x))
+
+
+def guarded(weight: sp.Expr, value: sp.Expr) -> sp.Expr:
+    """weight · value, and 0 wherever the weight is. There a ladder has left the spectrum, and ``value`` may be 1/0."""
+    if weight == 0 or not weight.free_symbols & value.free_symbols or _is_entire(value, weight.free_symbols):
+        return weight * value
+    factors = sp.Mul.make_args(sp.factor(sp.expand_func(weight)))
+    if all(factor.is_polynomial() and sp.total_degree(factor.as_base_exp()[0]) < 2 for factor in factors):
+        zeros = [zero for factor in factors for zero in sp.solve(factor, dict=True)]
+        if not any(sp.together(value).subs(zero).has(*NOT_FINITE) for zero in zeros):
+            return weight * value
+    return sp.Piecewise((0, sp.Eq(weight, 0)), (weight * value, True))
+
+
+def _is_entire(value: sp.Expr, symbols: set[sp.Symbol]) -> bool:
+    return all(is_finite(value.xreplace({symbol: Z})) for symbol in symbols)
 
 
 def _finite_sum(n: int, left: sp.Lambda, right: sp.Lambda, diagonal: Diagonal) -> sp.Expr:
@@ -115,26 +176,26 @@ def boson_average(state: State, left: sp.Lambda, right: sp.Lambda, diagonal: Dia
         if (scale := x * y * sp.KroneckerDelta(p, q)) == 0:
             return scale
         if isinstance(state, Fock):
-            return scale * weight * diagonal(state.n - p) if (weight := sp.ff(state.n, p)) != 0 else weight
+            weight = sp.ff(state.n, p)
+            return scale * guarded(weight, diagonal(state.n - p)) if weight != 0 else weight
     level = sp.Dummy("n", integer=True, nonnegative=True)
     concrete = isinstance(state, Fock) and state.n.is_Integer
-    outer = [_exponentials(side.expr, *side.variables) for side in (left, right)]
+    outer = [exponential_terms(side.expr, *side.variables) for side in (left, right)]
     value = None if concrete and None in outer else diagonal(level)
-    middle = None if value is None else _exponentials(value, level)
+    middle = None if value is None else exponential_terms(value, level)
     if outer[0] is not None and middle is not None and outer[1] is not None:
         return _closed_form(state, outer[0], middle, outer[1])
     if concrete or value is None:
         return _finite_sum(int(state.n), left, right, diagonal)  # type: ignore[attr-defined]
     if isinstance(state, Coherent):
         alpha, star = state.alpha, sp.conjugate(state.alpha)
-        series = _series((alpha * star) ** level / sp.factorial(level), value, level, diagonal)
-        return left(star) * right(alpha) * sp.exp(-alpha * star) * series
+        weight = (alpha * star) ** level / sp.factorial(level)
+        return left(star) * right(alpha) * sp.exp(-alpha * star) * series(weight, value, level)
     if isinstance(state, Thermal) and powers[0] and powers[1]:
         if not value.has(level):
             return scale * value * sp.factorial(p) * state.nbar**p
-        ratio = state.nbar / (1 + state.nbar)
-        series = _series(ratio**level * sp.rf(level + 1, p), value, level, diagonal)
-        return scale * ratio**p / (1 + state.nbar) * series
+        ratio, lowest = (sp.cancel(x / (1 + state.nbar)) for x in (state.nbar, 1))
+        return scale * ratio**p * lowest * series(ratio**level * sp.rf(level + 1, p), value, level)
     raise NoAverage(f"no closed form is implemented for this function in {state}. Use to_numpy.")
 
 
@@ -188,7 +249,7 @@ def disentangled(exponent: Form) -> Form | None:
         norm, gain = sp.cosh(angle), sp.tanh(angle) / angle
     else:
         return None
-    if norm.is_nonpositive:
+    if sp.re(norm).is_nonpositive:
         raise NoAverage("it diverges.")
     number = applied(norm**-Z, Form({((site, (1, 1)),): 1}))
     ordered = exponential((2, 0), A * gain) * number * exponential((0, 2), C * gain)

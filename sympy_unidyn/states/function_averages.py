@@ -10,7 +10,7 @@ from math import prod
 import sympy as sp
 
 from ..errors import InvalidInput
-from ..families.family import LADDER, Local
+from ..families.family import CARTESIAN, LADDER, Local
 from ..families.spins import Spin, falling, spins
 from ..kernel.form import Form
 from ..kernel.functions.applied import Applied, applied
@@ -22,8 +22,9 @@ from ..scalars.conversion import conjugate, reciprocal, to_scalar, to_sympy
 from ..scalars.exact import Coefficient, raised, total
 from ..scalars.univariate_functions import EXP, Z
 from ..spectral.matrix_functions import NoValue, taylor_coefficients
-from .boson_averages import CIRCULAR, NoAverage, as_power, boson_average, disentangled
+from .boson_averages import CIRCULAR, NoAverage, as_power, boson_average, disentangled, guarded
 from .local import Fock, Level, State, amplitude, moment
+from .spin_coherent import as_pointing
 
 States = Mapping[tuple, State]  # by the key of the site
 Image = Callable[[Site, Local], Form | None]  # of one site's monomial; None keeps it
@@ -130,8 +131,8 @@ def _word_average(word: Word, states: States) -> Coefficient:
     inside = sorted({s for position in functions for s in word[position][0].sites}, key=lambda site: site.key)
     bosons = [site for site in inside if site.family.kind == "boson"]
     for site in inside:
-        if (simpler := _spin_resolved(word, site, states[site.key])) is not None:
-            return function_average(simpler, states)
+        if (value := _spin_removed(word, site, states)) is not None:
+            return value
     for position in functions:
         if (simpler := _rewritten(word[position][0])) is not None:
             return function_average(replaced(word, position, simpler), states)
@@ -143,8 +144,8 @@ def _word_average(word: Word, states: States) -> Coefficient:
         if (simpler := as_exponentials(word[position][0])) is not None:
             return function_average(replaced(word, position, simpler), states)
     for site in bosons:
-        if (simpler := _ladder_climbed(word, site, states[site.key])) is not None:
-            return function_average(simpler, states)
+        if (value := _ladder_climbed(word, site, states)) is not None:
+            return value
     if any(site.family.kind == "spin" and site.family.dimension is None for site in inside):
         raise NoAverage("it depends on the size of the spin. Give a number: spin(name, s=...).")
     raise NoAverage("no closed form is implemented for this function in this state. Use to_numpy.")
@@ -159,17 +160,51 @@ def _keeps_vacuum(argument: Form, side: int, states: States) -> bool:
     )
 
 
-def _spin_resolved(word: Word, site: Site, state: State) -> Form | None:
-    """Put a spin's level into functions of Iz; failing that, give the spin the size that its state implies."""
+def _axis(word: Word, site: Site) -> str | None:
+    """The component of a spin that the word's functions hold, if they hold only one."""
+    arguments = (head.argument for head, local in word if local is None)
+    inner = (x if site.family.basis == CARTESIAN else _in_basis(x, site, CARTESIAN) for x in arguments)
+    held = [m for x in inner for w in x.terms for f in w for s, m in _monomials(f) if s.key == site.key]
+    axes = {g for m in held for g, _ in site.family.in_basis(CARTESIAN).powers(m)}
+    return axes.pop() if len(axes) == 1 else None
+
+
+def _in_basis(form: Form, site: Site, basis: str) -> Form:
+    return form.rebased(lambda other: basis if other.key == site.key else None)
+
+
+def turned(form: Form, site: Site, axis: str) -> Form:
+    """The form with one spin's axes renamed in a cycle, so that ``axis`` is z. It is left in the ladder basis."""
+    start, ladder = "xyz".index(axis) + 1, site.in_basis(LADDER)
+    names = dict(zip(("xyz" * 2)[start:], "xyz", strict=False))
+
+    def image(other: Site, local: Local) -> Form:
+        if other.key != site.key:
+            return Form.on_site(other, ((local, 1),))
+        return Form.on_site(
+            ladder, ladder.family.spelled((names[g], n) for g, n in other.family.powers(local))
+        )
+
+    return _in_basis(form, site, LADDER) if axis == "z" else _in_basis(form, site, CARTESIAN).mapped(image)
+
+
+def _spin_removed(word: Word, site: Site, states: States) -> Coefficient:
+    """The value, if the functions hold one component of the spin, or if its state implies a size; else None."""
     if not isinstance(family := site.family, Spin):
         return None
-    inner = {m for factor in word if factor[1] is None for s, m in _monomials(factor) if s is site}
-    if isinstance(state, Level) and all([g for g, _ in family.powers(m)] == ["z"] for m in inner):
-        ladder = site.in_basis(LADDER)
-        if site is not ladder and any(head is site for head, _ in word):
-            return Form({word: 1}).rebased(lambda other: LADDER if other is site else None)
-        return _level_inserted(word, site, state)
-    size = state.s if isinstance(state, Level) else sp.S.Half
+    state, axis, ladder = states[site.key], _axis(word, site), site.in_basis(LADDER)
+    pointing = as_pointing(state, family)
+    if isinstance(state, Level) and axis == "z":
+        terms = turned(Form({word: 1}), site, axis).terms.items()
+        return total(x * _in_level(w, ladder, state, states) for w, x in terms)
+    if pointing and axis:
+        level = sp.Dummy("k", integer=True, nonnegative=True)
+        parts: dict[int, sp.Expr] = {}
+        for w, x in turned(Form({word: 1}), site, axis).terms.items():
+            step, weight, rest = _descended(w, ladder, to_scalar(pointing.s - level), to_scalar(pointing.s))
+            parts[step] = parts.get(step, 0) + to_sympy(x * weight * function_average(rest, states))
+        return to_scalar(pointing.turned(axis).averaged(level, parts))
+    size = getattr(state, "s", sp.S.Half)
     if family.size is not None or size is None or not size.is_Rational:
         return None
     sized = Site(spins(family.basis, to_scalar(size)), site.name, site.index)
@@ -177,26 +212,36 @@ def _spin_resolved(word: Word, site: Site, state: State) -> Form | None:
     def image(other: Site, local: Local) -> Form | None:
         return Form.on_site(sized, sized.family.spelled(family.powers(local))) if other is site else None
 
-    return _product([_mapped(factor, image) for factor in word])
+    return function_average(_product([_mapped(factor, image) for factor in word]), states)
 
 
-def _level_inserted(word: Word, site: Site, state: Level) -> Form:
-    """Follow the level m from the ket through the spin's ladder operators, and put it in for Iz in each function."""
-    own = _product(_forms(tuple(factor for factor in word if factor[0] is site)))
-    weight = function_average(own, {site.key: state})
+def _in_level(word: Word, site: Site, state: Level, states: States) -> Coefficient:
+    weight = function_average(_product(_forms(tuple(f for f in word if f[0] is site))), states)
     if not weight:
-        return Form({})
-    level, forms = to_scalar(state.label), []
+        return 0
+    rest = _descended(word, site, to_scalar(state.label), 0)[2]
+    return to_scalar(guarded(to_sympy(weight), to_sympy(function_average(rest, states))))
+
+
+def _descended(word: Word, site: Site, m: Coefficient, s: Coefficient) -> tuple[int, Coefficient, Form]:
+    """(d, x, R) with word|m⟩ = x R I-^d|m⟩, or I+^-d for a negative d. Functions may hold the spin's Iz alone."""
+    step, weight, forms = 0, 1, []
 
     def image(other: Site, local: Local) -> Form | None:
-        return Form.scalar(raised(level, sum(local))) if other is site else None
+        return Form.scalar(raised(m - step, sum(local))) if other is site else None
 
     for head, local in reversed(word):
-        if head is site:
-            level = level + local[0] - local[2]
-        else:
+        if head is not site:
             forms.append(_mapped((head, local), image))
-    return _product(forms[::-1]) * weight
+            continue
+        for move in [1] * local[2] + [0] * local[1] + [-1] * local[0]:
+            if not move:
+                weight = weight * (m - step)
+            elif move * step < 0:  # back towards m, along a link that was passed before
+                upper = m - min(step, step + move)
+                weight = weight * (s + upper) * (s - upper + 1)
+            step += move
+    return step, weight, _product(forms[::-1])
 
 
 def _rewritten(function: Applied) -> Form | None:
@@ -277,12 +322,12 @@ def _at_level(factor: Factor, site: Site, level: sp.Expr) -> Form:
     return _mapped(factor, image)
 
 
-def _ladder_climbed(word: Word, site: Site, state: State) -> Form | None:
+def _ladder_climbed(word: Word, site: Site, states: States) -> Coefficient:
     """Follow a Fock state through powers of a and a† and functions of a†a, in any order; None for another shape.
 
     On the unnormalized states a†^k |0⟩, a creator only counts up and an annihilator also gives the factor k.
     """
-    if not isinstance(state, Fock):
+    if not isinstance(state := states[site.key], Fock):
         return None
     variable, level, weight, forms = sp.Dummy(), state.n, sp.S.One, []
     for factor in reversed(word):
@@ -301,13 +346,15 @@ def _ladder_climbed(word: Word, site: Site, state: State) -> Form | None:
             weight, (up, down) = weight * power[0], ((power[1], 0) if raises else (0, power[1]))
         weight, level = weight * sp.ff(level, down), level - down + up
         if weight == 0:
-            return Form({})
-    gap = level - state.n
+            return 0
+    gap, rest = level - state.n, function_average(_product(forms[::-1]), states)
+    if gap.is_zero is False:
+        return 0
+    weight = guarded(weight, to_sympy(rest))
     if any(gap == x - y for x, y in permutations(gap.free_symbols, 2)):
-        value = weight * sp.KroneckerDelta(gap, 0)
-    else:  # beside δ(n, m - 2), n! would become (m - 2)!, which has poles where the delta vanishes
-        value = sp.Piecewise((weight, sp.Eq(gap, 0)), (0, True))
-    return _product(forms[::-1]) * to_scalar(value)
+        return to_scalar(weight * sp.KroneckerDelta(gap, 0))
+    # Beside δ(n, m - 2), n! would become (m - 2)!, which has poles where the delta vanishes.
+    return to_scalar(sp.Piecewise((weight, sp.Eq(gap, 0)), (0, True)))
 
 
 def _boson_removed(word: Word, site: Site, states: States) -> Coefficient:

@@ -1,6 +1,6 @@
 """States of one subsystem, and the values of that subsystem's monomials in them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from math import factorial
 
@@ -21,8 +21,8 @@ UNKNOWN_SIZE = sp.Dummy("s")  # of a spin that was given none; it must cancel fr
 _CHOICES = {
     "boson": "Fock, Coherent or Thermal",
     "fermion": "Fock or Thermal",
-    "spin": "Level(m), or Bloch if it is a spin 1/2",
-    "pauli": "Bloch, Level(0) or Level(1)",
+    "spin": "Level(m), SpinCoherent, or Bloch if it is a spin 1/2",
+    "pauli": "Bloch, SpinCoherent, Level(0) or Level(1)",
 }
 
 
@@ -52,6 +52,10 @@ class State:
     def _check(self) -> None:
         pass
 
+    def _is_mixed(self) -> bool:
+        """Whether the state is certainly, or for generic parameters, not pure."""
+        return False
+
     def _substituted(self, mapping: Mapping) -> "State":
         changed = {
             k: replace_symbols(v, mapping) for k, v in self._parameters().items() if isinstance(v, sp.Expr)
@@ -70,7 +74,7 @@ class State:
         return f"{type(self).__name__}({', '.join(map(repr, self._parameters().values()))})"
 
 
-def _whole(value: sp.Expr, denominator: int = 1) -> sp.Expr:
+def whole(value: sp.Expr, denominator: int = 1) -> sp.Expr:
     """A Float that stands for an exact quantum number."""
     return sp.Rational(value) if value.is_Float and (value * denominator) % 1 == 0 else value
 
@@ -89,7 +93,7 @@ class Fock(State):
     n: sp.Expr
 
     def _check(self) -> None:
-        object.__setattr__(self, "n", n := _whole(self.n))
+        object.__setattr__(self, "n", n := whole(self.n))
         if n.is_Float or n.is_integer is False or n.is_negative:
             raise InvalidInput(f"Fock takes a whole number of quanta from 0 up, not {shown(n)}")
 
@@ -136,6 +140,9 @@ class Thermal(State):
 
     nbar: sp.Expr
 
+    def _is_mixed(self) -> bool:
+        return not self.nbar.is_zero
+
     def _check(self) -> None:
         if self.nbar.is_nonnegative is False:
             raise InvalidInput(f"Thermal takes a mean occupation from 0 up, not {shown(self.nbar)}")
@@ -178,7 +185,16 @@ class Bloch(State):
         vector = [to_scalar(part) for part in (self.px, self.py, self.pz)]
         if family.kind == "pauli":
             return vector["xyz".index(local)]
-        terms = spins(CARTESIAN, HALF).spelled(family.powers(local))
+        return self.of_powers(vector, family.powers(local))
+
+    def _is_mixed(self) -> bool:
+        parts = (self.px, self.py, self.pz)
+        return all(part.is_number for part in parts) and bool(sum(part**2 for part in parts) < 1 - 1e-9)
+
+    @staticmethod
+    def of_powers(vector: list[Coefficient], powers: Iterable[tuple[str, int]]) -> Coefficient:
+        """The value of a product of powers of a spin 1/2's generators."""
+        terms = spins(CARTESIAN, HALF).spelled(powers)
         return total(x if axis is None else x * HALF * vector[axis.index(1)] for axis, x in terms)
 
 
@@ -205,7 +221,7 @@ class Level(State):
     def __post_init__(self) -> None:
         for name, value in self._parameters().items():
             if name == "s" or not isinstance(value, str):
-                value = _whole(as_expr(value, "The parameter of Level"), 2)
+                value = whole(as_expr(value, "The parameter of Level"), 2)
                 object.__setattr__(self, name, sp.S(plain_entry(checked_index(value))))
 
     def _on(self, family: Family) -> State | None:
@@ -230,7 +246,7 @@ class Level(State):
         if (
             isinstance(m, str)
             or m.is_Float
-            or any(whole.is_integer is False for whole in (2 * m, bound - m))
+            or any(count.is_integer is False for count in (2 * m, bound - m))
             or (abs(m) - bound).is_positive
         ):
             values = "a multiple of 1/2" if size is None else f"one of {-size}, {1 - size}, …, {size}"
@@ -241,7 +257,7 @@ class Level(State):
         if isinstance(family, Spin):
             size = UNKNOWN_SIZE if self.s is None else self.s
             return family.level_value(local, to_scalar(self.label), to_scalar(size))
-        level = (family.levels or ()).index(plain_entry(checked_index(self.label)))
+        level = level_number(self, family)
         if (column := family.column(local, level)) is None:
             raise InvalidInput(f"The {family.kind} family has no matrices, so nothing has a value in {self}")
         return dict(column).get(level, 0)
@@ -259,6 +275,11 @@ class Unpolarized(State):
 
 VACUUM = Fock(0)
 _EMPTY = (VACUUM, Thermal(0))
+
+
+def level_number(state: Level, family: Family) -> int:
+    """The position of a labelled level in the family's matrices."""
+    return (family.levels or ()).index(plain_entry(checked_index(state.label)))
 
 
 def amplitude(state: State) -> Coefficient:

@@ -1,6 +1,7 @@
 """Product states, and the value of a normal form in one."""
 
 from collections.abc import Iterator, Mapping
+from copy import copy
 from itertools import combinations
 
 import sympy as sp
@@ -23,6 +24,7 @@ from ..progress import tracked
 from ..scalars.conversion import scalar_symbols, to_scalar
 from ..scalars.exact import Coefficient, total
 from ..scalars.zero_test import simplified
+from .bath_averages import bath_average
 from .boson_averages import NoAverage
 from .function_averages import as_exponentials, function_average, outer_ladders_replaced, replaced
 from .local import UNKNOWN_SIZE, VACUUM, Coherent, State, Unpolarized, amplitude, choices, moment
@@ -42,11 +44,9 @@ def _is_pattern(site: Site) -> bool:
 class ProductState:
     """The ``state`` argument of ``expect``. ``value`` evaluates a normal form in it."""
 
+    correlated: frozenset[Site] = frozenset()  # the subsystems that ``Pure`` or ``Mixed`` acts on
+
     def __init__(self, state: Mapping) -> None:
-        if not isinstance(state, Mapping):
-            raise InvalidType(
-                f"A state is a dict from operators to their states, such as {{a: Fock(1)}}, not {shown(state)}"
-            )
         self._listed: dict[tuple, dict[tuple, Entry]] = {}
         self._patterns: dict[tuple, Entry] = {}
         self._moments: dict[tuple, Coefficient] = {}
@@ -85,6 +85,41 @@ class ProductState:
         table[slot] = (site, local)
         return site
 
+    def assign(self, site: Site, state: State) -> None:
+        """Give one subsystem this state, in place of any that it had."""
+        self._listed.setdefault(site.species, {})[site.key] = (site, state)
+        self._symbolic |= set() if site.plain else {site.species}
+        self._moments.clear()
+
+    def with_states(self, states: Mapping[Site, State]) -> "ProductState":
+        """A copy in which these subsystems have these states. Their rules may differ from those of the keys."""
+        other = copy(self)
+        other.sites, other._moments, other._symbolic = [], {}, set(self._symbolic)
+        other._listed = {species: dict(table) for species, table in self._listed.items()}
+        for site, state in states.items():
+            other.assign(site, state)
+        return other
+
+    def lists(self, site: Site) -> bool:
+        """Whether a key without Wild indices may be this subsystem."""
+        return bool(self._candidates(site))
+
+    def state_of(self, site: Site) -> State | None:
+        """The subsystem's state, or None if that depends on the value of an index."""
+        found = self._candidates(site)
+        if not found:
+            return self.unlisted(site)
+        return next((state for listed, state in found if listed.key == site.key), None)
+
+    def listed_sites(self) -> list[Site]:
+        return [site for table in self._listed.values() for site, _ in table.values()]
+
+    def local_states(self) -> list[State]:
+        return [state for _, state in self._entries()]
+
+    def _entries(self) -> list[Entry]:
+        return [*self._patterns.values(), *(e for table in self._listed.values() for e in table.values())]
+
     @staticmethod
     def _check_compatible(first: Entry, second: Entry) -> None:
         (u, one), (v, other) = first, second
@@ -98,7 +133,7 @@ class ProductState:
                 "them indices that cannot coincide, or list one key with a Wild index."
             )
 
-    def _unlisted(self, site: Site) -> State:
+    def unlisted(self, site: Site) -> State:
         if site.species in self._patterns:
             pattern, state = self._patterns[site.species]
             index = (sp.Symbol(entry) if isinstance(entry, str) else sp.S(entry) for entry in site.index)
@@ -108,7 +143,7 @@ class ProductState:
         hint = " A key with a Wild index covers every site." if site.index else ""
         raise InvalidInput(
             f"No state is given for the subsystem of {shown(_some_operator(site))}; only bosons and fermions have a "
-            f"vacuum. List it in expect(expr, state). {choices(site.family)}{hint}"
+            f"vacuum. List it in the state, or in the base of Pure or Mixed. {choices(site.family)}{hint}"
         )
 
     def _candidates(self, site: Site) -> list[Entry]:
@@ -125,7 +160,7 @@ class ProductState:
         candidates = self._candidates(site)
         states = [state for _, state in candidates]
         if not any(listed.key == site.key for listed, _ in candidates):
-            states.append(self._unlisted(site))
+            states.append(self.unlisted(site))
         first, *others = map(amplitude, states)
         return first if all(other == first for other in others) else None
 
@@ -162,18 +197,21 @@ class ProductState:
                 raise NoAverage("it is not a polynomial or a function of finitely many subsystems.")
             if (simpler := outer_ladders_replaced(word, self.amplitude)) is not None:
                 return self._total(simpler)
-            for position, (part, local) in enumerate(word):
-                if local is None and _holds_other_composite(part):
-                    if (simpler := as_exponentials(part)) is None:
-                        raise NoAverage("no closed form is implemented for this function of a sum.")
+            sums = [
+                j for j, (part, local) in enumerate(word) if local is None and _holds_other_composite(part)
+            ]
+            for position in sums:
+                if (simpler := as_exponentials(word[position][0])) is not None:
                     return self._total(replaced(word, position, simpler))
-            return self._by_cases(word)
+            if (value := bath_average(word, self._total) if sums else self._by_cases(word)) is None:
+                raise NoAverage("no closed form is implemented for this function of a sum.")
+            return value
         except NoAverage as error:
             raise InvalidInput(f"No value is known for {shown(word_expr(word)[0])}: {error}") from None
 
     @property
     def symbols(self) -> set:
-        entries = [*self._patterns.values(), *(e for table in self._listed.values() for e in table.values())]
+        entries = self._entries()
         parameters = sp.Tuple(
             *(x for _, s in entries for x in s._parameters().values() if isinstance(x, sp.Expr))
         )
@@ -184,7 +222,7 @@ class ProductState:
         for factor in word:
             if factor not in self._moments:
                 site, local = factor
-                state = next((state for _, state in self._candidates(site)), None) or self._unlisted(site)
+                state = next((state for _, state in self._candidates(site)), None) or self.unlisted(site)
                 self._moments[factor] = moment(state, site.family, local)
             product = product * self._moments[factor]
         return product
@@ -220,7 +258,7 @@ class ProductState:
                 yield from self._assignments(rest, weight * share, {**chosen, site: entry})
         alone = weight * (1 - total(shares))
         if not Form.scalar(alone).is_zero():
-            yield from self._assignments(rest, alone, {**chosen, site: (site, self._unlisted(site))})
+            yield from self._assignments(rest, alone, {**chosen, site: (site, self.unlisted(site))})
 
 
 class Trace(ProductState):
@@ -229,7 +267,7 @@ class Trace(ProductState):
     def __init__(self) -> None:
         super().__init__({})
 
-    def _unlisted(self, site: Site) -> State:
+    def unlisted(self, site: Site) -> State:
         if site.family.dimension is None or site.family.continuous:
             spin = site.family.kind == "spin"
             hint = "Give the spin a size: spin(name, s=...)." if spin else "Use expect with a state."

@@ -13,6 +13,7 @@ from ...operators.arguments import as_expr
 from ...operators.polynomial_reader import holds_operator
 from ...scalars.conversion import conjugate, to_scalar
 from ...scalars.exact import Coefficient
+from ...states.preparations import is_state, read_state
 from ...states.product import ProductState, Trace
 from ..equations.hierarchy import Hierarchy
 from ..expectation import Expectation, word_value
@@ -21,11 +22,11 @@ from ..expectation import Expectation, word_value
 def initial_moments(hierarchy: Hierarchy, initial: object) -> dict[int, Coefficient]:
     """From a product state as in ``expect``, or from a value for each ``expval``."""
     initial = {} if initial is None else initial
-    if not isinstance(initial, Mapping):
+    if not isinstance(initial, Mapping) and not is_state(initial):
         raise InvalidType(f"initial must be a state such as {{a: Coherent(1)}}, not {shown(initial)}")
-    if any(isinstance(key, Expectation) for key in initial):
+    if isinstance(initial, Mapping) and any(isinstance(key, Expectation) for key in initial):
         return _listed_moments(hierarchy, initial)
-    state = ProductState(initial)
+    state = read_state(initial)
     return {number: state.value(Form({hierarchy.words[number]: 1})) for number in hierarchy.changes}
 
 

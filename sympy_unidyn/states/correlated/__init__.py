@@ -1,0 +1,1 @@
+"""How ``Pure`` and ``Mixed`` give their values."""

@@ -1,0 +1,186 @@
+"""The state rho/tr(rho), as one density for each group of subsystems that rho correlates."""
+
+from collections.abc import Iterable, Mapping
+from math import prod
+
+import sympy as sp
+
+from ...allowance import Unsolved, allowance
+from ...errors import InvalidInput, shown
+from ...expressions.writing import to_expr
+from ...families.family import LADDER
+from ...flows.time_functions import Clock, Notation
+from ...kernel.form import Form
+from ...kernel.functions.applied import Applied, applied
+from ...kernel.functions.special_arguments import disjoint_parts
+from ...kernel.sites import Site, overlap
+from ...kernel.words import is_odd
+from ...operators.polynomial_reader import holds_operator, site_operators
+from ...scalars.arithmetic import fraction
+from ...scalars.conversion import to_scalar, to_sympy
+from ...scalars.exact import IMAGINARY, Coefficient, total
+from ...scalars.univariate_functions import EXP
+from ...spectral.waves import shortened, vanishes
+from ..boson_averages import NoAverage, level_sum
+from ..function_averages import as_exponentials
+from ..local import Fock, Thermal, Unpolarized
+from .gaussian import gibbs_gaussian, is_quadratic
+from .invariant_subspace import exponential_applied
+from .sandwich import Correlated, Sandwich, ladder_form, may_be_hermitian
+from .superpositions import exponent_in
+
+_FERMIONS_IN_A_POLYNOMIAL = 2  # modes of a quadratic Gibbs state; with more, Wick's theorem is shorter
+
+Piece = tuple[bool, Form]  # a factor of rho: whether it is the exponential of the form, or the form itself
+
+
+def _pieces(rho: sp.Expr) -> list[Piece]:
+    """The factors of rho, in order. An exponential is split over subsystems before it is multiplied out."""
+    pieces: list[Piece] = []
+    for factor in filter(holds_operator, sp.Mul.make_args(rho)):
+        if (exponent := exponent_in(factor)) is not None:
+            form = ladder_form(exponent)
+        else:
+            form = ladder_form(factor)
+            (word, *others) = form.terms or [()]
+            if others or len(word) != 1 or not isinstance(head := word[0][0], Applied):
+                pieces.append((False, form))
+                continue
+            # q**N is exp(N log q).
+            found = list((as_exponentials(head) or form).terms)
+            if len(found) != 1 or len(found[0]) != 1 or getattr(head := found[0][0][0], "body", None) != EXP:
+                pieces.append((False, form))
+                continue
+            form = head.argument
+        pieces += [(True, part) for part in disjoint_parts(form - form.constant)]
+    return pieces
+
+
+def _groups(pieces: list[Piece]) -> list[list[Piece]]:
+    """The pieces, gathered so that different groups share no subsystem. Each keeps its order."""
+    groups: list[list[int]] = []
+    for number, (_, form) in enumerate(pieces):
+        linked = [g for g in groups if any(not form.sites.isdisjoint(pieces[j][1].sites) for j in g)]
+        groups = [g for g in groups if g not in linked] + [sorted([number, *(j for g in linked for j in g)])]
+    return [[pieces[j] for j in group] for group in groups]
+
+
+def _exponential(exponent: Form) -> Form:
+    """exp(exponent), as a polynomial if its subsystems are finite."""
+    if not exponent.plain or not all(site.family.dimension for site in exponent.sites):
+        return applied(EXP, exponent)
+    digits = 15 if to_expr(exponent).has(sp.Float) else None
+    exact = Form({word: without_floats(value) for word, value in exponent.terms.items()})
+    try:
+        with allowance(1):
+            form = exponential_applied(exact.__mul__, Form.scalar(1), Clock(IMAGINARY, Notation(digits)))
+    except Unsolved:
+        raise InvalidInput(
+            f"The spectrum of {shown(to_expr(exponent))} is too large for an exact Gibbs state. Put in numbers for "
+            "some parameters, or raise the limit with sympy_unidyn.size_limit."
+        ) from None
+    return (
+        form if digits is None else Form({w: to_scalar(to_sympy(x).evalf()) for w, x in form.terms.items()})
+    )
+
+
+def without_floats(value: Coefficient) -> Coefficient:
+    expr = to_sympy(value)
+    return to_scalar(expr.xreplace({x: sp.Rational(str(x)) for x in expr.atoms(sp.Float)}))
+
+
+class Density(Correlated):
+    """⟨X⟩ = tr(rho X)/tr(rho). A finite subsystem is traced as ``Unpolarized``, a boson as a sum over ``Fock``."""
+
+    def __init__(self, rho: sp.Expr, base: Mapping | None) -> None:
+        super().__init__(base)
+        self._source = rho
+        self._levels: dict[Site, sp.Dummy] = {}
+        self._densities: list[tuple[Form, Coefficient]] = []  # each with its trace
+        pieces = _pieces(rho)
+        written = {op.site.in_basis(LADDER) for op in site_operators([rho]) if op.site.plain}
+        self.correlated = frozenset(written.union(*(form.sites for _, form in pieces)))
+        for site in sorted(self.correlated, key=lambda site: site.key):
+            self._check_subsystem(site)
+        self.sites += self.correlated
+        if rho.is_zero:
+            raise self._no_state("has trace zero")
+        for site in self.correlated:
+            self.base.assign(site, Unpolarized() if site.family.dimension else Fock(0))
+        for group in _groups(pieces):
+            self._add_group(group)
+        if any(not s.family.dimension and not any(s in form.sites for _, form in pieces) for s in written):
+            raise self._no_state("has an infinite trace")
+
+    def _no_state(self, reason: str) -> InvalidInput:
+        return InvalidInput(f"Mixed needs a density operator, and {shown(self._source)} {reason}")
+
+    def _check_subsystem(self, site: Site) -> None:
+        if site.family.continuous or any(isinstance(symbol, sp.Dummy) for symbol in site.symbols):
+            raise self._no_state(
+                "acts on an unknown number of subsystems. Give their states with a Wild key."
+            )
+        if site.family.dimension is None and site.family.kind != "boson":
+            raise self._no_state("has no trace unless each spin has a size: spin(name, s=...).")
+        if self.base.lists(site):
+            raise InvalidInput(
+                f"Mixed({shown(self._source)}) fixes the state of {site}, and its base lists it again"
+            )
+        if any(other is not site and overlap(other, site) for other in self.correlated):
+            raise self._no_state("acts on subsystems that may coincide. Give their indices values.")
+
+    def _add_group(self, group: list[Piece]) -> None:
+        """Take in one group, as a thermal mode, a Gaussian state or a density with its trace."""
+        (is_exponent, form), *others = group
+        if any(any(map(is_odd, piece.terms)) for _, piece in group) and is_exponent:
+            raise self._no_state("is odd in fermions")
+        if is_exponent and not others:
+            if not may_be_hermitian(form):
+                raise self._no_state("is not Hermitian")
+            if is_quadratic(form) and self._add_quadratic(form):
+                return
+        density = prod((_exponential(x) if raised else x for raised, x in group), start=Form.scalar(1))
+        if any(map(is_odd, density.terms)):
+            raise self._no_state("is odd in fermions")
+        if (others or not is_exponent) and density.plain and not may_be_hermitian(density):
+            raise self._no_state("is not Hermitian")
+        for site in sorted(density.sites, key=lambda site: site.key):
+            if site.family.dimension is None:
+                self._levels[site] = sp.Dummy("n", integer=True, nonnegative=True)
+                self.base.assign(site, Fock(self._levels[site]))
+        trace = shortened(self._over_levels(self.between(density), density.sites))
+        if vanishes(trace):
+            raise self._no_state(
+                "has trace zero. For a deviation from equilibrium, add 1 or use normalized_trace."
+            )
+        self._densities.append((density, trace))
+
+    def _add_quadratic(self, exponent: Form) -> bool:
+        site, *others = exponent.sites
+        if not others and list(exponent.terms) == [((site, (1, 1)),)]:
+            energy = -to_sympy(total(exponent.terms.values()))
+            if not site.fermionic and energy.is_nonpositive:
+                raise self._no_state("has an infinite trace")
+            self.base.assign(site, Thermal(1 / (sp.exp(energy) + (1 if site.fermionic else -1))))
+        elif site.fermionic and len(others) < _FERMIONS_IN_A_POLYNOMIAL:
+            return False
+        else:
+            self.gaussians.append(gibbs_gaussian(exponent))
+        return True
+
+    def _over_levels(self, value: Coefficient, sites: Iterable[Site]) -> Coefficient:
+        for site in sorted(self._levels.keys() & sites, key=lambda site: site.key):
+            try:
+                value = to_scalar(level_sum(to_sympy(value), self._levels[site]))
+            except NoAverage:
+                raise InvalidInput(f"A trace with {shown(self._source)} diverges") from None
+        return value
+
+    def averaged(self, sites: Iterable[Site], sandwich: Sandwich) -> Coefficient:
+        sites = set(sites)
+        needed = [x for x in self._densities if any(overlap(u, v) for u in x[0].sites for v in sites)]
+        density = prod((form for form, _ in needed), start=Form.scalar(1))
+        value = self._over_levels(sandwich(density, Form.scalar(1)), density.sites)
+        for _, trace in needed:
+            value = fraction(shortened(value), trace)
+        return value

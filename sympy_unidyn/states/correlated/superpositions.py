@@ -1,0 +1,173 @@
+"""The state O|base⟩, as a sum of operators on coherent states: ⟨X⟩ = ⟨base|O† X O|base⟩/⟨base|O† O|base⟩."""
+
+from collections.abc import Iterable, Mapping
+from itertools import product
+
+import sympy as sp
+
+from ...errors import InvalidInput, shown
+from ...families.family import LADDER, Local
+from ...kernel.form import Form
+from ...kernel.functions.applied import Applied
+from ...kernel.sites import Site
+from ...kernel.words import Word
+from ...operators.functions import OperatorFunction
+from ...operators.polynomial_reader import holds_operator, site_operators
+from ...scalars.arithmetic import fraction
+from ...scalars.conversion import conjugate, to_scalar, to_sympy
+from ...scalars.exact import Coefficient, total
+from ...scalars.univariate_functions import EXP
+from ...spectral.waves import shortened, vanishes
+from ..function_averages import as_exponentials, replaced
+from ..local import Coherent
+from .gaussian import is_quadratic, paired_gaussian
+from .sandwich import Correlated, Sandwich, ladder_form, may_be_hermitian
+
+Amplitudes = tuple[Coefficient, ...]  # of the modes that O displaces
+
+
+def exponent_in(factor: sp.Expr) -> sp.Expr | None:
+    """G, if the factor is exp(G)."""
+    if isinstance(factor, OperatorFunction):
+        return factor.argument if factor.body == EXP else None
+    return factor.exp if isinstance(factor, sp.exp) else None
+
+
+def _degrees(form: Form) -> set[tuple[int, int]]:
+    """The numbers of creators and annihilators in the terms, if this is a polynomial in bosons."""
+    if not form.plain or any(site.family.kind != "boson" for site in form.sites):
+        return set()
+    return {(sum(m[0] for _, m in word), sum(m[1] for _, m in word)) for word in form.terms if word}
+
+
+def _displacement(head: object) -> tuple[Site, Local, Coefficient] | None:
+    """(site, a or a†, c), if the factor is exp(c a) or exp(c a†)."""
+    if not isinstance(head, Applied) or head.body != EXP or len(head.argument.terms) > 1:
+        return None
+    ((word, value),) = head.argument.terms.items()
+    return (*word[0], value) if _degrees(head.argument) in ({(1, 0)}, {(0, 1)}) else None
+
+
+def _with_displacements(form: Form) -> Form:
+    """Write cos, sinh and their like of a linear form in bosons through exponentials."""
+    for word, value in form.terms.items():
+        for position, (head, _) in enumerate(word):
+            linear = isinstance(head, Applied) and set(map(sum, _degrees(head.argument))) == {1}
+            if linear and (simpler := as_exponentials(head)) is not None:
+                return _with_displacements(
+                    form + (replaced(word, position, simpler) - Form({word: 1})) * value
+                )
+    return form
+
+
+def _shifted(form: Form, site: Site, letter: str, shift: Coefficient) -> Form:
+    """The form with one ladder operator of a mode moved by a scalar."""
+
+    def image(other: Site, local: Local) -> Form:
+        if other is not site:
+            return Form.on_site(other, ((local, 1),))
+        up, down = (Form.generator(site, name) + shift * (name == letter) for name in "+-")
+        return up ** local[0] * down ** local[1]
+
+    return form.mapped(image)
+
+
+class Superposition(Correlated):
+    """O|base⟩ = Σ_k R_k exp(α_k a†)|0⟩ on the modes that O displaces, and ``base`` on the others.
+
+    ⟨α_l|Y|α_k⟩/⟨α_l|α_k⟩ is the value of Y in ``Coherent(z)``, with α_k for z and the conjugate of α_l for that of z.
+    """
+
+    def __init__(self, operator: sp.Expr, base: Mapping | None) -> None:
+        super().__init__(base)
+        self._source = operator
+        for state in self.base.local_states():
+            if state._is_mixed():
+                raise InvalidInput(f"The base of Pure must be a pure state, and {state} is mixed. Use Mixed.")
+        self.correlated = frozenset(op.site.in_basis(LADDER) for op in site_operators([operator]))
+        self.sites += [site for site in self.correlated if site.plain]
+        form = _with_displacements(ladder_form(self._without_closed_factors(operator)))
+        moved = {found[0] for head in form.composites if (found := _displacement(head))}
+        moved -= {site for gaussian in self.gaussians for site in gaussian.sites}
+        self._modes = sorted((s for s in moved if self.base.amplitude(s) is not None), key=lambda s: s.key)
+        self._branches: dict[Amplitudes, Form] = {}
+        for word, value in form.terms.items():
+            amplitudes, rest = self._branch(word)
+            self._branches[amplitudes] = rest * value + self._branches.get(amplitudes, 0)
+        self._adjoints = {amplitudes: rest.adjoint() for amplitudes, rest in self._branches.items()}
+        self._labels = [sp.Dummy("z") for _ in self._modes]
+        for site, label in zip(self._modes, self._labels, strict=True):
+            self.base.assign(site, Coherent(label))
+        self._norm = shortened(self._total_over_branches(self._norm_between))
+        if vanishes(self._norm):
+            raise InvalidInput(
+                f"{shown(operator)} annihilates the base state, which leaves a state of norm zero"
+            )
+
+    def _norm_between(self, left: Form, right: Form) -> Coefficient:
+        try:
+            return self.between(left, right)
+        except InvalidInput as error:
+            exponents = [
+                ladder_form(x) for x in map(exponent_in, self._source.atoms(sp.exp)) if holds_operator(x)
+            ]
+            unitary = any(
+                may_be_hermitian(x * to_scalar(sp.I)) and (x + x.adjoint()).terms for x in exponents
+            )
+            hint = " An exponential in it is unitary only if its symbols are declared real." * unitary
+            raise InvalidInput(f"Pure({shown(self._source)}) has no known norm.{hint} {error}") from None
+
+    def _without_closed_factors(self, operator: sp.Expr) -> sp.Expr:
+        """Take unitary exponentials off the left of O, and pairs of bosons made from the vacuum off its right."""
+        factors = [factor for factor in sp.Mul.make_args(operator) if holds_operator(factor)]
+        if not factors or operator.is_Add:
+            return operator
+        while factors and (exponent := exponent_in(factors[0])) is not None:
+            form = ladder_form(exponent)
+            # A displacement is better kept as a coherent state, unless a squeeze stands behind it.
+            later = (_degrees(ladder_form(x)) for x in map(exponent_in, factors) if x is not None)
+            is_kept = _degrees(form) and all(sum(degree) == 1 for degrees in later for degree in degrees)
+            if is_kept or not (form + form.adjoint()).is_zero():
+                break
+            self.generators.append(form)
+            del factors[0]
+        while factors and (exponent := exponent_in(factors[-1])) is not None:
+            form, taken = ladder_form(exponent), {site for other in self.gaussians for site in other.sites}
+            empty = all(self.base.amplitude(site) == 0 and site not in taken for site in form.sites)
+            if not (is_quadratic(form) and _degrees(form) == {(2, 0)} and empty):
+                break
+            self.gaussians.append(paired_gaussian(form))
+            del factors[-1]
+        return sp.Mul(*factors)
+
+    def _branch(self, word: Word) -> tuple[Amplitudes, Form]:
+        """(α, R) with word|base⟩ ∝ R exp(α a†)|0⟩, by exp(c a†) a = (a - c) exp(c a†) and its adjoint."""
+        amplitudes = {site: self.base.amplitude(site) for site in self._modes}
+        rest = Form.scalar(1)
+        for factor in reversed(word):
+            found = _displacement(factor[0])
+            if found is None or found[0] not in amplitudes:
+                rest = Form.of_products([((factor,), 1)]) * rest
+            elif found[1] == (1, 0):
+                rest = _shifted(rest, found[0], "-", -found[2])
+                amplitudes[found[0]] += found[2]
+            else:
+                scale = to_scalar(sp.exp(to_sympy(found[2] * amplitudes[found[0]])))
+                rest = _shifted(rest, found[0], "+", found[2]) * scale
+        return tuple(amplitudes.values()), rest
+
+    def _total_over_branches(self, sandwich: Sandwich) -> Coefficient:
+        parts = []
+        for bra, ket in product(self._branches, repeat=2):
+            value = sandwich(self._adjoints[bra], self._branches[ket])
+            if self._modes:
+                stars = [conjugate(x) for x in bra]
+                mapping = {sp.conjugate(z): to_sympy(x) for z, x in zip(self._labels, stars, strict=True)}
+                mapping |= {z: to_sympy(x) for z, x in zip(self._labels, ket, strict=True)}
+                overlap = sp.exp(to_sympy(total(x * y for x, y in zip(stars, ket, strict=True))))
+                value = to_scalar(overlap * to_sympy(value).xreplace(mapping))
+            parts.append(value)
+        return total(parts)
+
+    def averaged(self, sites: Iterable[Site], sandwich: Sandwich) -> Coefficient:
+        return fraction(shortened(self._total_over_branches(sandwich)), self._norm)
