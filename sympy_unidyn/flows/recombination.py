@@ -11,7 +11,9 @@ from ..kernel.form import Form
 from ..kernel.functions.applied import Applied, applied
 from ..kernel.functions.finite_subsystems import projected
 from ..kernel.words import Factor
+from ..operators.base import noncommuting_parts
 from ..operators.functions import OperatorFunction, operator_function
+from ..operators.polynomial_reader import SiteOperator
 from ..scalars.exact import IMAGINARY
 from ..scalars.univariate_functions import EXP, Z, exponent_of
 from .counted import product
@@ -56,7 +58,9 @@ def _paired(form: Form) -> sp.Expr:
 
 def is_nested(state: State) -> bool:
     """Whether a function of operators stands inside another."""
-    functions = state.atoms(OperatorFunction) if isinstance(state, sp.Expr) else ()
+    exprs = [state] if isinstance(state, sp.Expr) else []
+    parts = noncommuting_parts(exprs, lambda part: isinstance(part, OperatorFunction | SiteOperator))
+    functions = (part for part in parts if isinstance(part, OperatorFunction))
     return any(holds_function(function.argument) for function in functions)
 
 

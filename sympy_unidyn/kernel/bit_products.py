@@ -169,7 +169,7 @@ class _Modes:
     def _normal_products(self, groups: list[tuple[Rows, Rows, int]], budget: _Budget) -> Sums:
         """The sum of factor * :left right: over the groups. A negative factor marks the exchanged order."""
         sums: Sums = defaultdict(dict)
-        work = [(u, row, *rest) for lefts, *rest in groups for u, rows in lefts.items() for row in rows]
+        work = [(u, row, rights, n) for lefts, rights, n in groups for u in lefts for row in lefts[u]]
         for u, (bits, _, x), rights, factor in tracked(work, budget.activity):
             fermions, x = bits & self._fermions, x * factor
             for v, others in rights.items():

@@ -101,9 +101,10 @@ def word_sites(word: Word) -> set[Site]:
 
 def add_into(terms: Terms, more: Iterable[tuple[Word, Coefficient]], factor: Coefficient = 1) -> None:
     """``terms += factor * more``. Coefficients that cancel stay, as zeros."""
+    held = terms.get
     for word, value in more:
-        value = value * factor
-        terms[word] = terms[word] + value if word in terms else value
+        value = factor * value
+        terms[word] = value if (old := held(word)) is None else old + value
 
 
 def plain_product(left: Word, right: Word) -> list[tuple[Word, Coefficient]]:

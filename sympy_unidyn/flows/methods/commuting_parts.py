@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial, reduce
-from itertools import chain
+from itertools import chain, repeat
 from typing import NamedTuple
 
 import sympy as sp
@@ -10,7 +10,9 @@ import sympy as sp
 from ...allowance import TooLarge, Unsolved
 from ...kernel.form import Form
 from ...kernel.sites import Site
+from ...kernel.words import Factor
 from ...progress import tracked
+from ...scalars.exact import Coefficient
 from ..splitting import commute
 from .flow import SHORT_SOLVE, Flow, Piece, Stage, State, added, first_success
 from .rotations import rotated
@@ -36,6 +38,33 @@ def _factors_by_site(form: Form) -> dict[Site, list] | None:
     return factors
 
 
+def _relabelled(flows: list[Flow], form: Form, factors: dict[Site, list]) -> Form | None:
+    """The form under all the flows in one pass, if each only permutes one site's monomials, as a hard pulse does."""
+    images: dict[Factor, tuple[Factor, Coefficient]] = {}
+    sites = [site for flow in flows for site in flow.hamiltonian.sites]
+    if len(set(sites)) != len(flows) or any(len(flow.hamiltonian.sites) != 1 for flow in flows):
+        return None
+    for flow, site in zip(flows, sites, strict=True):
+        if site.fermionic or site.family.dimension is None or not flow.hamiltonian.plain:
+            return None
+        for local in factors.get(site, ()):
+            try:
+                (word, value), *others = flow.image(((site, local),)).terms.items()
+            except Unsolved:
+                return None
+            if others or len(word) != 1 or word[0][0] is not site or value not in (1, -1):
+                return None
+            images[site, local] = word[0], value
+    new = {factor: factor for site, held in factors.items() for factor in zip(repeat(site), held)}
+    new.update({factor: image for factor, (image, _) in images.items()})
+    negated = {factor for factor, (_, sign) in images.items() if sign == -1}
+    terms = {
+        tuple(map(new.__getitem__, word)): -value if len(negated.intersection(word)) & 1 else value
+        for word, value in form.terms.items()
+    }
+    return Form(terms, plain=True)
+
+
 class Parts:
     """The flows of one step. ``alone(flow, state)`` evolves any operator under one of them."""
 
@@ -58,7 +87,8 @@ class Parts:
         if id(start) not in self._progress:
             form, remaining, too_large = start, [], False
             factors = _factors_by_site(form)
-            for flow in tracked(self.flows, "Evolving"):
+            pulsed = factors and _relabelled(self.flows, form, factors)
+            for flow in tracked([] if pulsed else self.flows, "Evolving"):
                 try:
                     if factors is None or not flow.spares(factors):
                         form = flow.solved(Stage.POLYNOMIAL, form)
@@ -66,7 +96,7 @@ class Parts:
                 except Unsolved as failure:
                     remaining.append(flow)
                     too_large |= isinstance(failure, TooLarge) and (flow.bounded or form.size > _LONG)
-            self._progress[id(start)] = start, Progress(form, remaining, too_large)
+            self._progress[id(start)] = start, Progress(pulsed or form, remaining, too_large)
         return self._progress[id(start)][1]
 
     def left(self, form: Form) -> int:

@@ -1,12 +1,13 @@
 """Methods that solve p([H, ·]) rho = 0 for a polynomial p with scalar coefficients, or reduce a problem to that."""
 
-from functools import reduce
+from functools import cache, reduce
 
 from ...allowance import Unsolved, spend
+from ...garbage import collector_paused
 from ...kernel.form import Form
-from ...kernel.words import Word, is_plain, plain_product
+from ...kernel.words import Terms, Word, add_into, is_plain, plain_product
 from ...scalars.arithmetic import atoms_of, size
-from ...scalars.exact import Coefficient
+from ...scalars.exact import Coefficient, Monomial, from_terms, terms_of
 from ...spectral.waves import contracted, wave_of
 from ..counted import product
 from ..derivation import MAX_ORDER
@@ -26,22 +27,40 @@ def by_words(flow: Flow, form: Form) -> Form:
         return form
     sizes = {inside: image.size for inside, image in images.items()}
     spend(3 * sum(size(value) * sizes[inside] for inside, _, value in terms))
-    evolved: dict[Word, Coefficient] = {}
+    with collector_paused(len(terms)):
+        return Form(_evolved_terms(terms, images), plain=form.plain and flow.hamiltonian.plain)
+
+
+def _evolved_terms(terms: list[tuple[Word, Word, Coefficient]], images: dict[Word, Form]) -> Terms:
+    """Put in the images, and shorten the coefficients by the addition formulas.
+
+    Terms with the same bystanders are evolved together, without the scalars that they share. In a pulse sequence
+    thousands of such groups are the same small problem.
+    """
+    own = atoms_of(*(x for image in images.values() for x in image.terms.values()))
+    fresh = frozenset(filter(wave_of, own))
+
+    @cache
+    def solved(*cores: tuple[Word, Monomial, Coefficient]) -> list[tuple[Word, bool, Coefficient]]:
+        values: dict[Word, dict] = {}
+        for inside, monomial, number in cores:
+            values.setdefault(inside, {})[monomial] = number
+        sums = Form.sum(images[inside] * from_terms(value) for inside, value in values.items()).terms
+        return [(word, is_plain(word), contracted(x, fresh) if fresh else x) for word, x in sums.items()]
+
+    groups: dict[Word, list] = {}
     for inside, outside, value in terms:
-        for word, weight in images[inside].terms.items():
-            products = plain_product(word, outside) if is_plain(word) and outside else None
-            for new, sign in products or (Form({word: 1}) * Form({outside: 1})).terms.items():
-                term = value * (weight if sign == 1 else weight * sign)
-                evolved[new] = evolved[new] + term if new in evolved else term
-    fresh = frozenset(
-        filter(wave_of, atoms_of(*(x for image in images.values() for x in image.terms.values())))
-    )
-    if fresh:
-        evolved = {word: contracted(value, fresh) for word, value in evolved.items()}
-    result = Form(evolved)
-    if form.plain and flow.hamiltonian.plain:
-        result.plain = True
-    return result
+        groups.setdefault(outside, []).append((inside, value))
+    evolved: Terms = {}
+    for outside, members in groups.items():
+        rows = [(inside, *term) for inside, value in members for term in terms_of(value).items()]
+        shared = frozenset.intersection(*[row[1] for row in rows])
+        shared = shared.difference([pair for pair in shared if pair[0] in own])
+        scale = from_terms({shared: 1})
+        for word, plain, value in solved(*[(inside, monomial - shared, x) for inside, monomial, x in rows]):
+            products = plain_product(word, outside) if plain and outside else None
+            add_into(evolved, products or (Form({word: 1}) * Form({outside: 1})).terms.items(), value * scale)
+    return evolved
 
 
 def directly(flow: Flow, word: Form, limit: int = MAX_ORDER) -> Form:
