@@ -3,13 +3,13 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ..compiled.rule_tables import Rules
 from ..models.model import Model, Sums
 from ..models.symmetry import Group
 from ..storage.blocks import Block, Folder
 from ..storage.layer import PackedLayer
 from ..storage.memory import LEAST_BUDGET, Memory, budget_within
 from ..storage.records import Checkpoint, Sizing, Wanted
+from .expansion import load_expansion, rules_for
 from .mapreduce import MapReduce, load_kernels, table_bytes
 from .meter import Meter
 from .plan import Plan, sweep_order
@@ -25,11 +25,12 @@ LEAST_THREADED_ROWS = 2000
 class CompiledEngine:
     def __init__(self, history: "History", options: "Options", meter: Meter) -> None:
         self._history, self._options, self._meter = history, options, meter
-        self._rules = Rules(history.model, history.group)
+        self._rules = rules_for(history.model, history.group)
         self._cluster = None
         if options.client is None:
             budget_within(options.memory_limit)  # a hopeless limit is refused before the wait
             load_kernels()
+            load_expansion(self._rules)
         else:
             from .cluster import Cluster
 

@@ -6,18 +6,30 @@ import numpy as np
 
 from ..arrays import Indices, Rows, Words
 from ..compiled import expand, merge
+from ..compiled.rule_tables import Rules
+from ..models.model import Model
+from ..models.symmetry import Group
 from ..storage.layer import Shape, Shard, limbs_for
 from .plan import Plan
 
 Buffer = Callable[[int, int], tuple[Words, Words, Indices]]  # room for at least so many rows of a width
 
 
+def rules_for(model: Model, group: Group) -> Rules:
+    return Rules(model, group)
+
+
 def load_model_kernels() -> None:
+    flat, rows = np.zeros(32, np.int64), np.zeros((0, 2), np.int64)
+    merge.survey(rows, 0, flat, rows, rows, rows, flat, flat, rows)
+
+
+def load_expansion(rules: Rules) -> None:
+    """Compile the kernel that reads these rules, or load it from the cache."""
     flat, rows, grid = np.zeros(32, np.int64), np.zeros((0, 2), np.int64), np.zeros(1, np.uint8)
     expand.expand(
         rows, 0, flat, rows, flat, rows, rows, rows, rows, rows, flat, grid, rows, rows, rows, *[flat] * 4
     )
-    merge.survey(rows, 0, flat, rows, rows, rows, flat, flat, rows)
 
 
 class Expansion:

@@ -112,6 +112,10 @@ class ModelCodec:
         notation = Notation(tuple(map(_scalar, data["parameters"])), labels, first, second, data["precision"])
         return Model(geometry, tuple(data["conjugates"]), *operators), notation
 
+    @classmethod
+    def read_description(cls, data: dict) -> tuple[Model, Notation, Group]:
+        return *cls.read_model(data["model"]), cls.read_group(data["group"])
+
     @staticmethod
     def write_group(group: Group) -> Json:
         return [list(element) for element in group]

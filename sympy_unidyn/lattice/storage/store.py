@@ -160,9 +160,8 @@ class Store:
         if not holds_run(path):
             raise StorageError(f"{path} holds no stored run: it has no {MODEL}")
         self.path, self.folder = path, Folder(path, durable=True)
-        self._description, self.group, (self.model, self.notation) = _read(
-            path / MODEL,
-            lambda data: (data, Codec.read_group(data["group"]), Codec.read_model(data["model"])),
+        self._description, (self.model, self.notation, self.group) = _read(
+            path / MODEL, lambda data: (data, Codec.read_description(data))
         )
         self._identity = _digest(self._description)
         self._codec = Codec(self.model, self.folder)
