@@ -56,33 +56,37 @@ def _ranks(terms: list[Factors]) -> dict[int, int]:
     return {number: rank for rank, (_, numbers) in enumerate(equals) for number in numbers}
 
 
+def _sorted(terms: list[Factors]) -> list[Factors]:
+    if len(terms) >= _RANKED_FROM:
+        rank = _ranks(terms).__getitem__
+        terms.sort(key=lambda factors: (len(factors), *map(rank, map(id, factors))))
+    elif len(terms) > 1:
+        terms.sort(key=lambda factors: (len(factors), *map(compare_key, factors)))
+    return terms
+
+
 _PRODUCT = _class_key("Mul")
 
 
-def assemble(terms: list[Factors]) -> Expr:
+def assemble(terms: list[Factors], scalars: bool = False) -> Expr:
     """The sum of the products of these factors: in each a number unless it is 1, then scalars, then operators.
 
     Preconditions: no two terms differ by their number alone, scalars are sorted by ``compare_key``, and SymPy
-    would merge no two factors of a term.
+    would merge no two factors of a term. ``scalars`` promises that there are no operators, which saves asking.
     """
-    products = [factors for factors in terms if len(factors) > 1]
-    if len(products) >= _RANKED_FROM:
-        rank = _ranks(products).__getitem__
-        products.sort(key=lambda factors: (len(factors), *map(rank, map(id, factors))))
-    elif len(products) > 1:
-        products.sort(key=lambda factors: (len(factors), *map(compare_key, factors)))
+    products = _sorted([factors for factors in terms if len(factors) > 1])
     args, new = [], Expr.__new__
     for factors in products:
         product = new(Mul, *factors)
-        product.is_commutative = factors[-1].is_commutative is not False
+        product.is_commutative = scalars or factors[-1].is_commutative is not False
         args.append(product)
     if len(products) < len(terms):
         singles = [factors[0] if factors else S.One for factors in terms if len(factors) < 2]
-        others = sorted((x for x in singles if not x.is_Number), key=compare_key)
+        others = [x for (x,) in _sorted([(x,) for x in singles if not x.is_Number])]
         before = sum(_class_key(type(x).__name__) < _PRODUCT for x in others)
         args = [*(x for x in singles if x.is_Number), *others[:before], *args, *others[before:]]
     if len(args) < 2:
         return args[0] if args else S.Zero
     total = new(Add, *args)
-    total.is_commutative = all(x.is_commutative is not False for x in args)
+    total.is_commutative = scalars or all(x.is_commutative is not False for x in args)
     return total

@@ -10,6 +10,7 @@ from mpmath.libmp import from_rational
 from sympy import Expr, S
 
 from ..errors import InvalidInput, shown
+from ..garbage import collector_paused
 from .assembly import Factors, assemble, compare_key
 from .exact import (
     HALF,
@@ -210,7 +211,7 @@ def _simple_power(atom: Atom, power: mpq) -> Expr | None:
         return atom.base
     if atom.kind is not Kind.PLAIN or atom.base.is_Pow:
         return None
-    factor = atom.base ** rational(power)
+    factor = atom.base if power == 1 else atom.base ** rational(power)
     return factor if factor is atom.base or (factor.is_Pow and factor.base == atom.base) else None
 
 
@@ -284,7 +285,8 @@ def to_sympy(value: Coefficient) -> Expr:
     """The coefficient as an expanded SymPy expression."""
     if type(value) is not Scalar:
         return rational(value)
-    return assemble(list(term_factors(value)))
+    with collector_paused(len(value.terms)):
+        return assemble(list(term_factors(value)), scalars=True)
 
 
 def atom_expr(atom: Atom, power: mpq) -> Expr:

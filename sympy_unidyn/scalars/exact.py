@@ -24,6 +24,8 @@ Coefficient = Any  # int | mpq | Scalar
 
 
 class Kind(Enum):
+    __hash__ = object.__hash__  # that of Enum is written in Python, and every new atom is hashed
+
     PLAIN = "a symbol or a function value"
     ROOT = "i, (-1)**n or a prime: its exponent is reduced modulo a period"
     COMPOUND = "a sum or product under a negative or fractional power"
@@ -100,9 +102,12 @@ def _monomial_product(left: Monomial, right: Monomial) -> tuple[Monomial, Coeffi
     if len(left) < len(right):
         left, right = right, left
     powers = dict(left)
-    shared = [pair for pair in right if pair[0] in powers]
-    if not shared:
+    for atom, _ in right:
+        if atom in powers:
+            break
+    else:
         return left | right, 1
+    shared = [pair for pair in right if pair[0] in powers]
     pairs, factor = {*left, *right}, 1
     for pair in shared:
         atom = pair[0]
