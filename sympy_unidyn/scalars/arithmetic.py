@@ -1,6 +1,6 @@
 """Division, factors and square roots of exact coefficients, with their atoms as the variables."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from math import gcd, lcm, prod
 from operator import add, sub
@@ -151,27 +151,34 @@ def quotient(numerator: Coefficient, divisor: Coefficient) -> Coefficient:
 class Ring:
     """FLINT's polynomials in the atoms of some coefficients. It knows no relation among them, not even i² = -1.
 
-    A generator is a root of an atom or of its inverse, so that every exponent is a natural number.
+    A generator is a root of an atom or of its inverse, so that every exponent is a natural number. Those of
+    lowest ``rank`` lead in the order of terms.
     """
 
-    def __init__(self, *values: Coefficient) -> None:
+    def __init__(self, *values: Coefficient, rank: Callable[[Atom], int] = lambda atom: 0) -> None:
         roots: dict[tuple[Atom, bool], int] = {}
         for atom, power in {pair for value in values for monomial in terms_of(value) for pair in monomial}:
             roots[atom, power < 0] = lcm(roots.get((atom, power < 0), 1), int(power.denominator))
-        keys = sorted(roots, key=lambda key: (atom_key(key[0]), key[1]))
+        keys = sorted(roots, key=lambda key: (rank(key[0]), atom_key(key[0]), key[1]))
         self._atoms = list(dict.fromkeys(atom for atom, _ in keys))
         self._generators = [
             (self._atoms.index(a), -roots[a, low] if low else roots[a, low]) for a, low in keys
         ]
-        self._context = fmpq_mpoly_ctx.get(("x", max(len(keys), 1)), "lex")
+        self.context = fmpq_mpoly_ctx.get(("x", max(len(keys), 1)), "lex")
         self.zero, self.one = self.element(0), self.element(1)
+        self.gens = self.context.gens()
+        self.generators = [(self._atoms[j], mpq(1, root)) for j, root in self._generators]
+
+    def widened(self, count: int) -> fmpq_mpoly_ctx:
+        """A context with more variables before these."""
+        return fmpq_mpoly_ctx.get(("x", count + len(self.gens)), "lex")
 
     def element(self, value: Coefficient) -> fmpq_mpoly:
         terms = {}
         for powers, x in _exponents(value, self._atoms).items():
             key = tuple(max(int(powers[j] * root), 0) for j, root in self._generators)
             terms[key or (0,)] = fmpq(int(x.numerator), int(x.denominator))
-        return self._context.from_dict(terms)
+        return self.context.from_dict(terms)
 
     def value(self, element: fmpq_mpoly) -> Coefficient:
         rows = []

@@ -32,7 +32,7 @@ def _is_exponential(atom: Atom) -> bool:
 
 
 @lru_cache(maxsize=1 << 14)
-def _power(atom: Atom, power: mpq) -> sp.Expr:
+def power_expr(atom: Atom, power: mpq) -> sp.Expr:
     if atom.kind is Kind.COMPOUND and atom.base.is_Add:
         return sp.Add(*_summands(terms_of(atom.value))) ** rational(power)
     return atom_expr(atom, power)
@@ -45,7 +45,7 @@ def _exponential(powers: Monomial) -> sp.Expr:
 
 def _monomial(monomial: Monomial) -> list[sp.Expr]:
     exponentials = frozenset(pair for pair in monomial if _is_exponential(pair[0]))
-    factors = [_power(*pair) for pair in monomial - exponentials]
+    factors = [power_expr(*pair) for pair in monomial - exponentials]
     return [*factors, _exponential(exponentials)] if exponentials else factors
 
 
@@ -94,7 +94,7 @@ def _primitive(terms: Sum) -> tuple[mpq, Monomial, Sum]:
     scale, shared = _shared(list(terms.items()))
     terms = _without(terms, shared)
     negatives = sum(number < 0 for number in terms.values()) * 2
-    first = min(terms, key=lambda m: (len(m), _order(m)))
+    first = min(terms, key=lambda m: (len(m), monomial_order(m)))
     if negatives > len(terms) or (negatives == len(terms) and terms[first] < 0):
         scale = -scale
     return scale, frozenset(shared.items()), {m: number / scale for m, number in terms.items()}
@@ -110,14 +110,15 @@ def _factors(terms: Sum) -> list[sp.Expr]:
     return [rational(scale), *_monomial(shared), *inner]
 
 
-def _order(monomial: Monomial) -> list:
+def monomial_order(monomial: Monomial) -> list:
+    """An order that is the same in every process."""
     return sorted((atom_key(atom), power) for atom, power in monomial)
 
 
 def _completed_square(terms: Sum) -> tuple[mpq, Sum, Sum] | None:
     """(number, root, rest) if ``number * root**2 + rest`` is the same sum in fewer terms."""
     squares = [m for m in terms if all(a.kind is Kind.PLAIN and p % 2 == 0 for a, p in m)]
-    roots = [frozenset((atom, power // 2) for atom, power in m) for m in sorted(squares, key=_order)]
+    roots = [frozenset((atom, power // 2) for atom, power in m) for m in sorted(squares, key=monomial_order)]
     best, fewest = None, len(terms)
     for pivot in roots:
         unit = from_terms({pivot: 1})

@@ -1,0 +1,114 @@
+"""Sums and integrals inside a scalar: one name for their variables, and one sum in place of many."""
+
+from collections.abc import Callable
+from functools import cache
+from itertools import count
+
+import sympy as sp
+from sympy.concrete.expr_with_limits import ExprWithLimits
+
+from ...scalars.conversion import NOT_FINITE
+
+BINDERS = (sp.Sum, sp.Integral, sp.Product)
+_LARGEST_SHIFT = 3
+
+
+def _is_definite(expr: sp.Basic) -> bool:
+    return isinstance(expr, BINDERS) and all(len(limit) == 3 for limit in expr.limits)
+
+
+def with_shared_variables(expr: sp.Expr) -> sp.Expr:
+    """Rename bound variables, so that sums that differ in nothing else are equal. The first name of each kind stays."""
+    binders = list(sp.ordered(filter(_is_definite, expr.atoms(*BINDERS))))
+    if len(binders) < 2:
+        return expr
+    free, names = expr.free_symbols, {}  # type: set[sp.Symbol], dict[tuple, sp.Symbol]
+
+    @cache
+    def renamed(part: sp.Basic) -> sp.Basic:
+        if not part.has(*BINDERS):
+            return part
+        part = part.func(*map(renamed, part.args))
+        for position in range(len(part.limits) if _is_definite(part) else 0):
+            old = part.variables[position]
+            height = position + sum(len(inner.limits) for inner in part.function.atoms(*BINDERS))
+            taken = part.atoms(sp.Symbol) - {old}
+            for attempt in count() if old.is_Symbol and old not in part.free_symbols else ():
+                kind = (height, attempt, *sorted(old.assumptions0.items()))
+                new = names.setdefault(kind, old.as_dummy() if old in free and attempt > 9 else old)
+                if new not in taken:
+                    part = part.xreplace({old: new})
+                    break
+        return part
+
+    return renamed(expr.xreplace({}))
+
+
+def _radicands(term: sp.Expr, n: sp.Symbol) -> set[sp.Expr]:
+    """What stands under a root, scaled so that n + 1 and 4n + 4 are one."""
+    bases = (
+        sp.expand(x.base) for x in term.atoms(sp.Pow) if x.exp.is_Rational and x.exp.q > 1 and x.base.has(n)
+    )
+    return {sp.cancel(base / slope) for base in bases if not (slope := base.diff(n)).has(n)}
+
+
+def _advanced(term: sp.Expr, n: sp.Symbol, steps: int) -> sp.Expr:
+    """The term at n + steps, in the factorials that it has at n."""
+    rises = {x: sp.factorial(n) * sp.expand_func(sp.rf(n + 1, steps)) for x in [sp.factorial(n + steps)]}
+    return term.xreplace({n: n + steps}).xreplace(rises)
+
+
+def _aligned(terms: list[sp.Expr], n: sp.Symbol, start: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
+    """A summand and boundary terms for the same endless sum, in which √n and √(n + 1) have become one radical."""
+    radicands = [_radicands(term, n) for term in terms]
+    reference = min(set().union(*radicands), key=sp.default_sort_key, default=None)
+    offsets = [[sp.cancel(x - reference) for x in found] for found in radicands]
+    if reference is None or not all(x.is_Integer for row in offsets for x in row):
+        return None
+    lowest = {min(row) for row in offsets if row}
+    if not 0 < max(lowest) - min(lowest) <= _LARGEST_SHIFT:
+        return None
+    shifts = [int(max(lowest) - min(row)) if row else 0 for row in offsets]
+    pairs = list(zip(terms, shifts, strict=True))
+    boundary = sp.Add(*(term.xreplace({n: start + k}) for term, shift in pairs for k in range(shift)))
+    summand = sp.Add(*(_advanced(term, n, shift) if shift else term for term, shift in pairs))
+    return None if boundary.has(*NOT_FINITE) else (summand, boundary)
+
+
+def _bound(model: ExprWithLimits, summand: sp.Expr) -> sp.Expr:
+    outside, inside = summand.as_independent(*model.variables, as_Add=False)
+    return outside * model.func(inside, *model.limits) if summand != 0 else sp.S.Zero
+
+
+def merged_sums(
+    terms: list[sp.Expr], short: Callable[[sp.Expr], sp.Expr], expanded: Callable[[sp.Expr], list[sp.Expr]]
+) -> sp.Expr:
+    """The sum of the terms, with the sums or integrals over one range as one. Each must converge by itself.
+
+    ``short`` tidies a scalar, and ``expanded`` gives its terms.
+    """
+    groups: dict[tuple, list[tuple[sp.Expr, ExprWithLimits]]] = {}
+    rest = []
+    for term in terms:
+        binders = [
+            x for x in sp.Mul.make_args(term) if isinstance(x, sp.Sum | sp.Integral) and _is_definite(x)
+        ]
+        if len(binders) == 1 and not (weight := term / binders[0]).has(*binders[0].variables):
+            groups.setdefault((isinstance(binders[0], sp.Sum), binders[0].limits), []).append(
+                (weight, binders[0])
+            )
+        else:
+            rest.append(term)
+    sums = []
+    for (is_sum, limits), members in groups.items():
+        model = members[0][1]
+        summand = sp.Add(*(weight * binder.function for weight, binder in members))
+        options = [(_bound(model, short(summand)), sp.S.Zero)]
+        n, start, end = limits[0]
+        endless = is_sum and len(limits) == 1 and end == sp.oo and start.is_finite
+        if endless and (aligned := _aligned(expanded(summand), n, start)):
+            options.append((_bound(model, short(aligned[0])), short(aligned[1])))
+        merged, boundary = min(options, key=lambda option: sp.count_ops(list(option)))
+        sums.append(merged)
+        rest.append(boundary)
+    return sp.Add(short(sp.Add(*rest)), *sums)
