@@ -1,5 +1,6 @@
 """The public calls of the operator algebra."""
 
+from .formulas import spectral_lines, tidy
 from .ordering import (
     NO,
     anticommutator,
@@ -20,4 +21,6 @@ __all__ = [
     "dagger",
     "is_operator",
     "normal_ordering",
+    "spectral_lines",
+    "tidy",
 ]

@@ -1,28 +1,34 @@
-"""Merging the functions of operators that successive evolutions have multiplied together, as in a spin echo."""
+"""Putting together what evolution has multiplied out: functions of operators, as in a spin echo, and powers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import reduce
 from itertools import combinations, islice, takewhile
 
 import sympy as sp
 
 from ..allowance import Unsolved
+from ..errors import UniDynError
+from ..expressions.short_operators import gathered, with_long_coefficients_tidied
 from ..kernel.form import Form
 from ..kernel.functions.applied import Applied, applied
 from ..kernel.functions.finite_subsystems import projected
 from ..kernel.words import Factor
 from ..operators.base import noncommuting_parts
 from ..operators.functions import OperatorFunction, operator_function
-from ..operators.polynomial_reader import SiteOperator
+from ..operators.polynomial_reader import SiteOperator, site_operators
 from ..scalars.exact import IMAGINARY
 from ..scalars.univariate_functions import EXP, Z, exponent_of
+from ..spectral.tidying import length
 from .counted import product
 from .evolution_input import Problem
+from .methods.flow import generator_powers
 from .presentation import function_of, presented
 from .propagation import State, holds_function
 from .splitting import commute
 
 _MOST_PARTS, _MOST_FUNCTIONS, _MOST_TERMS = 3000, 40, 6
+_SHORT = 20  # operations of a result that stays multiplied out
 _WAVES = (sp.cos, sp.sin, sp.cosh, sp.sinh)
 
 
@@ -94,3 +100,29 @@ def recombined(problem: Problem, expr: sp.Expr) -> State:
     if not any(isinstance(composite, Applied) for composite in form.composites):
         return form
     return min(expr, _paired(form), key=lambda candidate: len(str(candidate)))
+
+
+def _is_linear(hamiltonian: Form) -> bool:
+    """Whether each generator turns into a combination of generators, as in a rotation or a beam splitter."""
+    ladders = all(site.family.kind in ("boson", "fermion") for site in hamiltonian.sites)
+    degrees = (sum(power for _, power in generator_powers(word)) for word in hamiltonian.terms)
+    return hamiltonian.plain and max(degrees, default=0) <= 2 * ladders
+
+
+def shortest_image(
+    image: Callable[[sp.Expr], sp.Expr], rho: sp.Expr, hamiltonians: Iterable[Form]
+) -> sp.Expr:
+    """``image(rho)``, tidied. Brackets take the place of one term a word only where they halve the length.
+
+    Evolution preserves products, so one candidate is rho with the image of each generator put in.
+    """
+    result = gathered(with_long_coefficients_tidied(image(rho)))
+    products = (x for x in noncommuting_parts(rho) if x.is_Pow or x.is_Mul and len(x.args_cnc()[1]) > 2)
+    if not any(True for _ in products) or holds_function(rho) or rho.has(sp.Sum, sp.Integral, sp.Product):
+        return result
+    if length(result) <= _SHORT or not all(map(_is_linear, hamiltonians)):
+        return result
+    with suppress(UniDynError):
+        substituted = rho.xreplace({generator: image(generator) for generator in site_operators([rho])})
+        return substituted if 2 * length(substituted) < length(result) else result
+    return result
