@@ -4,31 +4,34 @@ from collections.abc import Iterable
 from numbers import Integral
 
 import sympy as sp
-from gmpy2 import mpq
 
 from ..errors import InvalidInput, InvalidType, shown
 from ..expressions.writing import written_terms
-from ..flows.conjugation import Steps, evolved
+from ..flows.conjugation import Steps
+from ..flows.drives.steps import propagated
 from ..flows.evolution_input import Problem, checked_step
+from ..flows.taylor import taylor_terms
 from ..limits import check_size
 from ..operators.arguments import as_expr
 from ..progress import tracked
-from ..scalars.exact import IMAGINARY
 
 
-def evolve(H: object, t: object, rho: object) -> sp.Expr:
-    """exp(-iHt) rho exp(+iHt) in closed form, derived from the commutation relations alone.
+def evolve(H: object, t: object, rho: object, picture: str = "schrodinger") -> sp.Expr:
+    """U rho U† in closed form, derived from the commutation relations alone. For a constant H, U is exp(-iHt).
 
-    For the Heisenberg picture pass ``-t``. The result is in rho's basis. Raises ``NoClosedForm`` if none is found.
+    H may depend on the Symbol t. Then dU/dt = -iH(t)U from U(0) = 1, or over the span if t is ``(t, start, end)``.
+    ``picture="heisenberg"`` gives U† rho U. The result is in rho's basis. Raises ``NoClosedForm`` if none is found.
 
     >>> import sympy_unidyn as ud
     >>> from sympy import symbols
     >>> w, t = symbols("w t")
     >>> Ix, Iy, Iz = ud.spin("I")
+    >>> ud.evolve(w*t*Iz, t, Ix, picture="heisenberg")
+    -sin(t**2*w/2)*Iy + cos(t**2*w/2)*Ix
     >>> ud.evolve(w*Iz, t, Ix)
     sin(t*w)*Iy + cos(t*w)*Ix
     """
-    return evolve_sequence([(H, t)], rho)
+    return evolve_sequence([(H, t)], rho, picture)
 
 
 def checked_steps(steps: object) -> Steps:
@@ -44,8 +47,12 @@ def checked_steps(steps: object) -> Steps:
     return checked
 
 
-def evolve_sequence(steps: Iterable[tuple[object, object]], rho: object) -> sp.Expr:
+def evolve_sequence(
+    steps: Iterable[tuple[object, object]], rho: object, picture: str = "schrodinger"
+) -> sp.Expr:
     """Evolve rho through ``[(H1, t1), (H2, t2), …]``, first step first.
+
+    A step may be driven as in ``evolve``. Its clock starts at 0, unless its time is a span ``(t, start, end)``.
 
     >>> import sympy_unidyn as ud
     >>> from sympy import pi, symbols
@@ -54,11 +61,13 @@ def evolve_sequence(steps: Iterable[tuple[object, object]], rho: object) -> sp.E
     >>> ud.evolve_sequence([(Iy, pi/2), (w*Iz, t), (Ix, pi), (w*Iz, t)], Iz)
     Ix
     """
-    return evolved(checked_steps(steps), as_expr(rho, "rho"))
+    if picture not in ("schrodinger", "heisenberg"):
+        raise InvalidInput(f'picture must be "schrodinger" or "heisenberg", not {shown(picture)}')
+    return propagated(checked_steps(steps), as_expr(rho, "rho"), picture == "heisenberg")
 
 
 def evolve_series(H: object, t: object, rho: object, order: int) -> sp.Expr:
-    """The Taylor polynomial of exp(-iHt) rho exp(+iHt) through ``t**order``, for any Hamiltonian.
+    """The Taylor polynomial of ``evolve(H, t, rho)`` through ``t**order``, for any Hamiltonian.
 
     >>> import sympy_unidyn as ud
     >>> from sympy import Symbol
@@ -72,14 +81,11 @@ def evolve_series(H: object, t: object, rho: object, order: int) -> sp.Expr:
     if order < 0:
         raise InvalidInput(f"order must be 0 or more, not {order}")
     problem = Problem(rho, [H], [])
-    hamiltonian, term = problem.read(H), problem.read(rho)
+    series = taylor_terms(problem, H, time, rho)
+    time = time[2] - time[1] if isinstance(time, sp.Tuple) else time
     problem.read(time)  # refuses a time that is not finite
-    terms = []
-    for n in tracked(range(int(order) + 1), "Expanding"):
-        if n:
-            term = (hamiltonian.commutator(term) * (-IMAGINARY * mpq(1, n))).canonical()
-        if not term.terms:
-            break
+    terms: list[sp.Expr] = []
+    for n, term in zip(tracked(range(int(order) + 1), "Expanding"), series, strict=False):
         check_size(len(terms) + term.size * (int(order) + 1 - n) if n > 1000 else term.size, "This series")
         terms += [sp.Mul(time**n, scalar, word) for word, scalar in written_terms(term).items()]
     return sp.Add(*terms)

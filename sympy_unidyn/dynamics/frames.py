@@ -1,29 +1,24 @@
 """Rotating frames, and the rotating-wave approximation."""
 
-from collections.abc import Iterable
-
 import sympy as sp
 
-from ..errors import InvalidInput, InvalidType, shown
+from ..errors import InvalidType, shown
 from ..expressions.reading import to_forms
 from ..flows.conjugation import exactly_evolved
+from ..flows.drives.harmonics import averaged
+from ..flows.drives.steps import propagated
 from ..flows.evolution_input import Problem, check_namesakes, checked_step
 from ..flows.presentation import presented
-from ..kernel.form import Form
-from ..kernel.sums.summed import summed
 from ..operators.arguments import as_expr
-from ..scalars.conversion import atom_expr, atom_symbols, to_scalar, to_sympy
-from ..scalars.exact import Coefficient, Monomial, from_terms, terms_of, total
 from ..spectral.exponentials import is_rounding_error
-from ..spectral.root_sums import ExpRootSum
-from ..spectral.waves import is_phase, spectrum, superposed, vanishes
 
-_OSCILLATING = (sp.functions.elementary.trigonometric.TrigonometricFunction, sp.sinc, ExpRootSum)
 _WAVES = (sp.exp, sp.cos, sp.sin)
 
 
 def rotating_frame(H: object, H0: object, t: object) -> sp.Expr:
     """exp(iH0t) H exp(-iH0t) - H0: the Hamiltonian in the frame that turns with H0. H may depend on t.
+
+    If H0 does too, this is U†(H - H0)U with the propagator U of H0.
 
     >>> import sympy_unidyn as ud
     >>> from sympy import symbols
@@ -33,6 +28,9 @@ def rotating_frame(H: object, H0: object, t: object) -> sp.Expr:
     g*exp(I*t*w)*Dagger(a) + g*exp(-I*t*w)*a
     """
     H, (H0, time) = as_expr(H, "The Hamiltonian"), checked_step(H0, t)
+    if isinstance(time, sp.Tuple):
+        check_namesakes(time[0], H)
+        return propagated([(H0, time)], (H - H0).subs(time[0], time[2]), heisenberg=True)
     problem = Problem(H, [H0], [H, H0, time])
     check_namesakes(time, H)
     rotating = exactly_evolved(problem, [(H0, -time)], problem.exact(H) - problem.exact(H0))
@@ -58,56 +56,11 @@ def _is_rounding(wave: sp.Expr, t: sp.Symbol, H0: sp.Expr, digits: int) -> bool:
     return bool(small) and not unit.has(sp.I) and unit.free_symbols <= H0.free_symbols
 
 
-def _check_steady(envelope: sp.Expr, t: sp.Symbol) -> None:
-    phases = [x for x in envelope.atoms(sp.exp, sp.Pow) if x.exp.has(sp.I)]
-    if any(call.has(t) for call in [*envelope.atoms(*_OSCILLATING), *phases]):
-        raise InvalidInput(
-            f"time_average cannot split a function of {shown(envelope)} into steady and oscillating terms. "
-            f"Write it as a sum of products of cos, sin and exp of multiples of {t}."
-        )
-
-
-def _frequency(angle: Coefficient, t: sp.Symbol) -> sp.Expr:
-    """The rate at which exp(i angle) turns. The imaginary part of the angle is growth or decay."""
-    parts = []
-    for term in sp.Add.make_args(to_sympy(angle).diff(t)):
-        number, rest = term.as_independent(*term.free_symbols, as_Add=False)
-        parts.append(sp.re(number * sp.I) * rest / sp.I if rest.is_imaginary else sp.re(number) * rest)
-    return sp.Add(*parts)
-
-
-def _is_resonant(frequency: sp.Expr, angles: Iterable[Coefficient], t: sp.Symbol, digits: int | None) -> bool:
-    """Whether a frequency is zero for real symbols, or is only the rounding of the others in its product."""
-    if vanishes(to_scalar(frequency.replace(sp.conjugate, lambda x: x))):
-        return True
-    return digits is not None and is_rounding_error(frequency, (_frequency(y, t) for y in angles), digits)
-
-
-def _averaged_term(monomial: Monomial, number: Coefficient, t: sp.Symbol, digits: int | None) -> Coefficient:
-    """One term as a sum of exponentials in t, without those whose frequency is not zero."""
-    rest, weights = spectrum(monomial, lambda atom: t in atom_symbols(atom))
-    for atom, power in monomial:
-        inner = atom.exponent if is_phase(atom) else sp.Add(*atom.base.args)
-        _check_steady(atom_expr(atom, power) if (atom, power) in rest else inner, t)
-    steady: dict[Coefficient, Coefficient] = {}
-    for angle, weight in weights.items():
-        frequency = _frequency(angle, t)
-        if frequency.has(t):
-            raise InvalidInput(
-                f"time_average needs constant frequencies, not {shown(frequency)}. "
-                f"Expand the modulated term into cos, sin and exp of multiples of {t} first."
-            )
-        if _is_resonant(frequency, weights, t, digits):
-            angle -= to_scalar(frequency * t)
-            steady[angle] = steady.get(angle, 0) + weight
-    return from_terms({rest: number}) * superposed(steady)
-
-
 def time_average(expr: object, t: object) -> sp.Expr:
     """``expr`` without the terms that oscillate in the symbol ``t``: the rotating-wave approximation.
 
     A frequency counts as real, and as non-zero unless it vanishes identically. An envelope such as ``g(t)`` or
-    ``exp(-k*t)`` is kept as it is.
+    ``exp(-k*t)`` is kept as it is. A phase modulated by cos or sin gives Bessel functions.
 
     >>> import sympy_unidyn as ud
     >>> from sympy import cos, sin, symbols
@@ -122,20 +75,4 @@ def time_average(expr: object, t: object) -> sp.Expr:
     check_namesakes(t, expr)
     problem = Problem(expr, [], [expr])
     (form,) = to_forms(problem.exact(expr).xreplace({sp.conjugate(t): t}))
-    return problem.rounded(presented(_averaged(form, t, problem.notation.digits)))
-
-
-def _averaged(form: Form, t: sp.Symbol, digits: int | None) -> Form:
-    terms = []
-    for word, value in form.terms.items():
-        if t in (operator := Form({word: 1})).symbols:
-            if len(word) == 1 and getattr(word[0][0], "binds", False):
-                body, limits = word[0][0].opened(Form.scalar(value).symbols | operator.symbols)
-                terms.append(summed(_averaged(body * value, t, digits), limits))
-                continue
-            raise InvalidInput(
-                f"{shown(presented(operator))} holds {t} inside a function of operators, so whether it oscillates "
-                "depends on the state. Give its spins a size, or average its matrix elements."
-            )
-        terms.append(operator * total(_averaged_term(m, x, t, digits) for m, x in terms_of(value).items()))
-    return Form.sum(terms)
+    return problem.rounded(presented(averaged(form, t, problem.notation.digits)))

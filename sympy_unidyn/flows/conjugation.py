@@ -1,5 +1,6 @@
 """The entry to this layer: ``evolved`` and ``conjugated``. No method assumes that H is Hermitian."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import groupby
 from operator import itemgetter
@@ -22,9 +23,14 @@ Steps = list[tuple[sp.Expr, sp.Expr]]
 Operator = TypeVar("Operator", Form, sp.Expr)
 
 
-def evolved(steps: Steps, rho: sp.Expr) -> sp.Expr:
-    """exp(-iHt) rho exp(iHt) for each (H, t) in turn, with H taken as constant. Raises ``NoClosedForm``."""
-    problem = Problem(rho, [step[0] for step in steps], [part for step in steps for part in step])
+def evolved(steps: Steps, rho: sp.Expr, inexact: Sequence[sp.Expr] = ()) -> sp.Expr:
+    """exp(-iHt) rho exp(iHt) for each (H, t) in turn, with H taken as constant. Raises ``NoClosedForm``.
+
+    The result is in Floats if the steps hold any, or the expressions in ``inexact`` that they were made from.
+    """
+    problem = Problem(
+        rho, [step[0] for step in steps], [*inexact, *(part for step in steps for part in step)]
+    )
     return problem.result(exactly_evolved(problem, steps, rho))
 
 

@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from math import prod
 
 import sympy as sp
 from sympy.core.evalf import prec_to_dps
+from sympy.physics.quantum import TensorProduct
 
 from ..allowance import TooLarge, Unsolved
 from ..errors import InvalidInput, InvalidType, LimitExceeded, NoClosedForm, shown
@@ -16,7 +18,7 @@ from ..kernel.form import Form
 from ..kernel.sites import Site
 from ..operators.arguments import as_expr
 from ..operators.polynomial_reader import bases_in, holds_operator, site_operators
-from ..scalars.conversion import exact_value, rational
+from ..scalars.conversion import NOT_FINITE, exact_value, rational, to_sympy
 from ..scalars.exact import IMAGINARY
 from .derivation import depth
 from .presentation import with_floats
@@ -49,6 +51,18 @@ def check_namesakes(time: sp.Expr, expr: sp.Expr) -> None:
             )
 
 
+def has_pole(expr: sp.Expr, symbol: sp.Symbol) -> bool:
+    """Whether some coefficient of an expression grows like 1/symbol or faster as the symbol vanishes."""
+    if not expr.has(symbol) or not expr.subs(symbol, 0).has(*NOT_FINITE):
+        return False
+    small = sp.Dummy(positive=True)
+    for value in to_forms(expr)[0].terms.values():
+        with suppress(ValueError, NotImplementedError, sp.PoleError):
+            if (to_sympy(value).subs(symbol, small).leadterm(small)[1] + 1).is_nonpositive:
+                return True
+    return False
+
+
 def _runs_with(time: sp.Expr, symbol: sp.Expr, hamiltonian: sp.Expr) -> bool:
     """Whether a symbol of both H and the time is the clock, rather than a parameter as J is in pi/(2*J)."""
     named = _NAME_OF_A_TIME.fullmatch(str(symbol))
@@ -57,20 +71,46 @@ def _runs_with(time: sp.Expr, symbol: sp.Expr, hamiltonian: sp.Expr) -> bool:
     calls = (
         x for x in hamiltonian.atoms(sp.Function) if x.is_commutative and not isinstance(x, _COMPLEX_PARTS)
     )
-    return bool(named) or time.diff(symbol).is_number or any(call.has(symbol) for call in calls)
+    if not (named or time.diff(symbol).is_number or any(call.has(symbol) for call in calls)):
+        return False
+    # No drive starts from a pole, so the tp of (beta/tp)*Ix is the length of a pulse. For t that is not guessed.
+    return str(symbol) == "t" or not has_pole(hamiltonian, symbol)
+
+
+def _checked_span(hamiltonian: sp.Expr, span: Sequence[object]) -> sp.Expr:
+    if len(span) != 3 or not isinstance(span[0], sp.Symbol) or not span[0].is_commutative:
+        raise InvalidType(f"A span of time is (t, start, end) with a Symbol t, not {shown(span)}")
+    t, start, end = map(checked_time, span)
+    check_namesakes(t, hamiltonian)
+    if start.has(*NOT_FINITE) or end.has(*NOT_FINITE):
+        raise InvalidInput(f"The span of time {shown(span)} must be finite. Take the limit of the result.")
+    return sp.Tuple(t, start, end) if t in hamiltonian.free_symbols else end - start
 
 
 def checked_step(H: object, t: object) -> tuple[sp.Expr, sp.Expr]:
-    """A time-independent Hamiltonian and its time. A time such as pi/(2*J) may share parameters with H."""
-    hamiltonian, time = as_expr(H, "The Hamiltonian"), checked_time(t)
+    """A Hamiltonian and its time, which is the Tuple (t, start, end) exactly if the Hamiltonian depends on it.
+
+    A time such as pi/(2*J) may share parameters with a constant Hamiltonian.
+    """
+    hamiltonian = as_expr(H, "The Hamiltonian")
+    if isinstance(t, tuple | sp.Tuple):
+        return hamiltonian, _checked_span(hamiltonian, t)
+    time = checked_time(t)
     check_namesakes(time, hamiltonian)
     for symbol in time.free_symbols & hamiltonian.free_symbols:
-        if symbol.is_Symbol and _runs_with(time, symbol, hamiltonian):
+        if not symbol.is_Symbol or not _runs_with(time, symbol, hamiltonian):
+            continue
+        if time == symbol:
+            return hamiltonian, sp.Tuple(symbol, 0, symbol)
+        start = f"The Hamiltonian {shown(hamiltonian)} depends on the time {symbol}"
+        if time == -symbol:
             raise InvalidInput(
-                f"The Hamiltonian {shown(hamiltonian)} depends on the time {symbol}, so exp(-iHt) is not its "
-                "propagator. Remove the time dependence with rotating_frame and time_average, or expand the "
-                f"propagator with magnus. If {symbol} is a constant here, evolve for another symbol and substitute."
+                f'{start}, so -{symbol} does not give the Heisenberg picture. Pass {symbol} and picture="heisenberg".'
             )
+        raise InvalidInput(
+            f"{start}, so the time must be {symbol} itself or a span ({symbol}, start, end), not {shown(time)}. "
+            f"If {symbol} is a constant here, evolve for another symbol and substitute."
+        )
     return hamiltonian, time
 
 
@@ -88,6 +128,11 @@ class Problem:
     """Reads Hamiltonians and operators in rho's basis. Floats in ``inexact`` are computed with as exact numbers."""
 
     def __init__(self, rho: sp.Expr, hamiltonians: Sequence[sp.Expr], inexact: Sequence[sp.Expr]) -> None:
+        for product in sp.Tuple(rho, *hamiltonians).atoms(TensorProduct):
+            raise InvalidInput(
+                f"{shown(product)} is a TensorProduct. Give each subsystem operators of its own name or index, and "
+                "multiply those: pauli(0)[0]*pauli(1)[2] is X ⊗ Z."
+            )
         Reader(rho, *hamiltonians)  # refuses operators that print alike
         floats = set().union(*(expr.atoms(sp.Float) for expr in inexact))
         self.notation = Notation(max(15, *(prec_to_dps(x._prec) for x in floats)) if floats else None)

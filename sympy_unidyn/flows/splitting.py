@@ -32,7 +32,7 @@ def ordered_sites(form: Form) -> list[Site]:
     return sorted(form.sites, key=lambda site: site.key)
 
 
-def _components(parts: list[Form]) -> list[Form]:
+def linked_sums(parts: list[Form]) -> list[Form]:
     """Add up the parts that are linked by non-zero commutators."""
     leader = list(range(len(parts)))
 
@@ -129,7 +129,7 @@ def commuting_groups(hamiltonian: Form) -> list[Form]:
     """Parts that commute with one another and add up to the Hamiltonian, but for its constant."""
     words = sorted((word for word in hamiltonian.terms if word), key=word_key)
     merged: dict[frozenset, list[Form]] = {}
-    for component in _components([Form({word: hamiltonian.terms[word]}) for word in words]):
+    for component in linked_sums([Form({word: hamiltonian.terms[word]}) for word in words]):
         # Terms that one parameter puts on the same sites, as in J I·S, have fewer frequencies together.
         merged.setdefault(component.sites, []).append(component)
     groups, whole = [], [Form.sum(components) for components in merged.values()]
@@ -138,7 +138,7 @@ def commuting_groups(hamiltonian: Form) -> list[Form]:
             groups.append(group)
             continue
         rest, *rotations = _without_charges(group, whole)
-        parts = _components(_by_parameter(rest))
+        parts = linked_sums(_by_parameter(rest))
         # Parameters that weigh the same words, as in (a + b) X, belong together.
         by_words: dict[frozenset, list[Form]] = {}
         for part in parts:

@@ -10,13 +10,13 @@ from math import comb, factorial
 import sympy as sp
 from gmpy2 import mpq
 
+from ..flows.drives.time_integrals import earlier_times
 from ..kernel.form import Form
 from ..limits import check_size
 from ..operators.functions import shielded
 from ..progress import tracked
 from .elements import Element, LieAlgebra, combination
 from .subalgebras import commuting_parts
-from .time_integrals import earlier_times
 
 
 def ordered_integrals(generator: Form, t: sp.Symbol, order: int) -> list[sp.Expr]:

@@ -8,6 +8,7 @@ import sympy as sp
 
 from ..errors import InvalidType, shown
 from ..expressions.reading import to_forms
+from ..flows.drives.time_integrals import TimeIntegrals
 from ..kernel.form import Form
 from ..limits import check_size
 from ..operators.arguments import as_expr
@@ -21,7 +22,6 @@ from .product_log import product_log
 from .recursions import magnus_terms, zassenhaus_exponents
 from .subalgebras import commuting_parts
 from .tables.coefficients import bch_lyndon
-from .time_integrals import TimeIntegrals
 
 
 def bch(A: object, B: object, *more: object, order: int) -> sp.Expr:

@@ -7,6 +7,7 @@ import pytest
 import sympy as sp
 from hypothesis import given
 from hypothesis import strategies as st
+from sympy.physics.quantum import TensorProduct
 
 import sympy_unidyn as ud
 from sympy_unidyn.scalars.arithmetic import factored
@@ -134,10 +135,10 @@ def test_the_size_limit_bounds_the_search():
 @pytest.mark.parametrize(
     "call, error, message",
     [
-        (lambda: ud.evolve(sp.cos(t) * na, t, a), ValueError, "rotating_frame.*magnus"),
+        (lambda: ud.evolve(sp.cos(t) * na, -t, a), ValueError, "picture"),
         (lambda: ud.evolve(q * na, -2 * q, a), ValueError, "depends on the time q"),
-        (lambda: ud.evolve_series(t * na, t, a, 2), ValueError, "depends on the time"),
-        (lambda: ud.rotating_frame(na, t * na, t), ValueError, "depends on the time"),
+        (lambda: ud.evolve_series(sp.sqrt(t) * na, t, a, 2), ValueError, "no derivative of order 1"),
+        (lambda: ud.evolve(TensorProduct(A.x, A.z), t, TensorProduct(A.z, A.z)), ValueError, "TensorProduct"),
         (lambda: ud.evolve(na, a, t), TypeError, "time must be a scalar"),
         (lambda: ud.evolve(na, sp.oo, a), ValueError, "finite"),
         (lambda: ud.evolve("na", t, a), TypeError, "Hamiltonian"),
@@ -150,8 +151,12 @@ def test_the_size_limit_bounds_the_search():
         (lambda: ud.time_average(a, 2 * t), TypeError, "Symbol"),
         (lambda: ud.time_average(sp.cos(t**2) * a, t), ValueError, "constant frequencies"),
         (lambda: ud.time_average(a / (2 + sp.cos(t)), t), ValueError, "cannot split"),
-        (lambda: ud.time_average(sp.exp(sp.cos(t)) * a, t), ValueError, "cannot split"),
-        (lambda: ud.time_average(sp.cosh(sp.cos(t)) * a, t), ValueError, "cannot split"),
+        (lambda: ud.time_average(sp.exp(sp.tan(t)) * a, t), ValueError, "cannot split"),
+        (
+            lambda: ud.time_average(sp.cosh(sp.cos(sp.cos(t)) / (2 + sp.cos(t))) * a, t),
+            ValueError,
+            "cannot split",
+        ),
         (lambda: ud.time_average(sp.exp(i * t * na), t), ValueError, "depends on the state"),
     ],
 )

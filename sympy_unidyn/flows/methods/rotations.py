@@ -15,7 +15,8 @@ from ...kernel.form import Form
 from ...kernel.functions.special_arguments import ratio
 from ...kernel.sums.summed import Summed
 from ...kernel.words import Word, word_key
-from ...scalars.exact import HALF, IMAGINARY, Coefficient
+from ...scalars.arithmetic import atoms_of
+from ...scalars.exact import HALF, IMAGINARY, Atom, Coefficient, Kind
 from ...scalars.univariate_functions import EXP, Z
 from ...spectral.waves import phase
 from ..conserved import is_finite_sum
@@ -64,6 +65,10 @@ def _surroundings(change: Form, part: Form) -> list[Form]:
         lambda site, local: Form.scalar(1) if site in part.sites else Form({((site, local),): 1})
     )
     return [Form({word: 1}) for word in sorted(rest.terms, key=word_key)]
+
+
+def _sums(form: Form) -> set[Atom]:
+    return {atom for atom in atoms_of(*form.terms.values()) if atom.kind is Kind.COMPOUND}
 
 
 def _multiplier(change: Form, part: Form, pool: list[Form], on_left: bool) -> Form | None:
@@ -138,6 +143,11 @@ def _rotation(flow: Flow, part: Form, displaced: bool) -> Rotation:
     for on_left in (True, False) if functions else (True,):
         rate = _multiplier(change, part, conserved, on_left)
         if rate is not None and commute(flow.hamiltonian, rate):
+            if _sums(rate) - _sums(
+                change
+            ):  # a conserved operator has been divided out again, but not cleanly
+                plain = _multiplier(change, part, _divisors(flow.hamiltonian), on_left)
+                rate = plain if plain is not None and commute(flow.hamiltonian, plain) else rate
             return Rotation(flow.clock.time, rate, part, on_left)
     rate = _multiplier(change, part, _divisors(flow.hamiltonian), True) if displaced else None
     if rate is None or flow.bracket(rate).is_zero():

@@ -11,13 +11,13 @@ import sympy as sp
 from gmpy2 import mpq
 from mpmath.libmp import prec_to_dps
 
-from ..kernel.form import Form
-from ..scalars.arithmetic import atoms_of, mirrored
-from ..scalars.conversion import reciprocal, scalar_symbols, to_scalar, to_sympy
-from ..scalars.exact import IMAGINARY, Atom, Coefficient, Kind, Monomial, from_terms, raised, terms_of, total
-from ..scalars.zero_test import simplified
-from ..spectral.exponentials import by_time_dependence, growth, is_rounding_error, with_exponentials
-from ..spectral.waves import without_phases
+from ...kernel.form import Form
+from ...scalars.arithmetic import atoms_of, mirrored
+from ...scalars.conversion import reciprocal, scalar_symbols, to_scalar, to_sympy
+from ...scalars.exact import IMAGINARY, Atom, Coefficient, Kind, Monomial, from_terms, raised, terms_of, total
+from ...scalars.zero_test import simplified
+from ...spectral.exponentials import by_time_dependence, growth, is_rounding_error, with_exponentials
+from ...spectral.waves import without_phases
 
 
 class TimeIntegrals:

@@ -1,0 +1,1 @@
+"""Hamiltonians that depend on time: their harmonics, their integrals, and their propagators as static steps."""

@@ -1,0 +1,100 @@
+"""Integrals of the usual pulse shapes. SymPy's ``integrate`` is not asked: it may take minutes, or jump branches."""
+
+from collections.abc import Iterator
+
+import sympy as sp
+
+from ...errors import InvalidInput, shown
+from ...scalars.arithmetic import square_root
+from ...scalars.conversion import NOT_FINITE, to_scalar, to_sympy
+from ...scalars.exact import Coefficient, Monomial, from_terms
+from ...scalars.short_forms import compact
+from ...spectral.waves import vanishes
+from ..evolution_input import has_pole
+from .time_integrals import TimeIntegrals
+
+_X = sp.Dummy("x")
+_OF_A_LINEAR_ARGUMENT = {
+    1 / sp.cosh(_X): 2 * sp.atan(sp.tanh(_X / 2)),
+    sp.sech(_X): 2 * sp.atan(sp.tanh(_X / 2)),
+    1 / sp.cosh(_X) ** 2: sp.tanh(_X),
+    sp.sech(_X) ** 2: sp.tanh(_X),
+    sp.tanh(_X): sp.log(sp.cosh(_X)),
+    sp.erf(_X): _X * sp.erf(_X) + sp.exp(-(_X**2)) / sp.sqrt(sp.pi),
+}
+
+
+def _coefficients(expr: sp.Expr, t: sp.Symbol) -> list[sp.Expr]:
+    """Those of a polynomial in t, highest first. Anything else has none."""
+    return sp.Poly(expr, t).all_coeffs() if expr.is_polynomial(t) else []
+
+
+def _root(expr: sp.Expr) -> sp.Expr:
+    return compact(square_root(to_scalar(expr)))
+
+
+def _gaussian(k: int, exponent: sp.Expr, t: sp.Symbol) -> sp.Expr:
+    """∫ t^k exp(at² + bt + c), by parts down to k = 0."""
+    a, b, _ = _coefficients(exponent, t)
+    if k == 0:
+        rate, centre = _root(-a), sp.cancel(-b / (2 * a))
+        return (
+            sp.exp(sp.expand(exponent.subs(t, centre)))
+            * sp.sqrt(sp.pi)
+            * sp.erf(rate * (t - centre))
+            / (2 * rate)
+        )
+    lower = (k - 1) * _gaussian(k - 2, exponent, t) if k > 1 else 0
+    return (t ** (k - 1) * sp.exp(exponent) - lower - (b * _gaussian(k - 1, exponent, t) if b else 0)) / (
+        2 * a
+    )
+
+
+def _antiderivatives(f: sp.Expr, t: sp.Symbol) -> Iterator[sp.Expr]:
+    """Guesses for a product of functions of t. Each is continuous for as long as f is finite."""
+    factors = sp.Mul.make_args(f)
+    exponent = sp.Add(*(x.exp for x in factors if isinstance(x, sp.exp)))
+    power = _coefficients(sp.Mul(*(x for x in factors if not isinstance(x, sp.exp))), t)
+    # Under a carrier, a Gaussian's area is the product of an overflow and an underflow.
+    if 0 < len(power) < 10 and len(_coefficients(exponent, t)) == 3 and not exponent.has(sp.I):
+        yield _gaussian(len(power) - 1, exponent, t)
+    if isinstance(f, sp.Derivative) and set(f.variables) == {t}:
+        yield f.expr.diff(t, f.derivative_count - 1)
+    base, n = f.as_base_exp()
+    if (
+        isinstance(base, sp.Function)
+        and len(base.args) == 1
+        and len(line := _coefficients(base.args[0], t)) == 2
+    ):
+        if (shape := f.xreplace({base.args[0]: _X})) in _OF_A_LINEAR_ARGUMENT:
+            yield _OF_A_LINEAR_ARGUMENT[shape].xreplace({_X: base.args[0]}) / line[0]
+    elif len(line := _coefficients(base, t)) == 2 and not n.has(t):
+        yield (sp.log(sp.expand(base / line[1])) if n == -1 else base ** (n + 1) / (n + 1)) / line[0]
+    elif (
+        len(line) == 3
+        and n == -1
+        and (width := _root(4 * line[0] * line[2] - line[1] ** 2))
+        and not width.has(sp.I)
+    ):
+        yield 2 * sp.atan(sp.factor((2 * line[0] * t + line[1]) / width)) / width
+
+
+class PulseAreas(TimeIntegrals):
+    """``TimeIntegrals`` that also knows Gaussians, sech, Lorentzians, powers and derivatives."""
+
+    def area(self, value: Coefficient) -> Coefficient:
+        """The integral from 0 to t."""
+        return self.with_waves(self.integral(self.with_exponentials(value)))
+
+    def _unevaluated(self, moving: Monomial) -> Coefficient:
+        t, f = self.t, to_sympy(from_terms({moving: 1}))
+        if has_pole(f, t):
+            raise InvalidInput(
+                f"The drive {shown(f)} has no integral from {t} = 0. Start later, with the time ({t}, start, end). "
+                f"If {t} is the length of a pulse and H is constant, give it another name."
+            )
+        for guess in _antiderivatives(f, t):
+            start = guess.subs(t, 0)
+            if not start.has(*NOT_FINITE) and vanishes(to_scalar(guess.diff(t) - f)):
+                return to_scalar(guess - start)
+        return super()._unevaluated(moving)
