@@ -3,10 +3,23 @@
 Each subpackage lists its own public names in its ``__all__``.
 """
 
-from . import algebra, compat, dynamics, errors, lattice, lie, lindblad, numeric, released_paths, states
+from . import (
+    algebra,
+    compat,
+    dynamics,
+    effective,
+    errors,
+    lattice,
+    lie,
+    lindblad,
+    numeric,
+    released_paths,
+    states,
+)
 from .algebra import *
 from .compat import *
 from .dynamics import *
+from .effective import *
 from .errors import *
 from .lattice import *
 from .lie import *
@@ -23,6 +36,7 @@ __all__ += _operator_names
 __all__ += algebra.__all__
 __all__ += compat.__all__
 __all__ += dynamics.__all__
+__all__ += effective.__all__
 __all__ += errors.__all__
 __all__ += lattice.__all__
 __all__ += lie.__all__

@@ -13,7 +13,7 @@ from ..errors import InvalidInput
 from ..families.family import CARTESIAN, LADDER, Local
 from ..families.spins import Spin, falling, spins
 from ..kernel.form import Form
-from ..kernel.functions.applied import Applied, applied
+from ..kernel.functions.applied import Applied, NoInverse, applied
 from ..kernel.functions.finite_subsystems import as_polynomial, projected
 from ..kernel.sites import Site, overlap
 from ..kernel.sums.summed import Summed
@@ -53,7 +53,10 @@ def _mapped(factor: Factor, image: Image) -> Form:
     parts = (_product(_mapped(f, image) for f in word) * x for word, x in head.argument.terms.items())
     argument = Form.sum(parts).canonical()
     if not argument.is_scalar:
-        return applied(head.body, argument)
+        try:
+            return applied(head.body, argument)
+        except NoInverse:  # what is left of 1/(N + M) at M = 0 still has a value in most states
+            return Form(Applied(head.body, argument).terms)
     try:
         return Form.scalar(to_scalar(taylor_coefficients(head.body, to_sympy(argument.constant), 1)[0]))
     except NoValue as error:
