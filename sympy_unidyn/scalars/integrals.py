@@ -1,0 +1,161 @@
+"""Definite integrals in results, with the numerical values that SymPy's own lack.
+
+Under ``lambdify`` SymPy drops an integral's imaginary part, takes no array, and steps over a narrow pulse.
+"""
+
+from collections.abc import Callable, Iterator
+
+import mpmath
+import sympy as sp
+from sympy.core.evalf import prec_to_dps
+from sympy.printing.pycode import AbstractPythonCodePrinter
+
+from ..errors import InvalidInput
+from .lookalikes import Lookalike
+from .univariate_functions import Z, is_finite
+
+DOUBLE_BITS = 53
+
+
+class DefiniteIntegral(Lookalike, sp.Integral):
+    """An ``Integral`` that may be complex, nested or cut by steps, and still has a value."""
+
+    def peeled(self) -> tuple[sp.Expr, sp.Dummy, sp.Expr, sp.Expr]:
+        """The integrand in a new variable, that variable, and its limits, for the outermost integration."""
+        *inner, (variable, lower, upper) = self.limits
+        body, new = self.of(self.function, *inner) if inner else self.function, sp.Dummy("x", real=True)
+        return body.subs(variable, new), new, lower, upper
+
+    def _numpycode(self, printer: AbstractPythonCodePrinter) -> str:
+        if self.has(sp.DiracDelta):
+            return printer._print(_without_kicks(self))
+        body, variable, lower, upper = self.peeled()
+        labels = {entry.base.label for entry in body.atoms(sp.Indexed)}
+        symbols = sorted((s for s in body.free_symbols - labels - {variable} if s.is_Atom), key=str)
+        names = [printer._print(symbol) for symbol in symbols if not isinstance(symbol, sp.Indexed)]
+        marks = ", ".join(map(printer._print, features(body, variable)))
+        call = printer._module_format(f"{__package__}.quadrature.definite_integral")
+        return (
+            f"{call}(lambda {', '.join([printer._print(variable), *names])}: {printer._print(body)}, "
+            f"lambda {', '.join(names)}: [{marks}], {', '.join([*map(printer._print, (lower, upper)), *names])})"
+        )
+
+    def _mpmathcode(self, printer: AbstractPythonCodePrinter) -> str:
+        if self.has(sp.DiracDelta):
+            return printer._print(_without_kicks(self))
+        body, variable, lower, upper = self.peeled()
+        marks = ", ".join(map(printer._print, features(body, variable)))
+        call = printer._module_format(f"{__name__}.precise_integral")
+        function = f"lambda {printer._print(variable)}: {printer._print(body)}"
+        return f"{call}({function}, [{marks}], {printer._print(lower)}, {printer._print(upper)})"
+
+    def _eval_evalf(self, bits: int) -> sp.Expr | None:
+        if not self.is_number:
+            return None
+        try:
+            return numerical_integral(self, bits)
+        except InvalidInput:
+            return None if (closed := self.doit()).has(sp.Integral) else closed._eval_evalf(bits)
+
+
+def _without_kicks(integral: sp.Integral) -> sp.Expr:
+    if (done := integral.doit()).has(sp.DiracDelta):
+        raise InvalidInput(f"{integral} holds a DiracDelta that cannot be integrated. Use a narrow pulse.")
+    return with_quadrature(done)
+
+
+def with_quadrature(expr: sp.Basic) -> sp.Basic:
+    """``expr`` with each definite integral of scalars as a ``DefiniteIntegral``."""
+    if not expr.has(sp.Integral):
+        return expr
+    if type(expr) is not sp.Integral or not expr.is_commutative or any(len(x) != 3 for x in expr.limits):
+        args = [with_quadrature(arg) for arg in expr.args]
+        return expr if all(new is old for new, old in zip(args, expr.args, strict=True)) else expr.func(*args)
+    result = with_quadrature(expr.function)
+    for variable, lower, upper in expr.limits:
+        # Variables of their own keep SymPy's caches from handing back the plain integral.
+        taken = result.atoms(sp.Dummy)
+        options = (sp.Dummy(variable.name, 732_000 + k, real=True) for k in range(len(taken) + 1))
+        new = next(option for option in options if option not in taken)
+        result = DefiniteIntegral.of(result.subs(variable, new), with_quadrature(sp.Tuple(new, lower, upper)))
+    return result
+
+
+def _arguments(expr: sp.Basic) -> Iterator[sp.Expr]:
+    for part in sp.preorder_traversal(expr):
+        if part.is_Relational:
+            yield part.lhs - part.rhs
+        elif isinstance(part, sp.Min | sp.Max):
+            yield from (part.args[0] - other for other in part.args[1:])
+        elif part.is_Pow or isinstance(part, sp.Function):
+            yield from (arg for arg in part.args if isinstance(arg, sp.Expr) and arg.is_commutative)
+
+
+def features(integrand: sp.Expr, x: sp.Symbol) -> list[sp.Tuple]:
+    """(centre, width) of each step and pulse: where a linear argument vanishes, or a quadratic one turns."""
+    found, free = set(), integrand.free_symbols
+    for argument in set(_arguments(integrand)):
+        if x in argument.free_symbols and argument.free_symbols <= free and argument.is_polynomial(x):
+            a, b, *lower = (*sp.Poly(argument, x).all_coeffs(), 0)
+            if len(lower) in (1, 2):
+                centre, steepness = (-b / a, a) if len(lower) == 1 else (-b / (2 * a), sp.sqrt(abs(a)))
+                # A parameter that vanishes must not raise ZeroDivisionError in the generated code.
+                found.add(sp.Tuple(*(_guarded(part) for part in (centre, 1 / steepness))))
+    return sorted(found, key=sp.default_sort_key)
+
+
+def _guarded(expr: sp.Expr) -> sp.Expr:
+    top, bottom = sp.fraction(sp.together(expr))
+    return expr if bottom.is_number else top / (bottom + sp.Float("1e-150"))
+
+
+def precise_integral(function: Callable, marks: list, lower: mpmath.mpf, upper: mpmath.mpf) -> mpmath.mpc:
+    """An integral at mpmath's working precision, split at its features. Code from ``lambdify`` calls it."""
+    from .quadrature import NoConvergence, edges
+
+    low, high = sorted(mpmath.re(end) for end in (lower, upper))
+    centres = [mpmath.re(centre) for centre, _ in marks]
+    finite = [float(x) for x in (low, high, *centres) if mpmath.isfinite(x)] or [0.0]
+    reach = 32 * max((float(abs(width)) for _, width in marks), default=0)
+    start, stop = max(float(low), min(finite) - reach), min(float(high), max(finite) + reach)
+    ladder = set(edges(start, stop, marks).tolist()) - set(finite)
+    points = sorted({low, high, *(x for x in (*centres, *ladder) if low < x < high)})
+    if len(points) < 2:
+        return mpmath.mpf(0)
+    allowed, size = mpmath.ldexp(1, -mpmath.mp.prec // 2), 1
+    value, error = mpmath.quad(function, points, error=True)
+    if 0 < abs(value) < allowed:  # mpmath's tolerance is absolute
+        size = abs(value)
+        value, error = mpmath.quad(lambda x: function(x) / size, points, error=True)
+    if not error <= allowed * (abs(value) or 1):
+        raise NoConvergence
+    value *= size
+    return value if mpmath.re(lower) <= mpmath.re(upper) else -value
+
+
+def numerical_integral(integral: sp.Integral, bits: int = DOUBLE_BITS) -> sp.Expr:
+    """The value of an integral without free symbols. A nested or strongly oscillating one has a double's digits."""
+    integral = with_quadrature(integral)
+    if integral.has(sp.DiracDelta):
+        return _without_kicks(integral).evalf(prec_to_dps(bits))
+    body, x, *ends = integral.peeled()
+
+    def precise() -> sp.Expr:
+        function = sp.lambdify(x, body, "mpmath")
+        # The nodes crowd at the ends, where an integrand such as (1 - cos x)/x**2 cancels.
+        sampled = function if smooth else mpmath.extraprec(8 * bits)(function)
+        with mpmath.workprec(2 * bits + 10):
+            numbers = sp.lambdify([], [features(body, x), *ends], "mpmath")()
+            return sp.Expr._from_mpmath(mpmath.mpmathify(precise_integral(sampled, *numbers)), bits)
+
+    def quick() -> sp.Expr:
+        return sp.sympify(complex(sp.lambdify([], integral, ["scipy", "numpy"])()), strict=True)
+
+    smooth = is_finite(body.xreplace({x: Z}))
+    if body.has(sp.Integral):
+        return quick()
+    first, second = (quick, precise) if smooth and bits <= DOUBLE_BITS else (precise, quick)
+    try:
+        return first()
+    except (InvalidInput, ArithmeticError, NameError, NotImplementedError):
+        return second()
