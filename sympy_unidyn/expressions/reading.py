@@ -3,6 +3,7 @@
 from functools import lru_cache, reduce
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.physics.quantum import AntiCommutator, Commutator
 
 from ..errors import InvalidInput, shown
@@ -14,9 +15,9 @@ from ..kernel.sums.ranges import Limit, condition, is_whole
 from ..kernel.sums.summed import summed
 from ..kernel.translates import all_translates
 from ..operators.arguments import as_expr
-from ..operators.functions import OperatorFunction
+from ..operators.functions import OperatorFunction, ordered_derivative
 from ..operators.lattice_sum import LatticeSum
-from ..operators.polynomial_reader import PolynomialReader, holds_operator
+from ..operators.polynomial_reader import PolynomialReader, SiteOperator, holds_operator
 from ..scalars.conversion import atom_expr, atom_symbols, replace_symbols, to_scalar, to_sympy
 from ..scalars.exact import Coefficient, Kind, terms_of
 from ..scalars.univariate_functions import Z, is_finite
@@ -102,13 +103,8 @@ class Reader(PolynomialReader):
                     expr, expr.func(*(Z if arg == argument else arg for arg in expr.args)), argument
                 )
         if isinstance(expr, sp.Derivative) and not holds_operator(sp.Tuple(*expr.variables)):
-            # SymPy's chain rule ignores order, but its sum and product rules do not.
-            nested = expr.expr.atoms(sp.Pow, sp.Function, sp.Product)
-            safe = not any(holds_operator(part) and part.has(*expr.variables) for part in nested)
-            if safe or isinstance(expr.expr, OperatorFunction):
-                evaluated = expr.expr.diff(*expr.variable_count)
-                if evaluated != expr:
-                    return self.read(evaluated)
+            if (evaluated := reduce(ordered_derivative, expr.variables, expr.expr)) != expr:
+                return self.read(evaluated)
         if isinstance(expr, sp.Subs) and not expr.expr.has(sp.Derivative):
             return self.read(
                 expr.expr.subs(dict(zip(expr.variables, expr.point, strict=True)), simultaneous=True)
@@ -172,15 +168,18 @@ def opened(expr: sp.Expr) -> tuple[sp.Expr, list[Limit]]:
     # The outermost index is renamed first, since an inner range may depend on it.
     body, limits = expr.function, []  # type: sp.Expr, list[Limit]
     renaming: dict[sp.Expr, sp.Expr] = {}
+    labels = {entry for operator in body.atoms(SiteOperator) for entry in operator.args[1]}
+    labels.update(entry for call in body.atoms(sp.Indexed, AppliedUndef) for entry in call.args)
     for variable, lower, upper in reversed(expr.limits):
         ends = (lower.xreplace(renaming), upper.xreplace(renaming))
-        index = renaming[variable] = sp.Dummy(str(variable), **{"real" if integral else "integer": True})
+        offset = sp.S.Zero
         if not integral:
-            # The bound index is an integer, so m = -3/2 … 3/2 is read as that integer plus 1/2.
+            # The bound index is an integer if it can be, so m = -3/2 … 3/2 is read as that integer plus 1/2.
             offset = _fraction_of(ends[1] if ends[0].is_infinite else ends[0])
-            renaming[variable] += offset
             ends = (sp.S(index_entry(ends[0] - offset)), sp.S(index_entry(ends[1] - offset)))
+        index = sp.Dummy(str(variable), **Limit(variable, *ends, integral).assumptions)
+        renaming[variable] = index + offset
         if integral and (ends[0] - ends[1]).is_extended_positive:
             body, ends = -body, ends[::-1]
-        limits.insert(0, Limit(index, *ends, integral))
+        limits.insert(0, Limit(index, *ends, integral, variable not in labels))
     return replace_symbols(body, renaming), limits

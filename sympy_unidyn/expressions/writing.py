@@ -6,14 +6,17 @@ from ..kernel.form import Form
 from ..kernel.functions.applied import Applied
 from ..kernel.inert import Multiplied, Unknown
 from ..kernel.sums.boundaries import boundary_terms
-from ..kernel.sums.ranges import bound_expr, with_poles_guarded
+from ..kernel.sums.convergence import has_pole, is_bound, limits_of, rejoined
+from ..kernel.sums.ranges import Limit, bound_expr, with_poles_guarded
 from ..kernel.sums.summed import Summed
 from ..kernel.translates import Translates
 from ..kernel.words import Composite, Word
 from ..operators.functions import operator_function, shielded
 from ..operators.generators import factor_exprs, polynomial_expr, word_factors
 from ..operators.lattice_sum import LatticeSum
-from ..scalars.conversion import to_sympy
+from ..scalars.conversion import atom_expr, map_atoms, to_scalar, to_sympy
+from ..scalars.exact import Atom, Coefficient, Scalar, from_terms, terms_of
+from ..scalars.integrals import with_quadrature
 
 
 def _guarded(form: Form) -> Form:
@@ -23,6 +26,51 @@ def _guarded(form: Form) -> Form:
 def _finished(form: Form) -> Form:
     form = form.canonical()
     return form if form.plain else _guarded(boundary_terms(form))
+
+
+def _holds_sums(form: Form) -> bool:
+    monomials = {monomial for x in form.terms.values() if type(x) is Scalar for monomial in x.terms}
+    atoms = {atom for monomial in monomials for atom, _ in monomial}
+    parts = (part for atom in atoms for part in (atom.base, atom.exponent) if part.args)
+    return any(part.has(sp.Sum, sp.Integral) for part in parts)
+
+
+def _evaluable(value: Coefficient) -> Coefficient:
+    """A coefficient whose sums and integrals can be given numerical values."""
+
+    def image(atom: Atom, power: Coefficient) -> Coefficient:
+        old = atom_expr(atom, power)
+        return None if (new := with_quadrature(old)) is old else to_scalar(new)
+
+    return map_atoms(rejoined(value), image)
+
+
+def _singular_integrals(form: Form) -> tuple[Form, list[sp.Expr]]:
+    """Take out the integrals of operators that may converge only together, and write each such set as one."""
+    groups: dict[tuple, dict[Word, Form]] = {}
+    for word, value in form.terms.items():
+        if word and isinstance(head := word[0][0], Summed) and len(head.limits) == 1:
+            (limit,), (weight,) = head.limits, head.body.terms.values()
+            if limit.integral and has_pole(to_sympy(weight), limit):
+                groups.setdefault(limit[:4], {})[word] = head.body * value
+    written = []
+    for limit, members in ((Limit(*ends), members) for ends, members in groups.items()):
+
+        def is_partner(atom: Atom, limit: Limit = limit) -> bool:
+            same = is_bound(atom) and limits_of(atom.base) == (limit,)
+            return same and has_pole(atom.base.function, limit)
+
+        rest, bodies = {word: x for word, x in form.terms.items() if word not in members}, [*members.values()]
+        for word, value in rest.items():
+            for monomial, number in terms_of(value).items():
+                if pair := next((p for p in monomial if p[1] == 1 and is_partner(p[0])), None):
+                    weight = from_terms({monomial - {pair}: number})
+                    bodies.append(Form({word: weight * to_scalar(pair[0].base.function)}))
+                    rest[word] -= from_terms({monomial: number})
+        if len(bodies) > 1 and not any(inner.binds for body in bodies for inner in body.composites):
+            form = Form(rest)
+            written.append(shielded(bound_expr(to_expr(Form.sum(bodies), canonical=False), [limit])))
+    return form, written
 
 
 def _is_polynomial(word: Word) -> bool:
@@ -54,6 +102,10 @@ def word_expr(word: Word) -> tuple[sp.Expr, int]:
 def to_expr(form: Form, canonical: bool = True) -> sp.Expr:
     """The expanded expression of a form."""
     form = _finished(form) if canonical else form
+    if canonical and not form.plain and (split := _singular_integrals(form))[1]:
+        return sp.Add(to_expr(split[0]), *split[1])
+    if _holds_sums(form):
+        form = Form({word: _evaluable(value) for word, value in form.terms.items()})
     if form.plain or not form.composites:
         return polynomial_expr(form)
     polynomial, density, terms = {}, {}, []
@@ -71,8 +123,9 @@ def to_expr(form: Form, canonical: bool = True) -> sp.Expr:
 def written_terms(form: Form) -> dict[sp.Expr, sp.Expr]:
     """Each word's expression, with its scalar."""
     terms: dict[sp.Expr, sp.Expr] = {}
-    for word, value in _finished(form).terms.items():
+    holds_sums = _holds_sums(form := _finished(form))
+    for word, value in form.terms.items():
         operators, sign = word_expr(word)
-        scalar = to_sympy(value * sign)
+        scalar = to_sympy((_evaluable(value) if holds_sums else value) * sign)
         terms[operators] = terms[operators] + scalar if operators in terms else scalar
     return terms

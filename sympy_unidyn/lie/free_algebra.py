@@ -7,8 +7,8 @@ from heapq import heapify, heappop, heappush
 from itertools import combinations, product
 
 from sympy import Expr, Mul
-from sympy.physics.quantum import Commutator
 
+from ..operators.functions import OperatorCommutator
 from ..progress import tracked
 from ..scalars.assembly import assemble, compare_key
 from ..scalars.conversion import term_factors
@@ -105,5 +105,5 @@ class FreeLieAlgebra(LieAlgebra):
             (left, m), (right, n) = map(self._commutator, standard_factors(word))
             if compare_key(left) > compare_key(right):
                 left, right, m = right, left, -m
-            self._written[word] = Expr.__new__(Commutator, left, right), m * n
+            self._written[word] = OperatorCommutator.of(left, right), m * n
         return self._written[word]

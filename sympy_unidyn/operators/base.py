@@ -40,7 +40,8 @@ class OperatorExpr(Operator):
         if isinstance(new, sp.MatrixBase) and old == self:
             raise InvalidType(
                 f"subs would put a matrix in for {shown(self)} and treat the other operators as its entries. "
-                "Use sympy_unidyn.to_matrix(expr, space), or pass simultaneous=True."
+                "Use sympy_unidyn.to_matrix(expr, space). For the operators of operators(), which have no "
+                "matrices of their own, give every one a matrix in one subs with simultaneous=True."
             )
         return super()._subs(old, new, **hints)
 

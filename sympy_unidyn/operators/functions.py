@@ -3,16 +3,22 @@
 from contextlib import suppress
 
 import sympy as sp
+from sympy.physics.quantum import Commutator
 from sympy.printing.precedence import PRECEDENCE, precedence
 from sympy.printing.pretty.stringpict import prettyForm
 from sympy.printing.printer import Printer
 
+from ..errors import InvalidType
 from ..kernel.functions.special_arguments import is_nonnegative
 from ..scalars.conversion import to_sympy
+from ..scalars.lookalikes import Lookalike
 from ..scalars.univariate_functions import EXP, Z, adjoint_body, derivative, exponent_of
 from .base import OperatorExpr, OperatorPower
-from .polynomial_reader import PolynomialReader
+from .polynomial_reader import PolynomialReader, holds_operator
+from .series import function_series, leading_term, scalar_series
 from .unevaluated import is_misread, kept
+
+_NOT_CALLS = (sp.adjoint, sp.conjugate, sp.transpose, sp.Piecewise)
 
 
 def operator_function(body: sp.Expr, argument: sp.Expr) -> sp.Expr:
@@ -24,12 +30,68 @@ def shielded(expr: sp.Expr) -> sp.Expr:
     """``expr``, inside the identity function if that must keep ``doit`` and ``simplify`` away from it."""
     if (expr.is_Add or expr.is_Mul) and any(map(is_misread, expr.args)):
         return expr.func(*map(shielded, expr.args))
-    return operator_function(Z, expr) if is_misread(expr) else expr
+    if is_misread(expr):
+        return operator_function(Z, expr)
+    kind = {sp.Sum: OperatorSum, sp.Integral: OperatorIntegral}.get(type(expr))
+    return kind.of(*expr.args) if kind and not expr.is_commutative else expr
 
 
-def _series(body: sp.Expr, x: sp.Symbol, n: int) -> sp.Expr:
-    """The terms below x**n. SymPy's own series of sinc leaves sin(x)/x in them."""
-    return body.replace(sp.sinc, lambda u: sp.sin(u) / u).series(x, 0, n).removeO()
+def _identity(argument: sp.Expr) -> sp.Expr:
+    # Lambda's constructor would return SymPy's `Id`, which has a variable of its own.
+    function = sp.Expr.__new__(sp.Lambda, sp.Tuple(Z), Z)
+    return sp.Expr.__new__(OperatorFunction, function, kept(argument))
+
+
+class OperatorSum(Lookalike, sp.Sum):
+    """A ``Sum`` of operators that keeps its place in a product."""
+
+    is_Atom = True  # or `cse` would replace it by a commuting symbol
+
+    def _eval_simplify(self, **options: object) -> sp.Expr:
+        return self.func(sp.simplify(self.function, **options), *self.limits)
+
+    def normal(self) -> sp.Expr:
+        # `simplify` moves every Sum to the right of its product. It calls this first, and `doit` last, which undoes it.
+        return self if self.is_commutative else _identity(self)
+
+
+class OperatorIntegral(Lookalike, sp.Integral):
+    """An ``Integral`` of operators that ``cse`` does not replace by a commuting symbol."""
+
+    is_Atom = True
+
+
+class OperatorCommutator(Lookalike, Commutator):
+    """A ``Commutator`` that ``cse`` does not replace by a commuting symbol, whose commutators would vanish."""
+
+    is_Atom = True
+
+    def _eval_expand_commutator(self, **hints: object) -> sp.Expr:
+        expanded = Commutator(*(arg.expand(commutator=True) for arg in self.args))
+        return self if expanded == self else expanded.expand(commutator=True)
+
+
+def ordered_derivative(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """d/dx by the product rule. SymPy's chain rule would let an operator commute with its derivative."""
+    if not any(holds_operator(part) and part.has(x) for part in expr.atoms(sp.Pow, sp.Function, sp.Product)):
+        return expr.diff(x)
+    if expr.is_Add:
+        return sp.Add(*(ordered_derivative(term, x) for term in expr.args))
+    factors, arguments = expr.args, set(filter(holds_operator, expr.args))
+    if expr.is_Pow and expr.exp.is_Integer:
+        factors = (expr.base ** sp.sign(expr.exp),) * abs(expr.exp.p)
+        if expr.exp == -1:
+            return -expr * ordered_derivative(expr.base, x) * expr
+    elif isinstance(expr, sp.Pow | sp.Function) and len(arguments) == 1 and not isinstance(expr, _NOT_CALLS):
+        return operator_function(expr.func(*(Z if y in arguments else y for y in factors)), *arguments).diff(
+            x
+        )
+    elif isinstance(expr, OperatorFunction):
+        return expr.diff(x)
+    elif not expr.is_Mul:
+        return sp.Derivative(expr, x)
+    changed = ((*factors[:k], ordered_derivative(y, x), *factors[k + 1 :]) for k, y in enumerate(factors))
+    return sp.Add(*(sp.Mul(*product) for product in changed))
 
 
 class OperatorFunction(OperatorExpr):
@@ -45,14 +107,17 @@ class OperatorFunction(OperatorExpr):
     """
 
     def __new__(cls, function: sp.Lambda, argument: sp.Expr) -> sp.Expr:
+        if argument.is_Matrix:
+            raise InvalidType(
+                "A function of an operator takes no matrix. Use sympy_unidyn.to_matrix(expr, space)."
+            )
         body = function(Z)
         if body.is_Mul:
             body = sp.powsimp(body, combine="exp")
         if argument.is_commutative:
             return body.subs(Z, argument)
         if body == Z and is_misread(argument):
-            # Lambda's constructor would return SymPy's `Id`, which has a variable of its own.
-            return super().__new__(cls, sp.Expr.__new__(sp.Lambda, sp.Tuple(Z), Z), kept(argument))
+            return _identity(argument)
         if body.is_polynomial(Z) and not body.has(sp.Derivative, sp.Subs):
             return body.xreplace({Z: shielded(argument)})
         return super().__new__(cls, sp.Lambda(Z, body), argument)
@@ -75,7 +140,7 @@ class OperatorFunction(OperatorExpr):
         if body.has(sp.nan, sp.zoo) and old.is_Symbol and new.is_zero:
             # SymPy writes the derivative of sinc(x) with divisions by x.
             with suppress(sp.PoleError, NotImplementedError, ValueError):
-                limit = _series(self.body, old, 1)
+                limit = scalar_series(self.body, old, 1)
                 body = body if limit.has(old) else limit
         return operator_function(body, self.argument._subs(old, new))
 
@@ -122,29 +187,20 @@ class OperatorFunction(OperatorExpr):
         return explicit + operator_function(slope, self.argument) * change - correction
 
     def _eval_nseries(self, x: sp.Symbol, n: int, logx: sp.Expr | None, cdir: int = 0) -> sp.Expr:
-        """The Taylor series in x. SymPy's own would treat the terms of the argument as commuting."""
         if not self.has(x):
             return self
-        if not self.body.has(x) and self.argument.subs(x, 0).is_commutative:
-            start = self.argument.subs(x, 0)
-            step = sp.expand(self.argument - start)
-            step = step.nseries(x, n=n).removeO() if not step.is_polynomial(x) else step
-            terms = [self.body.diff(Z, k).subs(Z, start) * step**k / sp.factorial(k) for k in range(n)]
-        elif not self.argument.has(x):
-            return operator_function(_series(self.body, x, n), self.argument) + sp.Order(x**n, x)
-        else:
-            terms = [self.diff(x, k).subs(x, 0) * x**k / sp.factorial(k) for k in range(n)]
-        series = sp.expand(sp.Add(*terms))
-        if series.has(sp.nan, sp.zoo, sp.oo):
-            raise sp.PoleError(f"{self} has no Taylor series at {x} = 0")
-        low = (term for term in sp.Add.make_args(series) if term.as_coeff_exponent(x)[1] < n)
-        return sp.Add(*low) + sp.Order(x**n, x)
+        return function_series(self, x, n)
 
     def _eval_as_leading_term(self, x: sp.Symbol, logx: sp.Expr | None = None, cdir: int = 0) -> sp.Expr:
-        for order in range(1, 9) if self.has(x) else ():
+        if not self.has(x):
+            return self
+        for order in (1, 2, 4, 8, 16):
             if (series := self._eval_nseries(x, order, logx).removeO()) != 0:
-                return series
-        return self
+                return leading_term(series, x)
+        raise sp.PoleError(f"Found no leading term of {self} at {x} = 0")
+
+    def _eval_is_meromorphic(self, x: sp.Symbol, a: sp.Expr) -> bool | None:
+        return None if self.has(x) else True
 
     def _written(self) -> sp.Expr:
         """The function as SymPy would print it, with nothing evaluated."""

@@ -122,6 +122,8 @@ class FamilyOperator(SiteOperator):
             return None
         if exponent.is_Integer and exponent > 0:
             return OperatorPower(self, exponent.p)
+        if isinstance(exponent, sp.Dummy) and not exponent.assumptions0.keys() - {"commutative"}:
+            return None  # `nfloat` hides every exponent behind such a symbol, and needs a Pow back
         # As a plain Pow, a negative power would cancel a positive one silently, and `expand` would split a**(n - 1).
         return operator_function(Z**exponent, self)
 
@@ -294,6 +296,16 @@ class AbstractOperator(FamilyOperator, family=Declared):
     @property
     def _is_creator(self) -> bool:  # type: ignore[override]
         return bool(self.generator[1])
+
+    def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr | None:
+        if self._is_creator and old == self._eval_adjoint():
+            return self._subs(self, new.adjoint() if new.is_Matrix else sp.adjoint(new))
+        return super()._eval_subs(old, new)
+
+    def sort_key(self, order: str | None = None) -> tuple:
+        # `subs` takes the keys of a dict in this order, and a key for A† must come before A carries it along.
+        key = super().sort_key(order)
+        return min(key, (*self._eval_adjoint().sort_key(order)[:3], sp.S.Zero)) if self._is_creator else key
 
     def _eval_power(self, exponent: sp.Expr) -> sp.Expr | None:
         return OperatorPower(self, exponent.p) if exponent.is_Integer else super()._eval_power(exponent)

@@ -38,6 +38,6 @@ _KEPT = {kind: type(kind.__name__, (_Kept, kind), {}) for kind in (sp.Sum, sp.In
 
 
 def kept(expr: sp.Expr) -> sp.Expr:
-    node = sp.Expr.__new__(_KEPT[expr.func], *expr.args)
+    node = sp.Expr.__new__(next(new for kind, new in _KEPT.items() if isinstance(expr, kind)), *expr.args)
     node.is_commutative = False
     return node

@@ -29,6 +29,7 @@ from .exact import (
 )
 
 NOT_FINITE = (S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity)
+_BINDERS = (sp.Sum, sp.Integral, sp.Product, sp.Derivative, sp.Subs)
 
 
 def to_scalar(expr: Expr) -> Coefficient:
@@ -337,11 +338,36 @@ def conjugate(value: Coefficient) -> Coefficient:
     return map_atoms(value, _conjugate_power)
 
 
+def _uncapturing(binder: sp.Expr, incoming: set[sp.Symbol]) -> sp.Expr:
+    """An equal sum, integral or derivative whose own variables are not among the symbols ``incoming``."""
+    for old in incoming.intersection(binder.variables):
+        new = sp.Dummy(old.name, 733_000, **old.assumptions0)
+        if isinstance(binder, sp.Derivative):
+            return sp.Subs(_uncapturing(binder.xreplace({old: new}), incoming), new, old)
+        if isinstance(binder, sp.Subs):
+            binder = sp.Subs(*(part.xreplace({old: new}) for part in binder.args[:2]), binder.point)
+            continue
+        place = binder.variables.index(old)
+        inner, (_, *ends), outer = binder.args[: place + 1], binder.limits[place], binder.limits[place + 1 :]
+        if not ends:
+            raise InvalidInput(f"{old} cannot stand for another symbol in {shown(binder)}. Give that limits.")
+        binder = binder.func(*(part.subs(old, new) for part in inner), (new, *ends), *outer)
+    return binder
+
+
 def replace_symbols(expr: Expr, mapping: Mapping) -> Expr:
-    """Substitute for free symbols only, all at once."""
-    if expr.has(sp.Sum, sp.Integral, sp.Product, sp.Derivative, sp.Subs):
-        return expr.subs(mapping, simultaneous=True)
-    return expr.xreplace(mapping)
+    """Substitute for free symbols only, all at once, and let no bound variable capture what is put in."""
+    try:
+        if not expr.has(*_BINDERS):
+            return expr.xreplace(mapping)
+
+        def safe(binder: Expr) -> Expr:
+            keys = binder.free_symbols.intersection(mapping)
+            return _uncapturing(binder, sp.Tuple(*(mapping[k] for k in keys if mapping[k] != k)).free_symbols)
+
+        return expr.replace(lambda part: isinstance(part, _BINDERS), safe).subs(mapping, simultaneous=True)
+    except ZeroDivisionError:
+        raise InvalidInput(f"{shown(expr)} divides by zero at {shown(dict(mapping))}") from None
 
 
 def substitute(value: Coefficient, mapping: Mapping) -> Coefficient:

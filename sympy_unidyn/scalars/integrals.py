@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 import mpmath
 import sympy as sp
 from sympy.core.evalf import prec_to_dps
+from sympy.core.function import AppliedUndef
 from sympy.printing.pycode import AbstractPythonCodePrinter
 
 from ..errors import InvalidInput
@@ -50,8 +51,10 @@ class DefiniteIntegral(Lookalike, sp.Integral):
         return f"{call}({function}, [{marks}], {printer._print(lower)}, {printer._print(upper)})"
 
     def _eval_evalf(self, bits: int) -> sp.Expr | None:
-        if not self.is_number:
+        if self.free_symbols or any(not hasattr(call, "_imp_") for call in self.atoms(AppliedUndef)):
             return None
+        if bits < DOUBLE_BITS:  # SymPy asks for a sign
+            return sp.Integral(*self.args).evalf(prec_to_dps(bits))
         try:
             return numerical_integral(self, bits)
         except InvalidInput:

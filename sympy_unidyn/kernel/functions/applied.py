@@ -18,6 +18,7 @@ from ...scalars.exact import HALF, Coefficient
 from ...scalars.univariate_functions import EXP, Z, adjoint_body, derivative, exponent_of, is_finite
 from ..form import Form
 from ..sites import Site
+from ..sums.convergence import rejoined
 from ..words import FUNCTION, Composite, Factor, Rewrite, Terms, Word, factor_key, is_odd, spread, word_key
 from .special_arguments import disjoint_parts, is_nonnegative, ladder_side, ratio, two_level_value
 
@@ -39,7 +40,7 @@ def applied(body: sp.Expr, argument: Form) -> Form:
 def _applied(body: sp.Expr, argument: Form) -> Form:
     """Split f into sums and products of whole powers, exponentials and what is neither."""
     if argument.is_scalar:
-        return Form.scalar(to_scalar(body.subs(Z, to_sympy(argument.constant))))
+        return Form.scalar(to_scalar(body.subs(Z, to_sympy(rejoined(argument.constant)))))
     parts = []
     for term in sp.Add.make_args(sp.expand_mul(body, deep=False)):
         scalar, rest = term.as_independent(Z, as_Add=False)
@@ -58,7 +59,7 @@ def _applied(body: sp.Expr, argument: Form) -> Form:
 
 
 def _exponential(argument: Form) -> Form:
-    product = Form.scalar(to_scalar(sp.exp(to_sympy(argument.constant))))
+    product = Form.scalar(to_scalar(sp.exp(to_sympy(rejoined(argument.constant)))))
     for part in disjoint_parts(argument - argument.constant):
         creators, mixed, annihilators = (
             Form({w: x for w, x in part.terms.items() if ladder_side(w) == side}) for side in (0, 1, 2)
@@ -213,13 +214,18 @@ class Applied(Composite):
         if shifted is not None:
             return [(applied(self.body, shifted), single)[::sign]]
         slope = derivative(self.body)
-        if slope is None or not bracket.commutator(self.argument).is_zero():
+        # Between odd fermion operators the commutator is 2cd, which is no simpler than the product.
+        odd = self.fermionic and any(map(is_odd, single.terms))
+        if slope is None or odd or not bracket.commutator(self.argument).is_zero():
             return None
         # The extra term must be simpler than the product, or rewriting would not end.
         elsewhere = bracket.plain and site not in bracket.sites
         if not elsewhere and not self._commutes_with_each_factor(bracket):
             return None
-        return [(Form(self.terms), single)[::sign], (applied(slope, self.argument), bracket * sign)]
+        try:
+            return [(Form(self.terms), single)[::sign], (applied(slope, self.argument), bracket * sign)]
+        except NoInverse:  # the derivative of log Q
+            return None
 
     def _commutes_with_each_factor(self, form: Form) -> bool:
         if form.composites:

@@ -11,6 +11,7 @@ from sympy.core.function import AppliedUndef
 
 from ...scalars.conversion import atom_symbols, map_atoms, to_scalar, to_sympy
 from ...scalars.exact import Atom, Coefficient, Kind, Monomial, from_terms, terms_of, total
+from ...scalars.integrals import DefiniteIntegral
 
 
 class Limit(NamedTuple):
@@ -20,6 +21,7 @@ class Limit(NamedTuple):
     lower: sp.Expr
     upper: sp.Expr
     integral: bool = False
+    counting: bool = False  # the index is no plain site, so the convention on sums over 1…N does not apply
 
     @property
     def symbols(self) -> set:
@@ -33,29 +35,44 @@ class Limit(NamedTuple):
     def infinite(self) -> bool:
         return bool(self.lower.is_infinite or self.upper.is_infinite)
 
+    @property
+    def is_one_to_n(self) -> bool:
+        return not self.integral and self.lower == 1 and type(self.upper) is sp.Symbol
+
+    @property
+    def assumptions(self) -> dict[str, bool]:
+        """What is known of the index. From -s to s it need not be an integer."""
+        start = self.upper if self.lower.is_infinite else self.lower
+        return {"integer" if not self.integral and (start.is_integer or start.is_infinite) else "real": True}
+
     def substituted(self, mapping: Mapping) -> "Limit":
         variable, lower, upper = (part.xreplace(mapping) for part in self[:3])
-        return Limit(variable, sp.expand(lower), sp.expand(upper), self.integral)
+        return Limit(variable, sp.expand(lower), sp.expand(upper), self.integral, self.counting)
 
 
 @cache
-def _standard(position: int, integral: bool) -> sp.Dummy:
+def _standard(position: int, integral: bool, kind: str) -> sp.Dummy:
     letters = "pqrs" if integral else "ijlm"
     name = letters[position % 4] + (str(position // 4) if position >= 4 else "")
     # Fixed indices make these the same in every process; being Dummies, they capture no symbol of the user's.
     number = 731_001 + 2 * position + integral
-    return sp.Dummy(name, number, real=True) if integral else sp.Dummy(name, number, integer=True)
+    return sp.Dummy(name, number, **{kind: True})
 
 
 def standard_variables(limits: Sequence[Limit], taken: Collection) -> list[sp.Dummy]:
     """The first standard variables that are not taken, and print like none that is; the outermost comes first."""
     names = {symbol.name for symbol in taken if symbol.is_Symbol or isinstance(symbol, sp.Idx)}
 
-    def unused(integral: bool) -> Iterator[sp.Dummy]:
-        return (v for position in count() if (v := _standard(position, integral)).name not in names)
+    def unused(integral: bool) -> Iterator[int]:
+        return (position for position in count() if _standard(position, integral, "real").name not in names)
 
     free = {False: unused(False), True: unused(True)}
-    return [next(free[limit.integral]) for limit in reversed(limits)][::-1]
+    return [_standard(next(free[x.integral]), x.integral, *x.assumptions) for x in reversed(limits)][::-1]
+
+
+def may_name_a_site(index: sp.Expr) -> bool:
+    """Whether the convention takes this free index for one of the sites 1…N. A capital counts sites."""
+    return type(index) is sp.Symbol and not index.name[:1].isupper()
 
 
 def is_whole(expr: sp.Expr) -> bool:
@@ -82,8 +99,8 @@ def _extreme(expr: sp.Expr, limits: Iterable[Limit], lowest: bool) -> sp.Expr:
     for remainder in expr.atoms(sp.Mod):
         if is_whole(remainder) and not remainder.args[1].is_negative:  # a modulus counts the sites of a ring
             expr = bounded(expr, remainder, sp.S.Zero, remainder.args[1] - 1)
-    for variable, lower, upper, _ in limits:
-        expr = bounded(expr, variable, lower, upper)
+    for limit in limits:
+        expr = bounded(expr, *limit[:3])
     for index in expr.atoms(sp.Idx):
         expr = bounded(expr, index, index.lower, index.upper)
     return expr
@@ -180,10 +197,11 @@ def with_poles_guarded(value: Coefficient) -> Coefficient:
 
 def bound_expr(body: sp.Expr, limits: Iterable[Limit]) -> sp.Expr:
     """Nested ``Sum`` and ``Integral``. Their constructors are bypassed, as they fold a Piecewise around operators."""
-    for variable, lower, upper, integral in limits:
-        kind = sp.Integral if integral else sp.Sum
-        inner = body.args if type(body) is kind else (body,)
+    for limit in limits:
+        kind = sp.Integral if limit.integral else sp.Sum
+        inner = body.args if isinstance(body, kind) else (body,)
         commutative = body.is_commutative
-        body = sp.Expr.__new__(kind, *inner, sp.Tuple(variable, lower, upper))
+        kind = DefiniteIntegral if limit.integral and commutative else kind
+        body = sp.Expr.__new__(kind, *inner, sp.Tuple(*limit[:3]))
         body.is_commutative = commutative
     return body

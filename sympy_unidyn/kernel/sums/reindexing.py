@@ -22,12 +22,15 @@ def single_term(word: Word, monomial: Monomial) -> Form:
     return Form({word: from_terms({monomial: 1})})
 
 
+def site_entries(word: Word, variable: sp.Symbol) -> set[sp.Expr]:
+    sites = (site for site in word_sites(word) if variable in site.symbols)
+    return {e for site in sites for e in site.index if isinstance(e, sp.Expr) and e.has(variable)}
+
+
 def _entries(word: Word, variable: sp.Symbol) -> list[sp.Expr]:
     """The operators' indices that hold a bound index."""
-    sites = (site for site in word_sites(word) if variable in site.symbols)
-    found = {e for site in sites for e in site.index if isinstance(e, sp.Expr) and e.has(variable)}
     hidden = any(local is None and variable in head.bound for head, local in word)
-    return [] if hidden else sorted(found, key=sp.default_sort_key)
+    return [] if hidden else sorted(site_entries(word, variable), key=sp.default_sort_key)
 
 
 def _with(limits: Limits, old: Limit, new: Limit, mapping: dict) -> list[Limit]:
@@ -38,14 +41,34 @@ def _shapes_no_range(limit: Limit, limits: Limits) -> bool:
     return not any(limit.variable in other.symbols for other in limits)
 
 
+def is_over_sites(word: Word, limit: Limit) -> bool:
+    """Whether this is a sum over the sites 1…N, beside which a free index is taken to be one of them."""
+    return limit.is_one_to_n and site_entries(word, limit.variable) == {limit.variable}
+
+
+def _moved(term: Form, limits: Limits, old: Limit, new: Limit, image: sp.Expr) -> Changed:
+    """The sum over the range ``new``, with ``image`` for the index.
+
+    A sum that was not given over the sites 1…N must not come under their convention, so it is left over 0…N - 1.
+    """
+    index, (word,) = old.variable, term.terms
+    entries = {sp.expand(entry.xreplace({index: image})) for entry in site_entries(word, index)}
+    if new.is_one_to_n and entries == {index}:
+        new, image = new._replace(lower=sp.S.Zero, upper=new.upper - 1), image.xreplace({index: index + 1})
+    if new == old and image == index:
+        return None
+    mapping = {index: image}
+    return term.substituted(mapping), _with(limits, old, new._replace(counting=True), mapping)
+
+
 def _shifted(word: Word, monomial: Monomial, limits: Limits) -> Changed:
     """Shift an index so that its lowest offset in the operators is 0."""
     for limit in limits:
         differences = [entry - limit.variable for entry in _entries(word, limit.variable)]
         if offset := min((offset for offset in differences if offset.is_Integer), default=0):
-            mapping = {limit.variable: limit.variable - offset}
             moved = limit._replace(lower=limit.lower + offset, upper=limit.upper + offset)
-            return single_term(word, monomial).substituted(mapping), _with(limits, limit, moved, mapping)
+            if changed := _moved(single_term(word, monomial), limits, limit, moved, limit.variable - offset):
+                return changed
     return None
 
 
@@ -57,10 +80,13 @@ def _reflected(word: Word, monomial: Monomial, limits: Limits) -> Changed:
         if centres and all(variables.isdisjoint(centre.free_symbols) for centre in centres):
             centre = centres[0]
             if limit.integral or is_whole(centre):
-                mapping = {limit.variable: centre - limit.variable}
                 moved = limit._replace(lower=centre - limit.upper, upper=centre - limit.lower)
-                return single_term(word, monomial).substituted(mapping), _with(limits, limit, moved, mapping)
+                return _moved(single_term(word, monomial), limits, limit, moved, centre - limit.variable)
     return None
+
+
+def _is_index(value: sp.Expr, indices: set[sp.Symbol]) -> bool:
+    return value.free_symbols <= indices and is_whole(value)
 
 
 def _tightened(word: Word, monomial: Monomial, limits: Limits) -> Changed:
@@ -69,6 +95,7 @@ def _tightened(word: Word, monomial: Monomial, limits: Limits) -> Changed:
     The shorter range would run backwards in a small system, so it gets the indicator that it is not empty.
     """
     variables = {limit.variable for limit in limits}
+    indices = set().union(*(site.symbols for site in word_sites(word)), *(x.symbols for x in limits))
     for limit, (pair, margin) in product(
         limits, sorted(margins_of(monomial).items(), key=lambda step: str(step[1]))
     ):
@@ -77,13 +104,19 @@ def _tightened(word: Word, monomial: Monomial, limits: Limits) -> Changed:
             if limit.integral or new.has(limit.variable):
                 continue
             if old.is_infinite:
-                cuts = variables.isdisjoint(new.free_symbols) and is_whole(new)
+                cuts = variables.isdisjoint(new.free_symbols) and limit.variable.is_integer
+                # A threshold is no index, so nothing says that it is an integer.
+                new = (sp.ceiling if sign == 1 else sp.floor)(new) if not _is_index(new, indices) else new
             else:
                 cuts = (new - old).is_Integer and sign * (new - old) > 0
             if cuts:
                 shorter = limit._replace(**{side: new})
                 filled = 1 if shorter.infinite else indicator(shorter.length - 1)
-                return single_term(word, monomial - {pair}) * filled, _with(limits, limit, shorter, {})
+                if not filled:
+                    return Form({}), []
+                return _moved(
+                    single_term(word, monomial - {pair}) * filled, limits, limit, shorter, limit.variable
+                )
     return None
 
 

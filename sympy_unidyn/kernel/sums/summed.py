@@ -21,16 +21,18 @@ from ...scalars.exact import Atom, Coefficient, Kind, Monomial, from_terms, term
 from ..deltas import delta_argument, deltas_of, linear_solutions
 from ..form import Form
 from ..words import LAST, Composite, Rewrite, Terms, Word, factor_key, word_key, word_sites
+from .convergence import is_bound, limits_of, whole
 from .ranges import (
     Limit,
     bound_expr,
     indicators_decided,
     is_whole,
+    may_name_a_site,
     standard_variables,
     with_poles_guarded,
     within,
 )
-from .reindexing import CHANGES, Limits, minus_signs, origins, single_term
+from .reindexing import CHANGES, Limits, is_over_sites, minus_signs, origins, single_term
 
 WRITTEN_OUT = 10_000  # a sum of at most this many terms is written out
 _ALL_PERMUTED = 3  # bound indices up to which every naming of them is tried
@@ -53,7 +55,7 @@ def summed(form: Form, limits: Sequence[Limit]) -> Form:
         value = indicators_decided(value, limits)
         if _must_stay_whole(word, value, limits):
             body, renamed = _renamed(Form.scalar(value), limits, _outside(Form.scalar(value), limits))
-            parts.append(Form({word: to_scalar(bound_expr(to_sympy(body.constant), renamed))}))
+            parts.append(Form({word: whole(body.constant, renamed)}))
         else:
             parts += [_summed_term(word, monomial, limits) * x for monomial, x in terms_of(value).items()]
     return Form.sum(parts)
@@ -101,14 +103,8 @@ def _flattened(word: Word, monomial: Monomial, limits: Limits) -> Form | None:
         body, inner = word[0][0].opened(taken)
         return summed(body * single_term((), monomial), inner + limits)
     for atom, power in monomial:
-        scalar_sum = atom.base
-        if atom.kind is not Kind.PLAIN or power != 1 or not isinstance(scalar_sum, sp.Sum | sp.Integral):
-            continue
-        if not variables.isdisjoint(atom_symbols(atom)) and all(len(ends) == 3 for ends in scalar_sum.limits):
-            inner = tuple(
-                Limit(v, lo, hi, isinstance(scalar_sum, sp.Integral)) for v, lo, hi in scalar_sum.limits
-            )
-            body, inner = _renamed(Form.scalar(to_scalar(scalar_sum.function)), inner, taken)
+        if power == 1 and is_bound(atom) and not variables.isdisjoint(atom_symbols(atom)):
+            body, inner = _renamed(Form.scalar(to_scalar(atom.base.function)), limits_of(atom.base), taken)
             return summed(body * single_term(word, monomial - {(atom, power)}), inner + limits)
     return None
 
@@ -152,10 +148,9 @@ def _is_site_of(value: sp.Expr, limit: Limit, word: Word) -> bool:
     """The one convention: beside a sum over the sites 1…N, a free index k is one of those sites."""
     entries = [e for site in word_sites(word) for e in site.index if isinstance(e, sp.Expr)]
     return (
-        not limit.integral
-        and limit.lower == 1
-        and type(limit.upper) is sp.Symbol
-        and type(value) is sp.Symbol
+        limit.is_one_to_n
+        and not limit.counting
+        and (may_name_a_site(value) or value == limit.upper)
         and all(entry.is_Symbol for entry in entries if entry.has(limit.variable, value))
     )
 
@@ -235,7 +230,8 @@ def _orders(term: Form, limits: Limits) -> list[Limits]:
 
 def _named(term: Form, limits: Limits) -> Form:
     """Give the bound indices their standard names, in the order that sorts first."""
-    taken = _outside(term, limits)
+    taken, (first,) = _outside(term, limits), term.terms
+    limits = tuple(x._replace(counting=not is_over_sites(first, x)) for x in limits)
     candidates = product(origins(term, limits), _orders(term, limits))
     namings: dict[tuple, list[tuple[Form, Limits]]] = {}
     for body, renamed in dict.fromkeys(_renamed(variant, order, taken) for variant, order in candidates):
@@ -270,6 +266,7 @@ class Summed(Composite):
     binds = True
 
     def __init__(self, word: Word, monomial: Monomial, limits: Limits) -> None:
+        limits = tuple(x._replace(counting=not is_over_sites(word, x)) for x in limits)
         self.word, self.limits, self.identity = word, limits, (word, monomial, limits)
         self.body = single_term(word, monomial)
         self.enclose([self.body])
