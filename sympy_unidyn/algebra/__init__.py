@@ -1,6 +1,7 @@
 """The public calls of the operator algebra."""
 
 from .formulas import spectral_lines, tidy
+from .integration import integrate_operators
 from .ordering import (
     NO,
     anticommutator,
@@ -11,6 +12,7 @@ from .ordering import (
     is_operator,
     normal_ordering,
 )
+from .substitution import substitute
 
 __all__ = [
     "NO",
@@ -19,8 +21,10 @@ __all__ = [
     "collect_operators",
     "commutator",
     "dagger",
+    "integrate_operators",
     "is_operator",
     "normal_ordering",
     "spectral_lines",
     "tidy",
+    "substitute",
 ]

@@ -6,11 +6,11 @@ import sympy as sp
 
 from ..errors import InvalidType, shown
 from ..expressions.by_degree import by_degree
-from ..expressions.reading import Reader, to_forms
 from ..expressions.writing import written_terms
 from ..kernel.form import Form
 from ..operators.arguments import as_expr, mapped
 from ..operators.polynomial_reader import holds_operator
+from .sandwiches import evaluated_forms
 
 
 def _leaves(value: object) -> list[sp.Expr]:
@@ -23,9 +23,9 @@ def _leaves(value: object) -> list[sp.Expr]:
 def _rewritten(value: object, write: Callable[[Form], sp.Expr], basis: str | None = None) -> sp.Basic:
     """Read and write an expression, each entry of a matrix, or both sides of an equation, all in one basis."""
     if not isinstance(value, sp.MatrixBase | sp.Equality):
-        return write(to_forms(value, basis=basis)[0])
-    reader = Reader(*_leaves(value), basis=basis)
-    return mapped(value, lambda leaf: write(reader.read(as_expr(leaf))))
+        return write(evaluated_forms(value, basis=basis)[0])
+    forms = dict(zip(leaves := _leaves(value), evaluated_forms(*leaves, basis=basis), strict=True))
+    return mapped(value, lambda leaf: write(forms[as_expr(leaf)]))
 
 
 def NO(expr: object, basis: str | None = None) -> sp.Basic:
@@ -33,7 +33,7 @@ def NO(expr: object, basis: str | None = None) -> sp.Basic:
 
     For polynomials ``NO(x - y) == 0`` exactly when x equals y. ``basis`` is ``"ladder"`` (a, a†, I±, Iz) or
     ``"cartesian"`` (Q, P, Ix, Iy, Iz); by default each subsystem keeps the basis it came in, ladder if mixed.
-    A polynomial prints in order of falling degree.
+    A polynomial prints in order of falling degree. exp(G) X exp(-G) is evaluated wherever ``evolve`` can.
     ``NO`` maps over matrices and equations. ``normal_ordering`` is another name for it.
 
     >>> import sympy_unidyn as ud
@@ -57,7 +57,7 @@ def commutator(A: object, B: object) -> sp.Expr:
     >>> ud.commutator(a, ad**3)
     3*Dagger(a)**2
     """
-    left, right = to_forms(A, B)
+    left, right = evaluated_forms(A, B)
     return by_degree(left.commutator(right))
 
 
@@ -68,7 +68,7 @@ def anticommutator(A: object, B: object) -> sp.Expr:
     >>> ud.anticommutator(*ud.fermion("c"))
     1
     """
-    left, right = to_forms(A, B)
+    left, right = evaluated_forms(A, B)
     return by_degree(left.anticommutator(right))
 
 
@@ -104,7 +104,7 @@ def coefficients(expr: object) -> dict[sp.Expr, sp.Expr]:
     >>> ud.coefficients(3*a*ad)[ad*a]
     3
     """
-    return written_terms(to_forms(expr)[0])
+    return written_terms(evaluated_forms(expr)[0])
 
 
 def collect_operators(expr: object, func: Callable[[sp.Expr], sp.Expr] | None = None) -> sp.Basic:

@@ -1,17 +1,17 @@
-"""To and from the boson, fermion and Pauli operators of ``sympy.physics.quantum``."""
+"""To and from SymPy's own operators."""
 
 import sympy as sp
 from sympy.physics.quantum import HermitianOperator, Operator, StateBase
 from sympy.physics.quantum.boson import BosonOp
 from sympy.physics.quantum.fermion import FermionOp
-from sympy.physics.quantum.pauli import SigmaOpBase, SigmaX, SigmaY, SigmaZ
+from sympy.physics.quantum.pauli import SigmaX, SigmaY, SigmaZ
 
 from ..errors import InvalidInput, shown
 from ..families.declared import Free
 from ..families.paulis import DEFAULT_NAME
 from ..kernel.sites import Site, check_distinguishable
 from ..operators import LatticeSum, OperatorFunction
-from ..operators.arguments import mapped, native_operator
+from ..operators.arguments import mapped, native_operator, with_native_operators
 from ..operators.base import OperatorExpr
 from ..operators.functions import operator_function
 from ..operators.generators import generator_expr
@@ -24,15 +24,13 @@ _NOT_CALLS = (sp.adjoint, sp.conjugate, sp.transpose, sp.Piecewise)
 
 def _imported(expr: sp.Basic) -> sp.Basic:
     """``expr`` in our operators, with their functions as ``OperatorFunction``."""
-    if isinstance(expr, BosonOp | FermionOp | SigmaOpBase):
-        return native_operator(expr)
-    if isinstance(expr, StateBase):
+    if isinstance(expr, StateBase) or type(expr).__name__.startswith("FockState"):
         raise InvalidInput(
             f"{shown(expr)} is a state, not an operator. Use expect(expr, state) for a value in it."
         )
     if isinstance(expr, OperatorFunction):
         return operator_function(expr.body, _imported(expr.argument))
-    if isinstance(expr, OperatorExpr) or not expr.has(Operator, StateBase):
+    if isinstance(expr, OperatorExpr) or not holds_operator(expr):
         return expr
     args = [_imported(arg) for arg in expr.args]
     arguments = set(filter(holds_operator, args))
@@ -44,8 +42,10 @@ def _imported(expr: sp.Basic) -> sp.Basic:
 
 
 def from_sympy(expr: object) -> sp.Expr | sp.MatrixBase:
-    """``expr`` with SymPy's ``BosonOp``, ``FermionOp`` and Pauli operators replaced by ours. Nothing is reordered.
+    """``expr`` with SymPy's operators replaced by ours. Nothing is reordered.
 
+    It reads the bosons, fermions, Pauli and spin operators of ``sympy.physics.quantum``, the last with their ``hbar``,
+    and those of ``secondquant`` and ``paulialgebra``.
     Different names are different subsystems. Different fermions anticommute, as in SymPy's ``normal_ordered_form``.
 
     >>> import sympy_unidyn as ud
@@ -53,7 +53,7 @@ def from_sympy(expr: object) -> sp.Expr | sp.MatrixBase:
     >>> ud.from_sympy(BosonOp("a")) == ud.boson("a")[0]
     True
     """
-    return mapped(expr, _imported)
+    return mapped(expr, lambda leaf: _imported(with_native_operators(leaf)))
 
 
 def _name(site: Site) -> sp.Basic:

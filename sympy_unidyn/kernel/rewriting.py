@@ -95,7 +95,7 @@ def _appended(word: Word, factor: Factor) -> tuple[tuple[Word, Coefficient], ...
         start -= 1
     odd = is_odd((factor,))
     rewritten = _rewrite(word[start - 1], factor) if start else None
-    if rewritten is None:
+    if rewritten is None or (factor[1] is None and factor[0].traps(word[:start])):
         key = factor_key(factor)
         place = next((j for j in range(start, len(word)) if key < factor_key(word[j])), len(word))
         return (((*word[:place], factor, *word[place:]), -1 if odd and is_odd(word[place:]) else 1),)

@@ -45,6 +45,10 @@ class Composite:
         """``left * right``, one of which is this factor, nearer to normal order; None to leave them."""
         return None
 
+    def traps(self, word: Word) -> bool:
+        """Whether rewriting would never end if the last factor of ``word`` passed this one."""
+        return False
+
     def commutes_with(self, form: Form) -> bool:
         """Whether the factor is known to commute with a form as a whole, if not with each of its terms."""
         return False

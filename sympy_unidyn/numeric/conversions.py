@@ -7,7 +7,8 @@ import sympy as sp
 
 from ..errors import MissingExtra
 from ..operators.arguments import as_expr
-from .parameters import Parameters
+from .parameters import Parameters, Values
+from .substitution import NotFinite
 
 if TYPE_CHECKING:
     from numpy import ndarray
@@ -19,8 +20,8 @@ def to_matrix(expr: object, space: Mapping) -> sp.Matrix:
     """The exact matrix of ``expr``. Symbols stay symbols.
 
     ``space`` maps any operator of each subsystem to its dimension, or to ``None`` where the operator fixes it.
-    Kronecker products and Jordan-Wigner strings follow its order. Each operator is truncated first, and the
-    expression is then evaluated as it is written.
+    Kronecker products and Jordan-Wigner strings follow its order. Each ladder operator, and each product of
+    quadratures, is truncated first, and the expression is then evaluated as it is written.
 
     >>> import sympy_unidyn as ud
     >>> a, ad = ud.boson()
@@ -44,12 +45,21 @@ def _floating(
 ) -> tuple["ndarray | csr_array", list[int]]:
     from .evaluation import Evaluation
     from .floating import Floating, finished
+    from .removable import matrix_limit
     from .space import Space
 
     expr, values = as_expr(expr), Parameters(params).numbers()
     subsystems = Space(space, values)
     Floating.check_entries(subsystems.dimension ** (1 if sparse else 2))
-    matrix = Evaluation(subsystems, Floating(), values).matrix(expr)
+
+    def at(point: Values) -> "ndarray | csr_array":
+        return Evaluation(subsystems, Floating(), point).matrix(expr)
+
+    try:
+        matrix = at(values)
+    except NotFinite:
+        if (matrix := matrix_limit(at, values, expr)) is None:
+            raise
     return finished(matrix, sparse, expr), subsystems.dimensions
 
 

@@ -3,24 +3,28 @@
 Each intermediate matrix lives on the subsystems that it touches, so a function of one mode is cheap in any space.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import reduce
+from itertools import groupby
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import sympy as sp
 from sympy.physics.quantum import AntiCommutator, Commutator
 
 from ..errors import InvalidInput, shown
-from ..operators.functions import OperatorFunction
+from ..families.family import LADDER, Generator
+from ..operators.functions import OperatorFunction, ordered_derivative
+from ..operators.generators import BosonOperator
 from ..operators.lattice_sum import LatticeSum
-from ..operators.polynomial_reader import SiteOperator, holds_operator
+from ..operators.polynomial_reader import SiteOperator, holds_operator, site_operators
 from ..progress import tracked
+from ..scalars.conversion import to_sympy
 from ..scalars.exact import Coefficient
 from ..scalars.univariate_functions import Z, exponent_of
 from ..spectral.matrix_functions import NoValue
 from .parameters import Values
 from .space import Band, Space, Support, bands
-from .substitution import index_range, outermost, substituted
+from .substitution import NotFinite, index_range, outermost, substituted
 
 Matrix = TypeVar("Matrix")
 
@@ -38,11 +42,28 @@ class Backend(Protocol[Matrix]):
     def product(self, left: Matrix, right: Matrix) -> Matrix: ...
     def adjoint(self, matrix: Matrix) -> Matrix: ...
     def function(self, body: sp.Expr, matrix: Matrix) -> Matrix: ...
+    def integral(self, expr: sp.Integral, at: Callable[[sp.Expr], Matrix], values: Values) -> Matrix: ...
 
 
 class Placed(NamedTuple):
     matrix: Any
     support: Support
+
+
+def _is_quadrature(factor: sp.Expr) -> bool:
+    """Whether this is Q, P or a whole power of one."""
+    base, power = factor.args if factor.is_Pow else (factor, sp.S.One)
+    return isinstance(base, BosonOperator) and base.generator in "QP" and power.is_Integer and power > 0
+
+
+def _by_operator(terms: Iterable[sp.Expr]) -> dict[tuple[sp.Expr, ...], sp.Expr]:
+    """The whole scalar of each product of operators. Its terms, such as exp(iwt)/w and -1/w, may have no value alone."""
+    scalars: dict[tuple[sp.Expr, ...], list[sp.Expr]] = {}
+    for term in terms:
+        factors = sp.Mul.make_args(term)
+        scalar = sp.Mul._from_args([factor for factor in factors if not holds_operator(factor)])
+        scalars.setdefault(tuple(filter(holds_operator, factors)), []).append(scalar)
+    return {factors: sp.Add._from_args(parts) for factors, parts in scalars.items()}
 
 
 class Evaluation(Generic[Matrix]):
@@ -97,19 +118,55 @@ class Evaluation(Generic[Matrix]):
         if not holds_operator(expr):
             return self._constant(self._backend.scalar(expr, values))
         if expr.is_Add:
-            return self._sum(self._value(term, values) for term in tracked(expr.args, "Evaluating"))
+            terms = tracked(list(_by_operator(expr.args).items()), "Evaluating")
+            return self._sum(self._term(scalar, factors, values) for factors, scalar in terms)
         if expr.is_Mul:
-            scalar = sp.Mul._from_args([factor for factor in expr.args if not holds_operator(factor)])
-            # A vanishing delta or exponent often guards a factor that has no matrix, as in n a†^(n-1).
-            if (scale := self._backend.scalar(scalar, values)) == 0:
-                return self._constant(0)
-            factors = (self._value(factor, values) for factor in expr.args if holds_operator(factor))
-            return self._scaled(reduce(self._times, factors), scale)
+            ((factors, scalar),) = _by_operator([expr]).items()
+            return self._term(scalar, factors, values)
+        if _is_quadrature(expr):
+            return self._corner([expr], values)
         if values is not self._values or self._in_argument:
             return self._other(expr, values)
         if expr not in self._known:
             self._known[expr] = self._other(expr, values)
         return self._known[expr]
+
+    def _term(self, scalar: sp.Expr, factors: tuple[sp.Expr, ...], values: Values) -> Placed:
+        # A vanishing delta or exponent often guards a factor that has no matrix, as in n a†^(n-1).
+        if (scale := self._backend.scalar(scalar, values)) == 0 or not factors:
+            return self._constant(scale)
+        parts: list[Placed] = []
+        for quadratures, run in groupby(factors, _is_quadrature):
+            parts += (
+                [self._corner(list(run), values)] if quadratures else [self._value(f, values) for f in run]
+            )
+        return self._scaled(reduce(self._times, parts), scale)
+
+    def _corner(self, factors: list[sp.Expr], values: Values) -> Placed:
+        """A product of quadratures as the corner of its infinite matrix, which normal order in a and a† gives."""
+        modes: dict[int, list[tuple[Generator, int]]] = {}
+        for base, power in (factor.as_base_exp() for factor in factors):
+            modes.setdefault(self._space.position(base, values), []).append((base.generator, int(power)))
+        parts = []
+        for position, powers in modes.items():
+            family, size = (
+                self._space.sites[position].family.in_basis(LADDER),
+                self._space.dimensions[position],
+            )
+            up, down = (
+                Placed(self._backend.generator(bands(family, g, size), size), (position,)) for g in "+-"
+            )
+            terms = ((local or (0, 0), to_sympy(weight)) for local, weight in family.spelled(powers))
+            parts.append(
+                self._sum(
+                    self._scaled(
+                        self._times(self._power(up, m), self._power(down, n)), self._backend.scalar(x, {})
+                    )
+                    for (m, n), x in terms
+                    if max(m, n) < size
+                )
+            )
+        return reduce(self._times, parts)
 
     def _generator(self, operator: SiteOperator, values: Values) -> Placed:
         position = self._space.position(operator, values)
@@ -136,8 +193,8 @@ class Evaluation(Generic[Matrix]):
             return self._piecewise(expr, values)
         if isinstance(expr, sp.UnevaluatedExpr):
             return self._value(expr.args[0], values)
-        if isinstance(expr, sp.Derivative) and isinstance(expr.expr, OperatorFunction):
-            if not (done := expr.expr.diff(*expr.variable_count)).has(sp.Derivative):
+        if isinstance(expr, sp.Derivative):
+            if (done := reduce(ordered_derivative, expr.variables, expr.expr)) != expr:
                 return self._value(done, values)
         elif expr.is_commutative or isinstance(expr, sp.conjugate | sp.transpose):
             raise InvalidInput(
@@ -160,6 +217,8 @@ class Evaluation(Generic[Matrix]):
         body = self._backend.body(body, values, expr)
         power = exponent_of(body)
         if power is not None and power.is_Number and power >= 0 and power % 1 == 0:
+            if power > 1 and _is_quadrature(argument):
+                return self._corner([argument ** int(power)], values)
             return self._power(self._value(argument, values), int(power))
         if not body.has(Z):
             return self._constant(self._backend.scalar(body, values))
@@ -169,7 +228,7 @@ class Evaluation(Generic[Matrix]):
         try:
             return Placed(self._backend.function(body, matrix), support)
         except NoValue as error:
-            raise InvalidInput(f"{shown(expr)} has no matrix in this space: {error}") from None
+            raise NotFinite(f"{shown(expr)} has no matrix in this space: {error}") from None
 
     def _piecewise(self, expr: sp.Piecewise, values: Values) -> Placed:
         terms, remaining = [], sp.S.One
@@ -182,12 +241,14 @@ class Evaluation(Generic[Matrix]):
         raise InvalidInput(f"{shown(expr)} is undefined where no condition holds. End it with (0, True).")
 
     def _bound(self, expr: sp.Expr, values: Values) -> Placed:
+        if any(len(ends) != 3 for ends in expr.limits):
+            raise InvalidInput(f"{shown(expr)} needs both limits, as in (t, 0, 1)")
         body, (variable, *ends) = outermost(expr)
         listed = (
             None if isinstance(expr, sp.Integral) else index_range(*(substituted(e, values) for e in ends))
         )
         if listed is None:
-            return self._linear(expr, values)
+            return self._unlisted(expr, values)
         parts = (self._value(body, {**values, variable: index}) for index in listed[0])
         if isinstance(expr, sp.Sum):
             return self._scaled(self._sum(parts), listed[1])
@@ -195,17 +256,25 @@ class Evaluation(Generic[Matrix]):
             raise InvalidInput(f"A Product of operators must not run backwards, as {shown(expr)} does")
         return reduce(self._times, parts, self._constant(1))
 
-    def _linear(self, expr: sp.Expr, values: Values) -> Placed:
-        """An integral, or a sum that cannot be listed, whose variables occur in the coefficients alone."""
-        terms = []
-        for term in sp.Add.make_args(sp.expand_mul(expr.function)):
-            factors = sp.Mul.make_args(term)
-            operators = sp.Mul(*filter(holds_operator, factors))
-            if isinstance(expr, sp.Product) or not operators.free_symbols.isdisjoint(expr.variables):
-                raise InvalidInput(
-                    f"{shown(expr)} does not run over finitely many known operators. Give it whole numbers as "
-                    "limits, in params or with subs, or evaluate it first."
-                )
-            scalar = sp.Mul(*(factor for factor in factors if not holds_operator(factor)))
-            terms.append(expr.func(scalar, *expr.limits) * operators)
-        return self._sum(self._value(term, values) for term in terms)
+    def _unlisted(self, expr: sp.Expr, values: Values) -> Placed:
+        """An integral, or a sum that cannot be listed. Each operator gets one sum of all its scalars, if it can."""
+        terms = _by_operator(sp.Add.make_args(sp.expand_mul(expr.function)))
+        fixed = all(factor.free_symbols.isdisjoint(expr.variables) for factors in terms for factor in factors)
+        if fixed and not isinstance(expr, sp.Product):
+            kind = sp.Sum if isinstance(expr, sp.Sum) else sp.Integral
+            return self._sum(
+                self._term(kind(sp.together(x), *expr.limits), word, values) for word, x in terms.items()
+            )
+        operators = site_operators([expr])
+        if not isinstance(expr, sp.Integral) or any(op.has(*expr.variables) for op in operators):
+            raise InvalidInput(
+                f"{shown(expr)} does not run over finitely many known operators. Give it whole numbers as "
+                "limits, in params or with subs, or evaluate it first."
+            )
+        body, (variable, *_) = outermost(expr)
+        support = tuple(sorted({self._space.position(operator, values) for operator in operators}))
+
+        def at(point: sp.Expr) -> Matrix:
+            return self._on(self._value(body, {**values, variable: point}), support)
+
+        return Placed(self._backend.integral(expr, at, values), support)

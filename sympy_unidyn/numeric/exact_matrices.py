@@ -1,6 +1,6 @@
 """The exact back end. A matrix lists its rows, each a dict from column to a non-zero kernel coefficient."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import sympy as sp
@@ -9,11 +9,12 @@ from ..limits import check_size
 from ..progress import tracked
 from ..scalars.conversion import conjugate, to_scalar, to_sympy
 from ..scalars.exact import Coefficient, total
+from ..scalars.integrals import with_quadrature
 from ..scalars.zero_test import simplified
 from ..spectral.matrix_functions import exact_function
 from .parameters import Values
 from .space import Band, Space, Support
-from .substitution import substituted
+from .substitution import outermost, substituted
 
 Rows = list[dict[int, Coefficient]]
 
@@ -89,3 +90,13 @@ class Exact:
                 if value := to_scalar(entry):
                     result[members[i]][members[j]] = value
         return result
+
+    def integral(self, expr: sp.Integral, at: Callable[[sp.Expr], Rows], values: Values) -> Rows:
+        """Each entry as an ``Integral``, which ``doit`` evaluates."""
+        variable, *ends = outermost(expr)[1]
+        point = sp.Dummy(variable.name, real=True)
+        limit = (point, *(substituted(end, values) for end in ends))
+        return [
+            {j: to_scalar(with_quadrature(sp.Integral(to_sympy(x), limit))) for j, x in row.items()}
+            for row in at(point)
+        ]

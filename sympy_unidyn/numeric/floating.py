@@ -1,22 +1,24 @@
 """The floating-point back end. A small matrix is a NumPy array and a large one a SciPy ``csr_array``."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
 import numpy as np
 import sympy as sp
-from scipy import sparse
+from scipy import integrate, sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..errors import InvalidInput, LimitExceeded, shown
 from ..limits import term_limit
 from ..progress import tracked
+from ..scalars.integrals import features
+from ..scalars.quadrature import edges
 from ..scalars.univariate_functions import Z
 from ..spectral.matrix_functions import NoValue
 from .floating_functions import EPSILON, MatrixFunction
-from .parameters import Values
+from .parameters import DIGITS, Values
 from .space import Band, Space, Support
-from .substitution import prepared_body, scalar_value
+from .substitution import outermost, prepared_body, scalar_value, substituted
 
 ENTRIES_PER_TERM = 50  # stored numbers that count as one symbolic term against the size limit
 _SMALL = 64
@@ -146,3 +148,22 @@ class Floating:
             parts.append((value.ravel(), np.repeat(members, len(members)), np.tile(members, len(members))))
         data, rows, columns = map(np.concatenate, zip(*parts, strict=True))
         return _assembled(data, rows, columns, size)
+
+    def integral(self, expr: sp.Integral, at: Callable[[sp.Expr], Array], values: Values) -> Array:
+        """The integral of a matrix, whose value at a point ``at`` gives, split at the steps and pulses of its scalars."""
+        body, (variable, *ends) = outermost(expr)
+        lower, upper = (float(substituted(end, values, DIGITS)) for end in ends)
+        marks = [[complex(substituted(x, values, DIGITS)) for x in pair] for pair in features(body, variable)]
+        points = edges(*sorted((lower, upper)), marks) if np.isfinite(upper - lower) else None
+        value, _, report = integrate.quad_vec(
+            lambda x: _dense(at(sp.Float(x))),
+            lower,
+            upper,
+            epsrel=1e-11,
+            points=points,
+            limit=500,
+            full_output=True,
+        )
+        if not report.success and report.status != 2:  # 2: as near as rounding allows
+            raise InvalidInput(f"{shown(expr)} does not converge numerically. Shorten its range.")
+        return _assembled(*_entries(value), len(value))

@@ -77,7 +77,7 @@ class MatrixFunction:
                 spectrum, vectors = linalg.eigh(hermitian if hermitian.imag.any() else hermitian.real)
                 return (vectors * self.of_numbers(spectrum * phase, tolerance)) @ vectors.conj().T
         if isinstance(self._body, sp.exp) and (slope := self._body.exp.diff(Z)).is_number:
-            return linalg.expm(complex(slope) * block) * complex(self._body.subs(Z, 0))
+            return _exponential(complex(slope) * block) * complex(self._body.subs(Z, 0))
         if (power := exponent_of(self._body)) is not None and power.is_Integer:
             return _inverse_power(block, int(power))
         spectrum, vectors = linalg.eig(block)
@@ -126,6 +126,11 @@ class MatrixFunction:
                     right = mpmath.fdot((t[i][k], f[k][j]) for k in beside[i] if k <= j)
                     f[i][j] = (left - right) / (t[i][i] - t[j][j])
             return vectors @ np.array([[complex(x) for x in row] for row in f]) @ vectors.conj().T
+
+
+def _exponential(block: np.ndarray) -> np.ndarray:
+    """SciPy's own path for triangular matrices cancels where diagonal entries nearly agree; a rotation bars it."""
+    return linalg.expm(linalg.block_diag(block, [[0, 1e-3], [-1e-3, 0]]))[:-2, :-2]
 
 
 def _inverse_power(block: np.ndarray, power: int) -> np.ndarray:

@@ -11,11 +11,16 @@ from sympy.core.function import UndefinedFunction
 from ..errors import InvalidInput, shown
 from ..limits import check_size
 from ..progress import tracked
+from ..scalars.integrals import DOUBLE_BITS, numerical_integral, with_quadrature
 from ..spectral.root_sums import numerical_roots
-from .parameters import DIGITS, Values, require_values, widened
+from .parameters import DIGITS, Values, require_values, unknowns_in, widened, without_floats
 
 _LIMIT_DIGITS = 250
 _SERIES_TERMS = 3000
+
+
+class NotFinite(InvalidInput):
+    """A part of an expression has no value at these parameters. The whole may still have a limit."""
 
 
 class _Degenerate(Exception):
@@ -67,11 +72,7 @@ def substituted(expr: sp.Basic, values: Values, digits: int | None = None) -> sp
             parts = [substituted(body, {**values, variable: index}, digits) for index in listed[0]]
             return sp.Add(*parts) * listed[1] if isinstance(expr, sp.Sum) else sp.Mul(*parts) ** listed[1]
     if isinstance(expr, sp.Sum | sp.Product | sp.Integral):
-        free = {key: value for key, value in values.items() if key not in expr.variables}
-        bound = expr.func(substituted(expr.function, free, digits), *expr.limits).subs(values)
-        return (
-            _series_value(bound, digits) if digits and bound.has(sp.Sum) and not bound.free_symbols else bound
-        )
+        return _bound_value(expr, values, digits)
     if isinstance(expr, sp.adjoint):
         return sp.conjugate(substituted(expr.args[0], values, digits))
     if isinstance(expr, sp.Derivative | sp.Subs):
@@ -89,6 +90,33 @@ def substituted(expr: sp.Basic, values: Values, digits: int | None = None) -> sp
         return substituted(values[expr.func](*args), values, digits)
     rebuilt = expr if all(new is old for new, old in zip(args, expr.args, strict=True)) else expr.func(*args)
     return values.get(rebuilt, rebuilt)
+
+
+def _bound_value(expr: sp.Expr, values: Values, digits: int | None) -> sp.Expr:
+    """An integral, or a sum or product that cannot be listed. It is a number if ``digits`` and it has one."""
+    if any(len(ends) != 3 for ends in expr.limits):
+        return expr.subs({key: value for key, value in values.items() if isinstance(key, sp.Expr)})
+    body, (variable, *ends) = outermost(expr)
+    # A variable of its own, since the bound one may also be a key, or occur in a value.
+    new = sp.Dummy(
+        variable.name, **({"real": True} if isinstance(expr, sp.Integral) else variable.assumptions0)
+    )
+    body, ends = (
+        substituted(body, {**values, variable: new}, digits),
+        [substituted(e, values, digits) for e in ends],
+    )
+    bound = with_quadrature(expr.func(body, (new, *ends)))
+    if not digits or unknowns_in(bound) or bound.has(sp.nan, sp.zoo):
+        return bound
+    if not isinstance(bound, sp.Integral):
+        return _series_value(bound, digits) if bound.has(sp.Sum) else bound
+    try:
+        # More digits than DIGITS are asked for only to take a limit.
+        return numerical_integral(bound, DOUBLE_BITS if digits == DIGITS else 3 * digits)
+    except InvalidInput:
+        if (closed := without_floats(bound).doit()).has(sp.Integral):
+            raise
+        return closed
 
 
 def _series_value(series: sp.Expr, digits: int) -> sp.Expr:
@@ -152,6 +180,8 @@ def prepared_body(body: sp.Expr, values: Values, variable: sp.Symbol, source: sp
         body = substituted(body, values, DIGITS)
     except _Degenerate:
         raise InvalidInput(f"{shown(source)} sums over roots that coincide at these params") from None
+    if body.has(sp.nan, sp.zoo):
+        raise NotFinite(f"{shown(source)} is not finite at these params")
     require_values(body, variable)
     return body
 
@@ -170,15 +200,19 @@ def _attempt(expr: sp.Expr, values: Values, digits: int) -> complex | None:
         raise InvalidInput(f"The coefficient {shown(expr)} has no numerical value") from None
 
 
+def continuous_keys(expr: sp.Expr, values: Values) -> list[sp.Expr]:
+    """The parameters of ``expr`` that may be moved a little, to take a limit."""
+    keys = (key for key in values if isinstance(key, sp.Expr) and not key.is_integer and expr.has(key))
+    return sorted(keys, key=str)
+
+
 def scalar_value(expr: sp.Expr, values: Values) -> complex:
     """The value of a scalar. At a removable singularity, such as sin(w t)/w at w = 0, it is the limit."""
     value = _attempt(expr, values, DIGITS)
     if value is not None:
         return value
     if not expr.has(sp.KroneckerDelta, sp.DiracDelta, sp.Piecewise, sp.Sum, sp.Product):
-        moving = sorted((key for key in values if expr.has(key)), key=str)
-        moving = [key for key in moving if isinstance(key, sp.Expr) and not key.is_integer]
-        nearby = []
+        moving, nearby = continuous_keys(expr, values), []
         for step, shift in (("1e-30", 2), ("-1e-36", 7)):
             slopes = (sp.log(sp.Float(shift + k, _LIMIT_DIGITS)) for k in range(len(moving)))
             moved = {
@@ -192,4 +226,4 @@ def scalar_value(expr: sp.Expr, values: Values) -> complex:
                 return 0j
             if abs(far - near) <= 1e-12 * abs(near):
                 return near
-    raise InvalidInput(f"The coefficient {shown(expr)} is not finite at these params")
+    raise NotFinite(f"The coefficient {shown(expr)} is not finite at these params")

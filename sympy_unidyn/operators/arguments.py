@@ -14,6 +14,7 @@ from ..errors import InvalidType, shown
 from ..families.paulis import DEFAULT_NAME
 from .base import OperatorExpr, noncommuting_parts
 from .factories import boson, fermion, pauli
+from .foreign import READERS
 
 _FOREIGN = (BosonOp, FermionOp, SigmaOpBase)
 _INDEXED = re.compile(r"([^\[\]]+)\[([^\[\]]*)\]")
@@ -38,13 +39,22 @@ def native_operator(operator: Operator) -> sp.Expr:
     return ({SigmaX: x, SigmaY: y, SigmaZ: z} | ladders)[type(operator)]
 
 
+def _is_foreign(part: sp.Basic) -> bool:
+    return isinstance(part, _FOREIGN) or type(part).__module__ in READERS
+
+
 def with_native_operators(expr: sp.Basic) -> sp.Basic:
-    """Replace SymPy's boson, fermion and Pauli operators by ours."""
+    """Replace SymPy's boson, fermion, Pauli and spin operators by ours."""
     leaves = noncommuting_parts(
-        [expr], lambda x: len(x.args) != 2 if isinstance(x, OperatorExpr) else isinstance(x, _FOREIGN)
+        [expr], lambda x: len(x.args) != 2 if isinstance(x, OperatorExpr) else _is_foreign(x)
     )
-    foreign = [leaf for leaf in leaves if isinstance(leaf, _FOREIGN)]
-    return expr.xreplace({operator: native_operator(operator) for operator in foreign}) if foreign else expr
+    images = {}
+    for leaf in filter(_is_foreign, leaves):
+        if isinstance(leaf, _FOREIGN):
+            images[leaf] = native_operator(leaf)
+        elif (image := READERS[type(leaf).__module__](leaf)) is not None:
+            images[leaf] = with_native_operators(image)
+    return expr.xreplace(images) if images else expr
 
 
 def as_expr(value: object, role: str = "The argument") -> sp.Expr:

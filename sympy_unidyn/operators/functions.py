@@ -16,7 +16,7 @@ from ..scalars.univariate_functions import EXP, Z, adjoint_body, derivative, exp
 from .base import OperatorExpr, OperatorPower
 from .polynomial_reader import PolynomialReader, holds_operator
 from .series import function_series, leading_term, scalar_series
-from .unevaluated import is_misread, kept
+from .unevaluated import is_misread, is_open_sum, kept
 
 _NOT_CALLS = (sp.adjoint, sp.conjugate, sp.transpose, sp.Piecewise)
 
@@ -116,7 +116,7 @@ class OperatorFunction(OperatorExpr):
             body = sp.powsimp(body, combine="exp")
         if argument.is_commutative:
             return body.subs(Z, argument)
-        if body == Z and is_misread(argument):
+        if body == Z and (is_misread(argument) or is_open_sum(argument)):
             return _identity(argument)
         if body.is_polynomial(Z) and not body.has(sp.Derivative, sp.Subs):
             return body.xreplace({Z: shielded(argument)})
@@ -133,6 +133,8 @@ class OperatorFunction(OperatorExpr):
     def doit(self, **hints: object) -> sp.Expr:
         if is_misread(self.argument):
             return self
+        if self.body == Z:
+            return shielded(sp.Sum(*self.argument.args).doit(**hints))
         return operator_function(self.body.doit(**hints), self.argument.doit(**hints))
 
     def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr:

@@ -57,16 +57,14 @@ def _termwise(expr: sp.Expr, x: sp.Symbol, n: sp.Expr) -> sp.Expr:
     return _below(sp.Add(*terms), x, n)
 
 
-def _as_one_operator(argument: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
+def as_one_operator(argument: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
     """(s + c Z, X) if the argument is s + c X, with x in the scalars s and c alone."""
     if not argument.has(x):
         return Z, argument
     terms = sp.Add.make_args(sp.expand_mul(argument))
     shift = sp.Add(*(term for term in terms if term.is_commutative))
-    operator, scale = sp.factor_terms(sp.Add(*(t for t in terms if not t.is_commutative))).as_independent(
-        x, as_Add=False
-    )
-    return (shift + scale * Z, operator) if scale.is_commutative else None
+    scale, operator = sp.factor_terms(sp.Add(*(t for t in terms if not t.is_commutative))).args_cnc()
+    return None if sp.Mul(*operator).has(x) else (shift + sp.Mul(*scale) * Z, sp.Mul(*operator))
 
 
 def _about_a_scalar(function: OperatorExpr, start: sp.Expr, x: sp.Symbol, n: sp.Expr) -> sp.Expr:
@@ -98,7 +96,7 @@ def function_series(function: OperatorExpr, x: sp.Symbol, n: int) -> sp.Expr:
     """The series of an ``OperatorFunction`` at x = 0, with its remainder O(xⁿ)."""
     if function.body == Z:
         series = sp.Add(*(function.diff(x, k).subs(x, 0) * x**k / sp.factorial(k) for k in range(ceil(n))))
-    elif single := _as_one_operator(function.argument, x):
+    elif single := as_one_operator(function.argument, x):
         powers = _powers(scalar_series(function.body.subs(Z, single[0]), x, n), x)
         series = sp.Add(*(function.func(sp.Lambda(Z, f), single[1]) * x**k for k, f in powers.items()))
     else:

@@ -155,7 +155,7 @@ def numerical_integral(integral: sp.Integral, bits: int = DOUBLE_BITS) -> sp.Exp
         return sp.sympify(complex(sp.lambdify([], integral, ["scipy", "numpy"])()), strict=True)
 
     smooth = is_finite(body.xreplace({x: Z}))
-    if body.has(sp.Integral):
+    if body.has(sp.Integral) or any(hasattr(call, "_imp_") for call in body.atoms(sp.Function)):
         return quick()
     first, second = (quick, precise) if smooth and bits <= DOUBLE_BITS else (precise, quick)
     try:

@@ -17,7 +17,7 @@ from ...scalars.conversion import replace_symbols, to_scalar, to_sympy
 from ...scalars.exact import HALF, Coefficient
 from ...scalars.univariate_functions import EXP, Z, adjoint_body, derivative, exponent_of, is_finite
 from ..form import Form
-from ..sites import Site
+from ..sites import Site, overlap
 from ..sums.convergence import rejoined
 from ..words import FUNCTION, Composite, Factor, Rewrite, Terms, Word, factor_key, is_odd, spread, word_key
 from .special_arguments import disjoint_parts, is_nonnegative, ladder_side, ratio, two_level_value
@@ -86,6 +86,9 @@ def _irreducible(body: sp.Expr, argument: Form) -> Form:
         head, local = word[0]
         if len(word) == 1 and isinstance(head, Applied) and (head.body != EXP or whole):
             return _applied(body.subs(Z, to_sympy(argument.constant) + scale * head.body), head.argument)
+        if power is not None and len(word) == 1 and is_odd(word) and scale != 1 and not argument.constant:
+            # Only whole powers of a fermion mean anything. Left inside, a sign would change the factor's place.
+            return _irreducible(body, Form({word: 1})) * to_scalar(scale**power)
         if whole and not argument.constant and not argument.composites:
             return _monomial_inverse(word, int(power)) * to_scalar(scale**power)  # type: ignore[arg-type]
     if body.is_Pow and body.exp == Z and not body.base.has(Z) and argument.constant:
@@ -214,9 +217,7 @@ class Applied(Composite):
         if shifted is not None:
             return [(applied(self.body, shifted), single)[::sign]]
         slope = derivative(self.body)
-        # Between odd fermion operators the commutator is 2cd, which is no simpler than the product.
-        odd = self.fermionic and any(map(is_odd, single.terms))
-        if slope is None or odd or not bracket.commutator(self.argument).is_zero():
+        if slope is None or not bracket.commutator(self.argument).is_zero():
             return None
         # The extra term must be simpler than the product, or rewriting would not end.
         elsewhere = bracket.plain and site not in bracket.sites
@@ -226,6 +227,25 @@ class Applied(Composite):
             return [(Form(self.terms), single)[::sign], (applied(slope, self.argument), bracket * sign)]
         except NoInverse:  # the derivative of log Q
             return None
+
+    def traps(self, word: Word) -> bool:
+        """Whether the last monomial of ``word`` would bounce for ever between this function and an earlier one.
+
+        In exp(a²) a exp(a†²), passing either function leaves an operator that must pass the other.
+        """
+        *earlier, (site, local) = word
+        if local is None:
+            return False
+        single = Form.generator(site, site.family.powers(local)[-1][0])
+
+        def left_behind(form: Form, function: Applied) -> Form | None:
+            bracket = form.commutator(function.argument).canonical()
+            stays = any(overlap(site, other) for other in bracket.sites) and ratio(bracket, form) is None
+            return bracket if stays else None
+
+        functions = [head for head, _ in earlier if isinstance(head, Applied)]
+        bracket = left_behind(single, self) if functions else None
+        return bracket is not None and any(left_behind(bracket, other) is not None for other in functions)
 
     def _commutes_with_each_factor(self, form: Form) -> bool:
         if form.composites:

@@ -61,13 +61,17 @@ def is_nonnegative(form: Form) -> bool:
     )
 
 
-def two_level_value(body: sp.Expr, argument: Form) -> Form | None:
-    """f(c + xB) as a polynomial, where B has numerical coefficients and obeys a quadratic equation."""
+def is_two_level(argument: Form) -> bool:
+    """Whether this is a short polynomial on subsystems in which it may well obey a quadratic equation."""
     sites = argument.sites
     one_site = len(sites) == 1 and not argument.composites and not any(s.family.continuous for s in sites)
-    if not (argument.plain or one_site) or len(argument.terms) > _TWO_LEVEL_TERMS:
-        return None
-    if not all(site.family.dimension == 2 or site.family.kind == "transition" for site in argument.sites):
+    short = (argument.plain or one_site) and len(argument.terms) <= _TWO_LEVEL_TERMS
+    return short and all(site.family.dimension == 2 or site.family.kind == "transition" for site in sites)
+
+
+def two_level_value(body: sp.Expr, argument: Form) -> Form | None:
+    """f(c + xB) as a polynomial, where B has numerical coefficients and obeys a quadratic equation."""
+    if not is_two_level(argument):
         return None
     operator = argument - argument.constant
     pivot = min(operator.terms, key=word_key)
