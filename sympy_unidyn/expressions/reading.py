@@ -103,7 +103,8 @@ class Reader(PolynomialReader):
                     expr, expr.func(*(Z if arg == argument else arg for arg in expr.args)), argument
                 )
         if isinstance(expr, sp.Derivative) and not holds_operator(sp.Tuple(*expr.variables)):
-            if (evaluated := reduce(ordered_derivative, expr.variables, expr.expr)) != expr:
+            whole = expr.expr.is_Pow and expr.expr.base.is_Add  # the power of a sum stays as it is written
+            if not whole and (evaluated := reduce(ordered_derivative, expr.variables, expr.expr)) != expr:
                 return self.read(evaluated)
         if isinstance(expr, sp.Subs) and not expr.expr.has(sp.Derivative):
             return self.read(

@@ -57,7 +57,7 @@ def _is_quadrature(factor: sp.Expr) -> bool:
 
 
 def _by_operator(terms: Iterable[sp.Expr]) -> dict[tuple[sp.Expr, ...], sp.Expr]:
-    """The whole scalar of each product of operators. Its terms, such as exp(iwt)/w and -1/w, may have no value alone."""
+    """The whole scalar of each word. Its terms, such as exp(iwt)/w and -1/w, may have no value alone."""
     scalars: dict[tuple[sp.Expr, ...], list[sp.Expr]] = {}
     for term in terms:
         factors = sp.Mul.make_args(term)
@@ -136,10 +136,8 @@ class Evaluation(Generic[Matrix]):
         if (scale := self._backend.scalar(scalar, values)) == 0 or not factors:
             return self._constant(scale)
         parts: list[Placed] = []
-        for quadratures, run in groupby(factors, _is_quadrature):
-            parts += (
-                [self._corner(list(run), values)] if quadratures else [self._value(f, values) for f in run]
-            )
+        for quadratures, run in ((key, list(run)) for key, run in groupby(factors, _is_quadrature)):
+            parts += [self._corner(run, values)] if quadratures else [self._value(f, values) for f in run]
         return self._scaled(reduce(self._times, parts), scale)
 
     def _corner(self, factors: list[sp.Expr], values: Values) -> Placed:

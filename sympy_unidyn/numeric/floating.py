@@ -150,7 +150,7 @@ class Floating:
         return _assembled(data, rows, columns, size)
 
     def integral(self, expr: sp.Integral, at: Callable[[sp.Expr], Array], values: Values) -> Array:
-        """The integral of a matrix, whose value at a point ``at`` gives, split at the steps and pulses of its scalars."""
+        """The integral of the matrix ``at(x)``, split at the steps and pulses of its scalars."""
         body, (variable, *ends) = outermost(expr)
         lower, upper = (float(substituted(end, values, DIGITS)) for end in ends)
         marks = [[complex(substituted(x, values, DIGITS)) for x in pair] for pair in features(body, variable)]

@@ -25,32 +25,37 @@ def _moving(expr: sp.Expr, values: Values) -> list[sp.Expr]:
     return [key for key in continuous_keys(expr, values) if not any(part.has(key) for part in fixed)]
 
 
-def matrix_limit(at: Callable[[Values], Array], values: Values, expr: sp.Expr) -> Array | None:
-    """``at(values)`` interpolated from points on a line through ``values``; None if it is not smooth there.
+def _along(at: Callable[[Values], Array], values: Values, slopes: dict) -> tuple[Array, float] | None:
+    """``at(values)``, interpolated from points on a line through it, and the largest entry on that line.
 
     The line is shortened until the Chebyshev series has converged, which at a true pole it never does.
     """
-    keys = _moving(expr, values)
-    sizes = [abs(complex(values[key])) for key in keys]
-    # Equal parameters move at different speeds, so the line leaves every resonance.
-    slopes = [(size or 1) * np.log(k + 2) for k, size in enumerate(sizes)]
-    for step in 0.25 * 8.0 ** -np.arange(14) if keys else ():
+    for step in 0.25 * 16.0 ** -np.arange(11):
+        moved = (
+            {key: values[key] + sp.Float(x * slopes[key], DIGITS) for key in slopes} for x in step * _NODES
+        )
         try:
-            samples = [
-                at(
-                    {
-                        **values,
-                        **{k: values[k] + sp.Float(x, DIGITS) * s for k, s in zip(keys, slopes, strict=True)},
-                    }
-                )
-                for x in step * _NODES
-            ]
+            samples = [at({**values, **point}) for point in moved]
         except InvalidInput:
             continue
         value, *tail = (
             sum(weight * sample for weight, sample in zip(row, samples, strict=True))
             for row in (_AT_CENTRE, *_TO_COEFFICIENTS[-2:])
         )
-        if max(abs(part).max() for part in tail) <= _TOLERANCE * max(abs(x).max() for x in samples):
-            return value
+        size = max(abs(sample).max() for sample in samples)
+        if max(abs(part).max() for part in tail) <= _TOLERANCE * size:
+            return value, size
     return None
+
+
+def matrix_limit(at: Callable[[Values], Array], values: Values, expr: sp.Expr) -> Array | None:
+    """The limit of the matrix ``at`` as the parameters of ``expr`` tend to ``values``; None if there is none."""
+    keys, found = _moving(expr, values), []
+    # Equal parameters move at different speeds, so a line leaves every resonance. Two lines must agree.
+    for shift in (2, 7):
+        slopes = {key: (abs(complex(values[key])) or 1) * np.log(k + shift) for k, key in enumerate(keys)}
+        if not slopes or (limit := _along(at, values, slopes)) is None:
+            return None
+        found.append(limit)
+    (first, size), (second, _) = found
+    return first if abs(first - second).max() <= 100 * _TOLERANCE * size else None

@@ -16,7 +16,7 @@ from ..scalars.univariate_functions import EXP, Z, adjoint_body, derivative, exp
 from .base import OperatorExpr, OperatorPower
 from .polynomial_reader import PolynomialReader, holds_operator
 from .series import function_series, leading_term, scalar_series
-from .unevaluated import is_misread, is_open_sum, kept
+from .unevaluated import is_mask, is_misread, is_open_sum, kept
 
 _NOT_CALLS = (sp.adjoint, sp.conjugate, sp.transpose, sp.Piecewise)
 
@@ -118,7 +118,9 @@ class OperatorFunction(OperatorExpr):
             return body.subs(Z, argument)
         if body == Z and (is_misread(argument) or is_open_sum(argument)):
             return _identity(argument)
-        if body.is_polynomial(Z) and not body.has(sp.Derivative, sp.Subs):
+        # For a while, `trigsimp` hides cos(Z) behind a bare Dummy.
+        masked = any(map(is_mask, body.atoms(sp.Dummy) - {Z}))
+        if body.is_polynomial(Z) and not masked and not body.has(sp.Derivative, sp.Subs):
             return body.xreplace({Z: shielded(argument)})
         return super().__new__(cls, sp.Lambda(Z, body), argument)
 
@@ -214,6 +216,7 @@ class OperatorFunction(OperatorExpr):
                 return self.argument if part == Z else part
             args = [filled(arg) for arg in part.args]
             if part.is_Mul or part.is_Add:
+                args = [inner for arg in args for inner in part.func.make_args(arg)]
                 return part.func._from_args(sorted(args, key=lambda arg: not arg.is_commutative), False)
             return part.func(*args, evaluate=False) if part.is_Pow or part.is_Function else part.func(*args)
 

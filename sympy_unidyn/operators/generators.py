@@ -30,6 +30,7 @@ from .base import OperatorPower
 from .functions import operator_function
 from .labels import argument_entry, checked_index, entry_latex, entry_source, plain_entry, text_latex
 from .polynomial_reader import PolynomialReader, SiteOperator
+from .unevaluated import is_mask
 
 
 class Rules(sp.Atom):
@@ -122,7 +123,7 @@ class FamilyOperator(SiteOperator):
             return None
         if exponent.is_Integer and exponent > 0:
             return OperatorPower(self, exponent.p)
-        if isinstance(exponent, sp.Dummy) and not exponent.assumptions0.keys() - {"commutative"}:
+        if is_mask(exponent):
             return None  # `nfloat` hides every exponent behind such a symbol, and needs a Pow back
         # As a plain Pow, a negative power would cancel a positive one silently, and `expand` would split a**(n - 1).
         return operator_function(Z**exponent, self)

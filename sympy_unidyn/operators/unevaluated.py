@@ -18,6 +18,11 @@ def is_misread(expr: sp.Expr) -> bool:
     return isinstance(expr, sp.Product) or any(call.has(*expr.variables) for call in calls)
 
 
+def is_mask(expr: sp.Expr) -> bool:
+    """Whether this is a ``Dummy`` without assumptions, such as SymPy puts in for a part that it will restore."""
+    return isinstance(expr, sp.Dummy) and not expr.assumptions0.keys() - {"commutative"}
+
+
 def is_open_sum(expr: sp.Expr) -> bool:
     """Whether this is a sum of operators that ``doit`` cannot write out."""
     listed = isinstance(expr, sp.Sum) and all((ends[-1] - ends[1]).is_Integer for ends in expr.limits)

@@ -29,8 +29,24 @@ def _is_regular(body: sp.Expr, point: sp.Expr) -> bool:
     return not any(poles) and not body.subs(Z, point).has(*NOT_FINITE)
 
 
+def _power_near_zero(base: sp.Expr, p: sp.Expr, count: int) -> sp.Expr:
+    """base**p below base**count. Its derivatives, such as p 0**(p - 1), would read 0·∞ at a small whole p."""
+
+    def weight(k: int) -> sp.Expr:
+        if p.is_integer and p.is_nonnegative:
+            return sp.KroneckerDelta(p, k)
+        factor = sp.ff(p, k) / sp.factorial(k)
+        return sp.Piecewise((0, sp.Eq(factor, 0)), (factor * 0 ** (p - k), True))
+
+    return sp.Add(*(weight(k) * base**k for k in range(count)))
+
+
 def taylor_coefficients(body: sp.Expr, point: sp.Expr, count: int) -> list[sp.Expr]:
     """The first Taylor coefficients of f, also at a removable singularity."""
+    if count > 1:
+        symbolic = (x for x in body.atoms(sp.Pow) if x.exp.free_symbols and not x.exp.has(Z))
+        vanishing = (x for x in symbolic if x.base.is_polynomial(Z) and x.base.subs(Z, point) == 0)
+        body = body.xreplace({x: _power_near_zero(*x.args, count) for x in vanishing})
     derivatives = [body]
     while _is_regular(derivatives[-1], point):
         if len(derivatives) == count:
