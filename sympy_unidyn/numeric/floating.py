@@ -154,7 +154,7 @@ class Floating:
         body, (variable, *ends) = outermost(expr)
         lower, upper = (float(substituted(end, values, DIGITS)) for end in ends)
         marks = [[complex(substituted(x, values, DIGITS)) for x in pair] for pair in features(body, variable)]
-        points = edges(*sorted((lower, upper)), marks) if np.isfinite(upper - lower) else None
+        points = edges(min(lower, upper), max(lower, upper), marks) if np.isfinite(upper - lower) else None
         value, _, report = integrate.quad_vec(
             lambda x: _dense(at(sp.Float(x))),
             lower,

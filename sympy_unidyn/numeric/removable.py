@@ -1,6 +1,8 @@
 """The limit of a matrix whose terms have poles that cancel only between different operators, as in (exp(wA) - 1)/w."""
 
 from collections.abc import Callable
+from functools import reduce
+from operator import add, mul
 
 import numpy as np
 import sympy as sp
@@ -38,10 +40,7 @@ def _along(at: Callable[[Values], Array], values: Values, slopes: dict) -> tuple
             samples = [at({**values, **point}) for point in moved]
         except InvalidInput:
             continue
-        value, *tail = (
-            sum(weight * sample for weight, sample in zip(row, samples, strict=True))
-            for row in (_AT_CENTRE, *_TO_COEFFICIENTS[-2:])
-        )
+        value, *tail = (reduce(add, map(mul, samples, row)) for row in (_AT_CENTRE, *_TO_COEFFICIENTS[-2:]))
         size = max(abs(sample).max() for sample in samples)
         if max(abs(part).max() for part in tail) <= _TOLERANCE * size:
             return value, size

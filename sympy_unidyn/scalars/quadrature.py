@@ -8,7 +8,7 @@ from numpy.polynomial import legendre
 from ..errors import InvalidInput
 
 Integrand = Callable[[np.ndarray], np.ndarray]
-Features = Sequence[tuple[complex, complex]]  # where the integrand may change quickly, and on what scale
+Features = Sequence[Sequence[complex]]  # (centre, width) wherever the integrand may change quickly
 
 _NODES, _WEIGHTS = legendre.leggauss(24)
 _TO_COEFFICIENTS = legendre.legvander(_NODES, 23) * _WEIGHTS[:, None] * (np.arange(24) + 0.5)
