@@ -4,6 +4,7 @@ from ..spectral.root_sums import ExpRootSum, PolynomialRoot
 from .equation import evolution_equation
 from .evolution import evolve, evolve_sequence, evolve_series
 from .frames import rotating_frame, time_average
+from .signals.solver import signal
 
 __all__ = [
     "ExpRootSum",
@@ -13,5 +14,6 @@ __all__ = [
     "evolve_sequence",
     "evolve_series",
     "rotating_frame",
+    "signal",
     "time_average",
 ]

@@ -1,5 +1,6 @@
 """The public expectation values. They walk the expression, so that a product is contracted and never ordered."""
 
+from collections.abc import Callable
 from functools import cache
 
 import sympy as sp
@@ -20,7 +21,7 @@ from ..scalars.conversion import conjugate, replace_symbols, to_sympy
 from ..scalars.exact import Coefficient, terms_of, total
 from .contraction import on_vacuum, parity_if_linear, wick_sum
 from .delta_sums import CANONICAL_TERMS, scalar_sum
-from .kept_powers import finished
+from .kept_powers import finished, released
 from .preparations import read_state
 from .product import ProductState, Trace
 
@@ -150,17 +151,17 @@ def _listed_factors(expr: sp.Expr) -> tuple[sp.Expr, ...] | None:
     return tuple(replace_symbols(expr.function, {variable: lower + step}) for step in range(length))
 
 
-def _evaluated(value: object, state: ProductState) -> sp.Expr:
+def _evaluated(value: object, state: ProductState, finish: Callable = finished) -> sp.Expr:
     """The value of an expression, or of each entry of a matrix. A long sum of deltas is written as it is."""
     if isinstance(value, sp.MatrixBase):
-        return value.applyfunc(lambda entry: _evaluated(entry, state))
+        return value.applyfunc(lambda entry: _evaluated(entry, state, finish))
     expr = as_expr(value)
     sites = [operator.site for operator in site_operators([expr])]
     check_fit(expr, state)
     result = _Walk(expr, state).value(expr)
     if len(terms_of(result)) > CANONICAL_TERMS and expr.free_symbols and not all(s.plain for s in sites):
-        return to_sympy(result)
-    return finished(to_expr(Form.scalar(result)))
+        return released(to_sympy(result))
+    return finish(to_expr(Form.scalar(result)))
 
 
 def check_fit(expr: sp.Expr, state: ProductState) -> None:
@@ -188,7 +189,7 @@ def vev(expr: object) -> sp.Expr:
     >>> ud.vev((a + ad)**6), ud.vev(cos(a + ad))
     (15, exp(-1/2))
     """
-    return _evaluated(expr, ProductState({}))
+    return _evaluated(expr, ProductState({}), released)
 
 
 def expect(expr: object, state: object) -> sp.Expr:

@@ -14,13 +14,14 @@ from ..kernel.words import Factor, Word, is_odd, word_sites
 from ..scalars.conversion import to_scalar, to_sympy
 from ..scalars.exact import Coefficient
 from ..scalars.univariate_functions import EXP
+from ..spectral.tidying import tidied
 from .kept_powers import kept_power
 
 
 def product_over(value: sp.Expr, limit: Limit) -> sp.Expr:
     """Π value over the range, with what does not vary as a power, and exponentials as that of a sum."""
-    factors = sp.Mul.make_args(sp.factor_terms(value))
-    exponent = sp.factor_terms(sp.Add(*(factor.exp for factor in factors if isinstance(factor, sp.exp))))
+    factors = sp.Mul.make_args(tidied(value))
+    exponent = tidied(sp.Add(*(factor.exp for factor in factors if isinstance(factor, sp.exp))))
     rest = sp.Mul(*(factor for factor in factors if not isinstance(factor, sp.exp)))
     (name,) = standard_variables([limit], (value.free_symbols | limit.symbols) - {limit.variable})
     exponent, rest = (part.xreplace({limit.variable: name}) for part in (exponent, rest))

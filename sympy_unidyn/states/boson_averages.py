@@ -30,6 +30,8 @@ class NoAverage(Exception):
 
 def exponential_terms(expr: sp.Expr, x: sp.Symbol) -> Exponentials | None:
     """``expr`` as a sum of terms c x^p exp(r x), or None if it has another shape."""
+    if any(power.base.has(x) and not power.exp.is_Integer for power in expr.atoms(sp.Pow)):
+        return None
     expr = expr.replace(
         lambda part: isinstance(part, CIRCULAR) and part.has(x), lambda part: part.rewrite(sp.exp)
     )

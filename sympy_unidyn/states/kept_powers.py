@@ -2,6 +2,8 @@
 
 import sympy as sp
 
+from ..spectral.tidying import tidied
+
 
 class _KeptPower(sp.Function):
     """As a coefficient, x**(n - 1) would be x**n/x, with a pole that it does not have, and x**99 be multiplied out."""
@@ -11,9 +13,15 @@ class _KeptPower(sp.Function):
 
 
 def kept_power(base: sp.Expr, count: sp.Expr) -> sp.Expr:
-    return _KeptPower(base, count) if base.has(sp.Add) and count not in (0, 1, 2) else base**count
+    base = tidied(base)
+    is_simple = base.is_number or isinstance(base, sp.exp) or (count.is_Integer and not base.has(sp.Add))
+    return base**count if is_simple or count in (0, 1, 2) else _KeptPower(base, count)
+
+
+def released(value: sp.Expr) -> sp.Expr:
+    return value.replace(_KeptPower, sp.Pow)
 
 
 def finished(value: sp.Expr) -> sp.Expr:
-    """A value as the user gets it."""
-    return value.replace(_KeptPower, sp.Pow)
+    """A value in its short form."""
+    return released(tidied(value))

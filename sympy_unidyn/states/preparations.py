@@ -67,9 +67,9 @@ class Mixed(_Preparation):
     >>> import sympy_unidyn as ud
     >>> from sympy import exp, symbols
     >>> beta, w = symbols("beta w", positive=True)
-    >>> a, ad = ud.boson()
-    >>> ud.expect(ad*a, ud.Mixed(exp(-beta*w*ad*a)))
-    1/(exp(beta*w) - 1)
+    >>> X, Y, Z = ud.pauli()
+    >>> ud.expect(Z, ud.Mixed(exp(-beta*w*Z)))
+    -tanh(beta*w)
     """
 
     _kind = Density

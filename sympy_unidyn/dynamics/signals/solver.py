@@ -1,0 +1,266 @@
+"""The public call, and its choice among the methods."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import partial
+
+import sympy as sp
+
+from ...allowance import TooLarge, Unsolved, allowance
+from ...errors import InvalidInput, LimitExceeded, NoClosedForm, shown
+from ...expressions.reading import to_forms
+from ...expressions.writing import to_expr
+from ...families.spins import spins
+from ...flows.conjugation import Steps, evolved
+from ...flows.drives.steps import propagated, static_steps
+from ...flows.evolution_input import ClosedFormTooLarge, Problem
+from ...flows.time_functions import Clock
+from ...kernel.form import Form
+from ...kernel.sites import Site
+from ...limits import size_limit, term_limit
+from ...operators.arguments import as_expr
+from ...operators.generators import generator_expr
+from ...operators.polynomial_reader import site_operators
+from ...scalars.conversion import to_scalar, to_sympy
+from ...spectral.root_sums import ExpRootSum
+from ...spectral.tidying import BOUNDED, THOROUGH, length, shortest
+from ...states.averages import check_fit, expect
+from ...states.correlated.sandwich import Correlated, in_ladders, may_be_hermitian
+from ...states.kept_powers import released
+from ...states.local import UNKNOWN_SIZE
+from ...states.preparations import read_state
+from ...states.product import ProductState
+from ...states.spin_coherent import as_pointing
+from ..evolution import checked_steps
+from .bath_sums import subspace_value
+from .pathways import pathway_value
+from .reductions import FormSteps, with_constants_put_in, with_first_steps_taken, within_reach
+from .subspace import Experiment
+
+_QUICK_TERMS = 200_000  # the size limit of each method's first try
+_SHORT = 24  # operations in a result that no other method is asked to shorten
+_HOPELESS = 3000  # operations in a result that is not worth a thorough search for a shorter form
+
+Method = Callable[[], sp.Expr]
+
+
+def signal(steps: Iterable[tuple[object, object]], A: object, state: object) -> sp.Expr:
+    """⟨A⟩ after the steps ``[(H1, t1), (H2, t2), …]``, first step first, starting from ``state``.
+
+    ``state`` is as in ``expect``. The work stays in the subspace that the state reaches, so the operator A(t) needs
+    no closed form. Each H must be Hermitian, and may depend on the time as in ``evolve``.
+    Raises ``NoClosedForm`` if no formula is found.
+
+    >>> import sympy_unidyn as ud
+    >>> from sympy import I, exp, pi, symbols
+    >>> g, t = symbols("g t")
+    >>> a, ad = ud.boson()
+    >>> E = ud.transitions("E", ["g", "e"])
+    >>> H = g*(E("e", "g")*a + E("g", "e")*ad)
+    >>> ud.signal([(H, t)], exp(I*pi*ad*a), {E("e", "e"): ud.Level("e")})
+    cos(2*g*t)
+    """
+    checked, prepared = checked_steps(steps), read_state(state)
+    if isinstance(A, sp.MatrixBase):
+        return A.applyfunc(lambda entry: signal(checked, entry, state))
+    observable = as_expr(A, "The observable")
+    check_fit(observable, prepared)
+    for H, time in checked:
+        check_fit(H, prepared)
+        if not _is_unitary(H, time):
+            raise InvalidInput(
+                f"A step needs a Hermitian Hamiltonian and a real time, unlike {shown((H, time))}. For decay, use "
+                "moment_equations with dissipators."
+            )
+    with suppress(NoClosedForm if any(isinstance(time, sp.Tuple) for _, time in checked) else ()):
+        return _from_static_steps(checked, observable, prepared)
+    return expect(propagated(checked, observable, heisenberg=True), state)
+
+
+def _is_unitary(H: sp.Expr, time: sp.Expr) -> bool:
+    """Whether a step is unitary when its symbols are real."""
+    return all(
+        may_be_hermitian(form) for form in to_forms(H, *(time if isinstance(time, sp.Tuple) else [time]))
+    )
+
+
+def _from_static_steps(steps: Steps, observable: sp.Expr, state: ProductState) -> sp.Expr:
+    """The signal once each drive is a product of constant steps. Its areas stand behind symbols meanwhile."""
+    if not any(isinstance(time, sp.Tuple) for _, time in steps):
+        return _Signal(steps, observable, state).value()
+    static = [part for step in steps for part in static_steps(*step)]
+    if not all(_is_unitary(*step) for step in static):
+        raise NoClosedForm("A factor of the propagator is not unitary")
+    integrals = sp.Tuple(*(part for step in static for part in step)).atoms(sp.Integral)
+    names = {x: sp.Dummy("area") for x in sp.ordered(integrals) if x.is_commutative and not x.has(sp.I)}
+    hidden = [(H.xreplace(names), time.xreplace(names)) for H, time in static]
+    return _Signal(hidden, observable, state).value().xreplace({name: x for x, name in names.items()})
+
+
+def _is_linear(form: Form) -> bool:
+    """Whether the form only mixes generators: it is linear in spins, or quadratic in bosons or in fermions."""
+    return form.plain and all(
+        sum(n for site, local in word for _, n in site.family.powers(local))
+        <= 1 + ({site.family.kind for site, _ in word} in ({"boson"}, {"fermion"}))
+        and all(site.family.kind != "transition" for site, _ in word)
+        for word in form.terms
+    )
+
+
+def _length(expr: sp.Expr) -> int:
+    """A root sum or a series counts for more than its operations: it is no formula to read."""
+    return length(expr) + 100 * len(expr.atoms(ExpRootSum)) + 30 * len(expr.atoms(sp.Sum))
+
+
+class _Signal:
+    """One call's problem, after the reductions that every method gains from."""
+
+    def __init__(self, steps: Steps, observable: sp.Expr, state: ProductState) -> None:
+        self._state, self._written = state, observable
+        self._correlated = state if isinstance(state, Correlated) else None
+        self._base = self._correlated.base if self._correlated else state
+        generators = self._correlated.generators if self._correlated else []
+        steps = [(sp.I * to_expr(form), sp.S.One) for form in reversed(generators)] + steps
+        self._problem = problem = Problem(
+            observable, [H for H, _ in steps], [x for step in steps for x in step]
+        )
+        self._observable = problem.read(observable)
+        self._given = [(problem.exact(H), problem.exact(time)) for H, time in steps]
+        forms = [(problem.read(H), time) for H, time in self._given]
+        forms = within_reach(forms, self._observable)
+        self._sites = self._observable.sites.union(*(form.sites for form, _ in forms))
+        for site in sorted(self._sites, key=lambda site: site.key):
+            self._base.state_of(site)  # refuses a subsystem that has no state
+        if not self._correlated:
+            self._base = self._base.with_states({})
+            forms = with_first_steps_taken(forms, self._base)
+        self._steps = within_reach(
+            with_constants_put_in(forms, self._base, state.correlated), self._observable
+        )
+
+    def _averaged(self, value_of: Callable[[Form, Form], sp.Expr]) -> sp.Expr:
+        """The value in the whole state, from those between two operators in the product state."""
+        if self._correlated is None:
+            return value_of(Form.scalar(1), Form.scalar(1))
+        return to_sympy(self._correlated.averaged(self._sites, lambda *sides: to_scalar(value_of(*sides))))
+
+    def _heisenberg(self, steps: FormSteps) -> sp.Expr:
+        backwards = [(to_expr(form), -time) for form, time in reversed(steps)]
+        return evolved(backwards, self._problem.exact(self._written))
+
+    def by_operators(self) -> sp.Expr:
+        (form,) = to_forms(self._heisenberg(self._steps))
+        if (correlated := self._correlated) is None:
+            return to_sympy(self._base.value(form))
+        form = in_ladders(form)
+        return self._averaged(lambda left, right: to_sympy(correlated.between(left, form, right)))
+
+    def for_any_size(self) -> sp.Expr:
+        """Large coherent spins evolve as spins of any size, whose formulas do not grow with the size."""
+        states, operators = {}, {}
+        large = {site.key for site in self._sites if site.plain and (site.family.dimension or 0) > 3}
+        steps = [(to_expr(form), -time) for form, time in reversed(self._steps)]
+        observable = self._problem.exact(self._written)
+        for operator in site_operators([observable, *(H for H, _ in steps + self._given)]):
+            site = operator.site
+            state = self._base.state_of(site) if site.key in large else None
+            if state and (pointing := as_pointing(state, site.family)):
+                unsized = Site(spins(site.family.basis, None), site.name, site.index)
+                operators[operator], states[unsized] = generator_expr(unsized, operator.generator), pointing
+        if not operators or self._correlated:
+            raise Unsolved
+        # The normal form of a sized spin writes Iy² through the others, so each step is taken as it was written.
+        written = {(form := self._problem.read(H)) - form.constant: H for H, _ in self._given}
+        steps = [
+            (written.get(form, H), time)
+            for (form, _), (H, time) in zip(self._steps[::-1], steps, strict=True)
+        ]
+        result = evolved([(H.xreplace(operators), time) for H, time in steps], observable.xreplace(operators))
+        return to_sympy(self._base.with_states(states).value(to_forms(result)[0]))
+
+    def _experiment(self, left: Form, right: Form, *, linear_end: bool = False) -> Experiment:
+        """With ``linear_end``, the last steps that only mix generators go into the observable."""
+        count = len(self._steps)
+        while linear_end and count and _is_linear(self._steps[count - 1][0]):
+            count -= 1
+        gaussian = {site.key for x in getattr(self._state, "gaussians", ()) for site in x.sites}
+        if (linear_end and count in (0, len(self._steps))) or any(
+            site.key in gaussian for site in self._sites | left.sites | right.sites
+        ):
+            raise Unsolved
+        observable = (
+            self._problem.read(self._heisenberg(self._steps[count:])) if linear_end else self._observable
+        )
+        steps = self._steps[:count]
+        clocks = [Clock(to_scalar(time), self._problem.notation) for _, time in steps]
+        return Experiment(
+            [in_ladders(form) for form, _ in steps], clocks, in_ladders(observable), left, right
+        )
+
+    def in_subspace(self, linear_end: bool = False) -> sp.Expr:
+        return self._averaged(
+            lambda *sides: to_sympy(
+                subspace_value(self._experiment(*sides, linear_end=linear_end), self._base)
+            )
+        )
+
+    def by_pathways(self) -> sp.Expr:
+        return self._averaged(lambda *sides: pathway_value(self._experiment(*sides), self._base))
+
+    def _methods(self) -> list[Method]:
+        """The likeliest to be quick and short come first."""
+        kets: list[Method] = [self.in_subspace, partial(self.in_subspace, linear_end=True)]
+        if all(_is_linear(form) for form, _ in self._steps):
+            return [self.by_operators, *kets]
+        return [self.for_any_size, self.by_pathways, *kets, self.by_operators]
+
+    def value(self) -> sp.Expr:
+        """The shortest of what the methods find quickly; failing that, the first that one finds at all."""
+        methods, causes = self._methods(), []  # type: list[Method], list[Exception]
+        for quick, terms in ((True, min(_QUICK_TERMS, term_limit())), (False, term_limit())):
+            found, unfinished = [], []
+            for method in methods:
+                try:
+                    with size_limit(terms), allowance(1):
+                        value = method()
+                except (TooLarge, LimitExceeded):
+                    unfinished.append(method)
+                except (Unsolved, NoClosedForm, InvalidInput) as cause:
+                    causes.append(cause)
+                    # ``evolve`` does not always say that it stopped for its size.
+                    unfinished += [method] * (quick and isinstance(cause, NoClosedForm))
+                else:
+                    found.append(shortest(value, BOUNDED))
+                    # Energies without a formula leave no hope for their differences.
+                    if (
+                        not quick
+                        or _length(found[-1]) <= _SHORT
+                        or (value.has(ExpRootSum) and method != self.by_operators)
+                    ):
+                        break
+            if found:
+                return self._checked(min(found, key=_length))
+            methods = unfinished
+        raise self._failure(causes, too_large=bool(methods))
+
+    def _checked(self, value: sp.Expr) -> sp.Expr:
+        if value.has(UNKNOWN_SIZE):
+            raise InvalidInput(
+                "This signal depends on the size of a spin. Give it: Level(m, s), or spin(name, s=...)."
+            )
+        if _SHORT < length(value) < _HOPELESS:
+            value = shortest(value, THOROUGH)
+        return self._problem.result(released(value))
+
+    def _failure(self, causes: list[Exception], too_large: bool) -> NoClosedForm:
+        message = f"Found no closed form for the signal of {shown(self._written)}: "
+        if too_large:
+            return ClosedFormTooLarge(
+                f"{message}the search stopped at the size limit. Put in numbers for some parameters, or raise the "
+                "limit by running the call inside `with sympy_unidyn.size_limit(terms):`."
+            )
+        details = "".join(f" {cause}" for cause in causes if isinstance(cause, InvalidInput))
+        return NoClosedForm(
+            f"{message}the state does not stay in a small subspace, and the operator has no usable formula.{details} "
+            "Use evolve_series for the Taylor series in t, or to_numpy for matrices."
+        )
