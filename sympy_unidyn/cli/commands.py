@@ -86,6 +86,7 @@ def compute(arguments: Namespace) -> int:
             directory=directory,
             workers=arguments.workers,
             memory_limit=arguments.memory_limit,
+            disk_limit=arguments.disk_limit,
             client=client,
             progress=not arguments.quiet,
         )
@@ -140,4 +141,8 @@ def verify(arguments: Namespace) -> int:
     _print(f"{path} is damaged: {reason}" for path, reason in faults)
     if not faults:
         print(f"{arguments.directory}: all checksums match")
+    else:
+        tell(
+            "the rest of the run is whole. Run its model file with --resume to compute what those files held."
+        )
     return 1 if faults else 0

@@ -53,7 +53,7 @@ def _at_least(least: int) -> Callable[[str], int]:
     return whole_number
 
 
-def _memory(text: str) -> int | None:
+def _size(text: str) -> int | None:
     try:
         return parse_limit(text if re.search("[a-zA-Z]", text) else f"{text}MB")
     except UniDynError:
@@ -90,8 +90,14 @@ def _compute_parser() -> argparse.ArgumentParser:
     existing = parser.add_mutually_exclusive_group().add_argument
     existing("--force", action="store_true", help="remove the run in DIR first; other files there are kept")
     existing("--resume", action="store_true", help="continue or extend the run in DIR, or start one")
-    add("--memory-limit", metavar="MB", type=_memory, help="peak memory; the rest goes to disk")
-    add("--workers", metavar="N", type=_at_least(1), help="threads (default: all cores)")
+    add("--memory-limit", metavar="MB", type=_size, help="peak memory; the rest goes to disk")
+    add(
+        "--disk-limit",
+        metavar="MB",
+        type=_size,
+        help="the most to keep in DIR (default: 90%% of what is free)",
+    )
+    add("--workers", metavar="N", type=_at_least(1), help="threads (default: the cores allowed)")
     add("--scheduler", metavar="ADDRESS", type=_name, help="compute on a Dask cluster that shares DIR")
     kept = parser.add_mutually_exclusive_group().add_argument
     kept("--moments-only", action="store_true", help="keep only moments and quench values, not the strings")

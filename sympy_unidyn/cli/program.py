@@ -5,6 +5,7 @@ import re
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -19,10 +20,12 @@ FAILURE, TROUBLE, BROKEN_PIPE = 1, 2, 141
 _ADVICE = (
     (r'memory_limit="(\d+)MB"', r"--memory-limit \1"),
     (r"^memory_limit(?= is)|(?<=a lower )memory_limit", "--memory-limit"),
+    (r"\bdisk_limit", "--disk-limit"),
     (r"a `directory`", "a --res-dir"),
-    (r"repeat the call", "repeat the command with --resume"),
-    (r"open this one with load_commutators", "replace that run with --force"),
-    (r"compute again in an empty directory", "compute again with --force"),
+    (r"; with `directory`, it", ": it"),
+    (r"([Rr])epeat the call", r"\1epeat the command with --resume"),
+    (r"Keeping only the moments, and not the strings of every order,", "--moments-only"),
+    (r", or open this one with load_commutators", ""),
 )
 
 
@@ -65,6 +68,10 @@ def _message(error: BaseException) -> str:
     return text
 
 
+def _show_warning(message: Warning | str, *place: object) -> None:
+    tell(f"warning: {message}")
+
+
 def _discard_output() -> None:
     """Python flushes stdout again as it exits, and would report the same failure with a traceback."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -77,7 +84,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except SystemExit as ending:
         return int(ending.code or 0)
     try:
-        with _stopping_on_signals():
+        with _stopping_on_signals(), warnings.catch_warnings():
+            warnings.showwarning = _show_warning  # type: ignore[assignment]
             status = getattr(commands, arguments.command)(arguments)
             sys.stdout.flush()
         return status

@@ -39,6 +39,7 @@ def compute(
     *,
     workers: int | None = None,
     memory_limit: int | str | None = None,
+    disk_limit: int | str | None = None,
     directory: object = None,
     client: object = None,
     symmetry: bool = True,
@@ -57,12 +58,15 @@ def compute(
         raise InvalidType(f"{name} must be True or False, not {shown(value)}")
     if client is not None and not all(hasattr(client, method) for method in ("submit", "nthreads")):
         raise InvalidType(f"client must be a dask.distributed.Client, not {shown(client)}")
-    options = Options(threads, parse_limit(memory_limit), client, progress)
+    options = Options(
+        threads, parse_limit(memory_limit), client, progress, parse_limit(disk_limit, "disk_limit")
+    )
     path = None if directory is None else as_directory(directory)
 
     hamiltonian, observable = (form.canonical() for form in to_forms(as_expr(H, "H"), as_expr(A, "A")))
     if (translated := pauli_model(hamiltonian, observable)) is None:
-        for name, given in (("directory", directory), ("client", client), ("memory_limit", memory_limit)):
+        limits = ("memory_limit", memory_limit), ("disk_limit", disk_limit)
+        for name, given in (("directory", directory), ("client", client), *limits):
             if given is not None:
                 raise InvalidInput(
                     f"`{name}` needs a finite system of Pauli operators or spins 1/2, or a LatticeSum for H, "
@@ -93,8 +97,9 @@ def nested_commutators(H: object, A: object, order: int, **options: Any) -> Nest
     ================  ==========================================================================================
     option            meaning
     ================  ==========================================================================================
-    ``workers``       threads; by default all cores
+    ``workers``       threads; by default the cores that the process may use
     ``memory_limit``  the peak memory of the whole process, in bytes or as ``"4GB"``; the rest goes to disk
+    ``disk_limit``    the most that the run keeps on disk; a step that would pass it takes several passes
     ``directory``     store the run there, and resume or extend the one that is there
     ``client``        a Dask client whose workers share ``directory``
     ``symmetry``      ``False`` turns off the use of the point group; results are the same

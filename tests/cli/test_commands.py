@@ -193,7 +193,7 @@ def test_an_occupied_directory_is_left_alone(unidyn, model):
     status, _, err = unidyn(model("chain", 3))
     assert status == 1 and "--resume" in err and "--force" in err
     status, _, err = unidyn(model("square", 3), "--resume")
-    assert status == 1 and "another model" in err and "--force" in err
+    assert status == 1 and "another model" in err and "--force" not in err
     assert unidyn(model("H:\n[1]*Sq(1)\n", 3), "--force").status == 1
     status, _, err = unidyn(model("chain", 3), "--force", "--memory-limit", 1)
     assert status == 1 and "at least --memory-limit " in err

@@ -43,8 +43,8 @@ def listings(unidyn, directory):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_leaves_a_resumable_directory(unidyn, model, number):
-    with started(model("square", 40), "--res-dir", "run") as process:
-        assert any(line.startswith("order 9/40") for line in process.stderr)
+    with started(model("square", 19), "--res-dir", "run") as process:
+        assert any(line.startswith("order 9/19") for line in process.stderr)
         status, _, err = unidyn("model.txt", "--res-dir", "run", "--force")
         process.send_signal(number)
         assert status == 1 and "being written by another run" in err
@@ -90,6 +90,7 @@ def test_force_removes_only_the_run(unidyn, model):
 def test_verify_names_each_damaged_file(unidyn, model):
     unidyn(model("square", 11))
     assert unidyn("verify", "tmp") == (0, "tmp: all checksums match\n", "")
+    moments = unidyn("momentum", "tmp").out
     rows = sorted(
         (p for p in Path("tmp").iterdir() if p.suffix not in (".json", ".lock")), key=os.path.getsize
     )
@@ -105,7 +106,10 @@ def test_verify_names_each_damaged_file(unidyn, model):
     assert {Path(line.split(" is damaged: ")[0]).name for line in out.splitlines()} == {
         path.name for path in (flipped, cut, lost, manifest)
     }
-    assert unidyn("momentum", "tmp")[:2] == (1, "")
+    status, out, err = unidyn("momentum", "tmp")
+    assert (status, out) == (0, moments) and f"warning: {manifest.absolute()} is damaged" in err
+    assert "--force" not in err
+    assert unidyn("model.txt", "--resume").status == 0 and unidyn("verify", "tmp").status == 0
     assert unidyn(model("square", 2), "--force").status == 0 and unidyn("verify", "tmp").status == 0
 
 

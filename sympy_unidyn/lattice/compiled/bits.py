@@ -13,6 +13,8 @@ from numba.core import cgutils
 from numba.core.typing import Signature
 from numba.extending import intrinsic
 
+from .caching import cached
+
 WORD_TYPE, _DOUBLE_WORD, _FLAG = ir.IntType(64), ir.IntType(128), ir.IntType(32)
 int64, int64_pointer = types.int64, types.CPointer(types.int64)
 
@@ -29,10 +31,7 @@ class Pointer(Protocol):
 
 def kernel(function: Callable) -> Callable:
     """Compile on first call, release the interpreter lock, and cache on disk where that is possible."""
-    try:
-        return njit(nogil=True, cache=True, error_model="numpy")(function)
-    except RuntimeError:  # no writable cache directory
-        return njit(nogil=True, error_model="numpy")(function)
+    return cached(njit(nogil=True, error_model="numpy")(function))
 
 
 inlined = njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)

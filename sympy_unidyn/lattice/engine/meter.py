@@ -28,18 +28,31 @@ class Meter:
         self._redraws = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
         self._bar: tqdm | None = None
         self._order = self._strings = 0
-        self._size, self._growth, self._head_start = 1, 1.0, 0
+        self._size, self._later, self._head_start = 1, 0.0, 0
+        self._pass, self._needs = 1, ""
 
     def begin(self, order: int, strings: int, size: int, growth: float, done: int = 0) -> None:
         """A step of ``size`` units starts, and each later one should take ``growth`` times as long."""
-        self._order, self._strings, self._size, self._growth = order, strings, max(size, 1), growth
-        self._step_started, self._head_start = monotonic(), done
+        self._order, self._strings, self._size = order, strings, max(size, 1)
+        self._later = sum(growth**k for k in range(1, min(self._last_order - order, 100) + 1))
+        self._step_started, self._head_start, self._pass = monotonic(), done, 1
+
+    def foresee(self, later: float, needs: str) -> None:
+        """The steps after this one should take ``later`` times as long, and the last one ``needs`` so much."""
+        self._later, self._needs = later, needs
+
+    def update_pass(self, number: int, done: int) -> None:
+        """``done`` starts again with each pass, and the time left is then that of this pass and the later steps."""
+        if number != self._pass:
+            self._pass, self._step_started, self._head_start = number, monotonic(), done
+        self.update(done)
 
     def update(self, done: int) -> None:
         now = monotonic()
         if now < self._visible_from or now - self._logged < (0.2 if self._redraws else LOG_SECONDS):
             return
-        self._show(done, f"{done / self._size:.0%} done, from {self._strings:,} strings")
+        lap = f"pass {self._pass}, " * (self._pass > 1)
+        self._show(done, f"{lap}{done / self._size:.0%} done, from {self._strings:,} strings")
 
     def finish(self, strings: int) -> None:
         if monotonic() >= self._visible_from:
@@ -48,22 +61,28 @@ class Meter:
     def _show(self, done: int, state: str) -> None:
         """Print the state, with the time that this step's pace gives for all that is left."""
         self._logged = now = monotonic()
-        later = sum(self._growth**k for k in range(1, min(self._last_order - self._order, 100) + 1))
-        left = self._size * (1 + later) - done
+        left = self._size * (1 + self._later) - done
+        lines = []
         text = f"order {self._order}/{self._last_order}: {state}, {resident() / MB:,.0f} MB"
         text += f", {_duration(now - self._started)} elapsed"
         # The first steps grow erratically and take no time: they would forecast minutes for a job of a second.
         if left and done > self._head_start and (done < self._size or now - self._step_started > 0.1):
             seconds = left * (now - self._step_started) / (done - self._head_start)
-            text += f", about {_duration(seconds)} left" if seconds < 3e7 else ", over a year left"
+            time = f"about {_duration(seconds)}" if seconds < 3e7 else "over a year"
+            text += f", {time} left"
+            if self._needs:
+                lines.append(f"forecast for order {self._last_order}: {time} from now, {self._needs}")
+                self._needs = ""
         if not self._redraws:
             if sys.stderr is not None:
-                print(text, file=sys.stderr, flush=True)
+                print(text, *lines, sep="\n", file=sys.stderr, flush=True)
             return
         if self._bar is None:
             from tqdm import tqdm
 
             self._bar = tqdm(total=1, bar_format="{bar:10} {desc}", leave=False)
+        for line in lines:
+            self._bar.write(line, sys.stderr)
         self._bar.n = done / self._size
         self._bar.set_description_str(text)
 

@@ -2,16 +2,19 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from ..models.model import Model, String, Sums, Weights
 from ..models.symmetry import Group
-from ..storage.blocks import Folder
+from ..storage.folder import Folder
 from ..storage.layer import Layer, PackedLayer, boxes, fits_in_rows, pack, unpack
-from ..storage.memory import Memory, budget_within, cores
+from ..storage.memory import Memory, budget_within
 from ..storage.records import Record, Wanted
+from ..storage.resources import cores
+from ..storage.temporary import tidy_on_sigterm
 from . import plain
 from .meter import Meter
 
@@ -31,6 +34,7 @@ class Options:
     memory_limit: int | None = None
     client: "Client | None" = None
     progress: bool | None = None
+    disk_limit: int | None = None
 
 
 class History:
@@ -41,14 +45,19 @@ class History:
         self.records = [Record(plain.sums(model, model.observable, True, True), model.observable, True)]
         self.memory = Memory()
         self.folder = Folder() if store is None else store.folder
-        if store is not None:
-            self.records += store.records()
+        self._lost: set[int] = set()  # orders whose manifest is damaged, below one that is whole
+        for order, record in enumerate([] if store is None else store.records(), 1):
+            self.records.append(record or Record(Sums()))
+            if record is None:
+                self._lost.add(order)
 
     def terms(self, layer: Layer) -> Iterator[tuple[String, Weights]]:
         return unpack(self.model, self.group, layer)
 
     def sums(self, order: int, norm: bool = False, expectation: bool = False) -> Sums:
         """The sums of one order. Those that were put off are taken from its layer now."""
+        if order in self._lost:
+            self._recover(order)
         record = self.records[order]
         norm, expectation = norm and record.sums.norm is None, expectation and record.sums.expectation is None
         if (norm or expectation) and record.layer is not None:
@@ -63,40 +72,61 @@ class History:
             record.sums.expectation = found.expectation if expectation else record.sums.expectation
         return record.sums
 
+    def _recover(self, order: int) -> None:
+        """Compute the sums of a lost order from the nearest layer below, without writing in the directory."""
+        spare = History(self.model, self.group)
+        spare.records = [Record(record.sums, record.layer, True) for record in self.records[:order]]
+        spare.extend(order, False, True, True, Options())
+        self.records[order] = spare.records[order]
+        self._lost.remove(order)
+
     def _set(self, order: int, record: Record) -> None:
         if self.store is not None:
             self.store.save(order, record)
         self.records[order : order + 1] = [record]
+        self._lost.discard(order)
+
+    def _steps(self, last: int, keep: bool) -> list[int]:
+        """The orders that lack something, and those that lead up to each from the nearest layer."""
+        steps: list[int] = []
+        for order in range(last, 0, -1):
+            known = order < len(self.records) and order not in self._lost
+            layer_needed = keep or steps[-1:] == [order + 1]
+            if not known or (layer_needed and self.records[order].layer is None):
+                steps.append(order)
+        return steps[::-1]
 
     def extend(self, last: int, keep: bool, norm: bool, expectation: bool, options: Options) -> None:
         """Compute through order ``last``. Unless ``keep``, hold only the layer that the next step needs."""
-        records = self.records
-        lacking = [n for n in range(last + 1) if n >= len(records) or (keep and records[n].layer is None)]
-        for order, record in enumerate(records[: last + 1]):
+        for order, record in enumerate(self.records[: last + 1]):
             if keep and record.layer is not None and not record.kept:
                 self._set(order, Record(record.sums, record.layer, True))
-        if not lacking:
-            return
         if self.store is not None:
             norm = expectation = True
-        start = max(n for n in range(lacking[0]) if records[n].layer is not None)
-        with closing(Meter(options.progress, last)) as meter:
-            compiled = None
+        steps = self._steps(last, keep)
+        with ExitStack() as stack:
+            stack.enter_context(tidy_on_sigterm())
+            meter, compiled = stack.enter_context(closing(Meter(options.progress, last))), None
             layer: Layer
             products_so_far = 0
-            for order in range(start + 1, lacking[-1] + 1):
-                if order < len(records) and records[order].layer is not None:
-                    continue
-                previous = records[order - 1]
-                source, wanted = previous.layer or {}, Wanted(keep or order < last, norm, expectation)
-                growth = self._growth(order - 1)
+            for order, following in pairwise([*steps, 0]):
+                previous, wanted = (
+                    self.records[order - 1],
+                    Wanted(keep or following == order + 1, norm, expectation),
+                )
+                source, growth = previous.layer or {}, self._growth(order - 1)
                 products = 0 if isinstance(source, PackedLayer) else plain.work(self.model, source)
                 products_so_far += products
-                if self._takes_rows(order, last, products, products_so_far, options):
+                takes_rows = self._takes_rows(order, last, products, products_so_far, options)
+                if takes_rows or self.store is not None:
+                    self.folder.set_limit(options.disk_limit)
+                if takes_rows:
                     if compiled is None:
                         from .compiled_steps import CompiledEngine
 
-                        compiled = CompiledEngine(self, options, meter)
+                        compiled = stack.enter_context(
+                            closing(CompiledEngine(self, options, meter, last, keep))
+                        )
                     if not isinstance(source, PackedLayer):
                         source = pack(self.model, self.group, order - 1, source, self.folder)
                     consume = not previous.kept and self.store is None
@@ -107,8 +137,15 @@ class History:
                     sums, layer = plain.sums(self.model, terms, norm, expectation), terms
                 self._set(order, Record(sums, layer if wanted.rows else None, keep))
                 if not previous.kept and (wanted.rows or self.store is None):
-                    self._set(order - 1, Record(previous.sums))
+                    self._release(order - 1)
                 meter.finish(sums.strings)
+
+    def _release(self, order: int) -> None:
+        """Keep only the sums of an order."""
+        record = self.records[order]
+        self._set(order, Record(record.sums))
+        for shard in record.layer.shards if isinstance(record.layer, PackedLayer) else ():
+            shard.block.discard()
 
     def _metered(self, layer: Layer, meter: Meter, options: Options) -> Iterator[tuple[String, Weights]]:
         for done, term in enumerate(self.terms(layer), 1):

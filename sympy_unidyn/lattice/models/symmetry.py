@@ -76,3 +76,8 @@ def point_group(model: Model) -> Group:
                         group.append(element)
                         break
     return tuple(group)
+
+
+def is_plain_pauli(model: Model, group: Group) -> bool:
+    """Whether a step is a commutator of Pauli strings, and the group moves their sites and changes no sign."""
+    return all(element.character > 0 for element in group)

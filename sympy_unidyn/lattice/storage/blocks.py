@@ -2,88 +2,20 @@
 
 import hashlib
 import os
-import re
-import shutil
-import tempfile
 import threading
-import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
 
-import numpy as np
-
-from ...errors import UniDynError
 from ..arrays import Rows
+from .compression import WORD, Decompressor, chunk_rows, compressed
+from .faults import Damaged, StorageError, unreadable
+from .folder import Folder
 from .memory import Memory
 
-WORD = np.dtype("<i8")
-ROWS_FILE = re.compile(r"(order-\d{4,}|spill)-[0-9a-f]{16}\.rows")
+__all__ = ["WORD", "Block", "Folder", "StorageError"]
+
 _SPILLING = threading.RLock()
-
-
-class StorageError(UniDynError):
-    """A directory or a file in it cannot be used. The message names it."""
-
-
-class Damaged(StorageError):
-    def __init__(self, path: Path, reason: str) -> None:
-        super().__init__(path, reason)
-        self.path, self.reason = path, reason
-
-    def __str__(self) -> str:
-        return f"{self.path} is damaged: {self.reason}. Restore it from a copy, or compute again in an empty directory."
-
-
-def why_unreadable(error: OSError) -> str:
-    return "it is missing" if isinstance(error, FileNotFoundError) else str(error.strerror)
-
-
-@contextmanager
-def writing(path: Path, durable: bool) -> Iterator[BinaryIO]:
-    """A new file, which is removed again unless it is written in full."""
-    try:
-        with open(path, "xb") as file:
-            yield file
-            if durable:
-                file.flush()
-                os.fsync(file.fileno())
-    except BaseException as error:
-        with suppress(OSError):
-            path.unlink()
-        if isinstance(error, OSError):
-            raise StorageError(
-                f"cannot write {path}: {error.strerror}. Make room and repeat the call; "
-                "with `directory`, it resumes from what was finished."
-            ) from error
-        raise
-
-
-class Folder:
-    """Where blocks are written: a run's directory, or else a temporary one that is made on first use."""
-
-    def __init__(self, path: Path | None = None, durable: bool = False) -> None:
-        self._path = path
-        self.durable = durable  # its files are synced and checksummed
-        self._lock = threading.Lock()
-
-    @property
-    def path(self) -> Path:
-        with self._lock:
-            if self._path is None:
-                self._path = Path(tempfile.mkdtemp(prefix="sympy_unidyn-"))
-                weakref.finalize(self, _remove_tree, self._path, os.getpid())
-            return self._path
-
-    def __reduce__(self) -> tuple[type["Folder"], tuple[Path, bool]]:
-        return Folder, (self.path, self.durable)
-
-
-def _remove_tree(path: Path, owner: int) -> None:
-    if os.getpid() == owner:  # a forked child must leave its parent's files alone
-        shutil.rmtree(path, ignore_errors=True)
 
 
 @dataclass(eq=False)
@@ -96,17 +28,19 @@ class Block:
     name: str | None = None  # of the file, once there is one
     sha256: str | None = None
     array: Rows | None = None
+    words: int = 0  # of a key, which compression needs. A file with 0 is of format 1: the bare array
+    file_size: int = 0
 
     @classmethod
-    def holding(cls, rows: Rows, folder: Folder, memory: Memory) -> "Block":
-        block = cls(folder, len(rows), rows.shape[1], array=rows)
+    def holding(cls, rows: Rows, words: int, folder: Folder, memory: Memory) -> "Block":
+        block = cls(folder, len(rows), rows.shape[1], array=rows, words=words)
         memory.watch(block)
         return block
 
     @classmethod
-    def written(cls, rows: Rows, folder: Folder, prefix: str) -> "Block":
-        block = cls(folder, *rows.shape)
-        block._write(rows, prefix)
+    def written(cls, rows: Rows, words: int, folder: Folder, prefix: str, urgent: bool = True) -> "Block":
+        block = cls(folder, len(rows), rows.shape[1], words=words)
+        block._write(rows, prefix, urgent)
         return block
 
     @property
@@ -115,15 +49,20 @@ class Block:
 
     @property
     def size(self) -> int:
+        """In memory."""
         return self.count * self.width * WORD.itemsize
 
-    def _write(self, rows: Rows, prefix: str) -> None:
+    def _write(self, rows: Rows, prefix: str, urgent: bool = True) -> None:
         # Names are never reused, so a task that runs twice cannot write over what a manifest lists.
-        name, data = f"{prefix}-{os.urandom(8).hex()}.rows", np.ascontiguousarray(rows, WORD).data
-        with writing(self.folder.path / name, self.folder.durable) as file:
-            file.write(data)
-        self.sha256 = hashlib.sha256(data).hexdigest() if self.folder.durable else None
-        self.name = name
+        name, digest = f"{prefix}-{os.urandom(8).hex()}.rows", hashlib.sha256()
+
+        def pieces() -> Iterator[bytes]:
+            for piece in compressed(rows, self.words):
+                digest.update(piece)
+                yield piece
+
+        self.file_size = self.folder.write(name, pieces(), urgent)
+        self.name, self.sha256 = name, digest.hexdigest()
 
     def spill_priority(self) -> float:
         # Finished rows go before hash tables: they are written and read once, and need no second merge.
@@ -139,34 +78,39 @@ class Block:
         with _SPILLING:
             self.array = None
         if self.name is not None:
-            self.path.unlink(missing_ok=True)
+            self.folder.remove(self.name)
 
-    def fault(self, thorough: bool = True) -> str | None:
-        """What is wrong with the file, if anything. Only a thorough check reads it."""
+    def check(self, thorough: bool = True) -> None:
+        """Raise ``Damaged`` unless the file is as it was written. Only a thorough check reads it."""
         try:
-            if (size := self.path.stat().st_size) != self.size:
-                return f"it has {size:,} bytes instead of {self.size:,}"
-            if thorough and self.sha256 is not None:
+            if (size := self.path.stat().st_size) != self.file_size:
+                raise Damaged(self.path, f"it has {size:,} bytes instead of {self.file_size:,}")
+            if thorough:
                 with open(self.path, "rb") as file:
                     if hashlib.file_digest(file, "sha256").hexdigest() != self.sha256:
-                        return "its checksum does not match"
+                        raise Damaged(self.path, "its checksum does not match")
         except OSError as error:
-            return why_unreadable(error)
-        return None
+            raise unreadable(self.path, error) from None
 
     def pieces(self, memory: Memory, most_bytes: int) -> Iterator[Rows]:
-        """The rows, checked first. A file is read in pieces of at most ``most_bytes``."""
+        """The rows, checked first. A file is read in pieces of ``most_bytes``, rounded up to whole chunks."""
         if (rows := self.array) is not None:
             yield rows
             return
-        if reason := self.fault():
-            raise Damaged(self.path, reason)
-        step = max(1, most_bytes // (self.width * WORD.itemsize))
+        self.check()
+        chunk = chunk_rows(self.width)
+        step = chunk * -(-most_bytes // (chunk * self.width * WORD.itemsize))
         with open(self.path, "rb") as file:
+            decompressor = Decompressor(file, self.words)
             for start in range(0, self.count, step):
                 rows = memory.zeros(min(step, self.count - start), self.width, dtype=WORD)
-                if file.readinto(rows.data) != rows.nbytes:
-                    raise Damaged(self.path, "it was cut short while being read")
+                try:
+                    if self.words:
+                        decompressor.fill(rows)
+                    elif file.readinto(rows.data) != rows.nbytes:
+                        raise ValueError
+                except ValueError:
+                    raise Damaged(self.path, "it does not hold the rows that its manifest lists") from None
                 yield rows
                 del rows
 

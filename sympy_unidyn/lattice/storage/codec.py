@@ -1,10 +1,15 @@
 """A run's records as JSON values, and back. ``doc/stored-format.rst`` is the specification."""
 
 from ..models.model import Model, Sums, exponents, monomial
-from .blocks import ROWS_FILE, Block, Folder
+from .blocks import Block
+from .folder import ROWS_FILE, Folder
 from .layer import Layer, Layout, PackedLayer, Shard
 from .model_codec import Fields, Json, ModelCodec
-from .records import Checkpoint, Record, Sizing, Totals
+from .records import Balance, BucketKey, Checkpoint, Pass, Record, Sizing, Totals
+
+
+def _keys(data: list) -> set[BucketKey]:
+    return {(tuple(shape), part) for shape, part in data}
 
 
 class Codec(ModelCodec):
@@ -15,12 +20,20 @@ class Codec(ModelCodec):
         self._folder = folder
 
     def _write_block(self, block: Block) -> Fields:
-        return {"file": block.name, "rows": block.count, "width": block.width, "sha256": block.sha256}
+        fields: Fields = {
+            "file": block.name,
+            "rows": block.count,
+            "width": block.width,
+            "sha256": block.sha256,
+        }
+        return fields | {"words": block.words, "bytes": block.file_size} if block.words else fields
 
     def _read_block(self, data: dict) -> Block:
         if not ROWS_FILE.fullmatch(data["file"]) or min(data["rows"], data["width"] - 1) < 1:
             raise ValueError(data)
-        return Block(self._folder, data["rows"], data["width"], data["file"], str(data["sha256"]))
+        block = Block(self._folder, data["rows"], data["width"], data["file"], str(data["sha256"]))
+        block.words, block.file_size = data.get("words", 0), data.get("bytes", block.size)
+        return block
 
     def _write_shard(self, shard: Shard) -> Fields:
         return shard._asdict() | {"block": self._write_block(shard.block)}
@@ -59,6 +72,10 @@ class Codec(ModelCodec):
             "used": sorted(state.totals.used),
             "sizing": list(state.sizing),
             "cursor": state.cursor,
+            "balance": [f"{number:x}" for number in state.balance],
+            "pass": state.share.number,
+            "only": None if state.share.only is None else sorted(state.share.only),
+            "deferred": sorted(state.share.deferred),
             "runs": [[shape, part, self._write_block(block)] for shape, part, block in state.runs],
             "shards": [self._write_shard(shard) for shard in state.shards],
         }
@@ -67,4 +84,8 @@ class Codec(ModelCodec):
         runs = [(tuple(shape), part, self._read_block(block)) for shape, part, block in data["runs"]]
         shards = list(map(self._read_shard, data["shards"]))
         totals = Totals(*self._read_sums(data), set(data["used"]))
-        return Checkpoint(Sizing(*data["sizing"]), data["cursor"], runs, shards, totals)
+        balance = Balance(*(int(number, 16) for number in data["balance"]))
+        share = Pass(
+            data["pass"], None if data["only"] is None else _keys(data["only"]), _keys(data["deferred"])
+        )
+        return Checkpoint(Sizing(*data["sizing"]), data["cursor"], runs, shards, totals, balance, share)

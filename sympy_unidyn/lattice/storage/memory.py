@@ -1,34 +1,36 @@
 """The memory limit: what it leaves for arrays, and an allocator that spills to disk to stay within that."""
 
 import mmap
-import os
 import re
+import sys
 import threading
 import weakref
 from contextlib import suppress
-from functools import cache
 from math import prod
 from numbers import Real
-from pathlib import Path
 from typing import Protocol
 
 import numpy as np
-import psutil
 from numpy.typing import DTypeLike
 
 from ...errors import InvalidInput, InvalidType, LimitExceeded, shown
+from .faults import NoRoom
+from .resources import UNLIMITED, address_room, available, cores, resident
+
+__all__ = ["MB", "Memory", "available", "budget_within", "cores", "parse_limit", "resident", "size_text"]
 
 MB = 1_000_000
 LEAST_BUDGET = 8 * MB
+COMPILER_BYTES = 300 * MB
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _UNITS |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 _LARGE_PAGE = 1 << 21
 _MOST_MAPPINGS = 1 << 15  # Linux allows a process 65,530
 
 
-def parse_limit(limit: object) -> int | None:
+def parse_limit(limit: object, name: str = "memory_limit") -> int | None:
     """Bytes, from a number or from text such as ``"4GB"`` or ``"512 MiB"``."""
-    advice = f'memory_limit takes a positive number of bytes or text such as "4GB", not {shown(limit)}'
+    advice = f'{name} takes a positive number of bytes or text such as "4GB", not {shown(limit)}'
     if limit is None:
         return None
     if isinstance(limit, str):
@@ -43,33 +45,11 @@ def parse_limit(limit: object) -> int | None:
     return int(size)
 
 
-def resident() -> int:
-    return psutil.Process().memory_info().rss
-
-
-@cache
-def _container_limits() -> list[int]:
-    """The limits of this process's control groups, which containers and batch queues set."""
-    limits = []
-    with suppress(OSError, ValueError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controllers, name = line.split(":", 2)
-            if controllers and "memory" not in controllers.split(","):
-                continue
-            root = Path("/sys/fs/cgroup", "memory" if controllers else "")
-            for folder in (Path(name.lstrip("/")), *Path(name.lstrip("/")).parents):
-                with suppress(OSError, ValueError):  # absent, or "max"
-                    limit = root / folder / ("memory.limit_in_bytes" if controllers else "memory.max")
-                    limits.append(int(limit.read_text()))
-    return limits
-
-
-def available() -> int:
-    return min([psutil.virtual_memory().available, *(limit - resident() for limit in _container_limits())])
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def size_text(size: float) -> str:
+    for unit in ("kB", "MB", "GB", "TB", "PB"):
+        if (size := size / 1000) < 999.5:
+            return f"{size:.{0 if size >= 9.95 else 1}f} {unit}"
+    return "1,000 PB or more"
 
 
 def budget_within(limit: int | None, held: int = 0) -> int:
@@ -79,12 +59,14 @@ def budget_within(limit: int | None, held: int = 0) -> int:
     margin = 16 * MB + limit // 32  # for the interpreter's own growth
     taken = resident() - held
     if limit - taken - margin < LEAST_BUDGET:
-        least = (taken + 16 * MB + LEAST_BUDGET) * 32 // 31 // MB + 10
+        # What is advised must still do once the compiler has been loaded, and has perhaps had to compile.
+        later = 0 if "numba" in sys.modules else COMPILER_BYTES
+        least = (taken * 9 // 8 + later + 16 * MB + 4 * LEAST_BUDGET) * 32 // 31 // MB
         raise LimitExceeded(
             f"memory_limit is {limit / MB:,.0f} MB and counts the whole process, which already holds "
             f'{taken / MB:,.0f} MB. Pass at least memory_limit="{least}MB".'
         )
-    return limit - taken - margin
+    return max(LEAST_BUDGET, min(limit - taken - margin, int(0.7 * (address_room() + held))))
 
 
 class Holder(Protocol):
@@ -100,9 +82,9 @@ class Holder(Protocol):
 class Memory:
     """Counts the arrays that it has given out for as long as they live."""
 
-    def __init__(self, budget: int = 1 << 62) -> None:
+    def __init__(self, budget: int = UNLIMITED) -> None:
         self.budget = budget
-        self.used = self.on_heap = 0
+        self.used = self.on_heap = self.peak = 0
         self._lock = threading.RLock()  # an array can be freed while its thread holds the lock
         self._holders: weakref.WeakSet[Holder] = weakref.WeakSet()
 
@@ -113,6 +95,7 @@ class Memory:
     def _count(self, size: int, mapped: bool) -> None:
         with self._lock:
             self.used += size
+            self.peak = max(self.peak, self.used)
             self.on_heap += 0 if mapped else size
 
     def _is_mapped(self, size: int) -> bool:
@@ -145,10 +128,17 @@ class Memory:
     def _make_room(self) -> None:
         with self._lock:
             holders = list(self._holders)
+        refused: dict[type, NoRoom] = {}  # once the disk has refused one holder, it would refuse its like
         for holder in sorted(holders, key=lambda holder: -holder.spill_priority()):
             if self.used <= 0.97 * self.budget:
                 return
-            holder.spill()
+            try:
+                if type(holder) not in refused:
+                    holder.spill()
+            except NoRoom as error:
+                refused[type(holder)] = error
+        if refused and self.used > self.budget:
+            raise refused.popitem()[1]
 
 
 def _mapped(size: int, count: int, dtype: DTypeLike) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The records of a run and of a step under way: what the engines fill in and a directory stores."""
 
 from dataclasses import dataclass, field
+from operator import add
 from typing import NamedTuple
 
 from ..models.model import Letters, Sums, Weights, add_into
@@ -8,6 +9,7 @@ from ..models.symmetry import Group
 from .blocks import Block
 from .layer import Layer, Shape, Shard
 
+BucketKey = tuple[Shape, int]  # a box, and one of the parts of its strings
 Runs = list[tuple[Shape, int, Block]]  # partial sums on disk, each with its box and part
 
 
@@ -58,6 +60,29 @@ class Sizing(NamedTuple):
     growth: float  # the expected ratio of new rows to old
 
 
+class Balance(NamedTuple):
+    """The checksums of a step so far: those of what went in, less those of what came out."""
+
+    hashed: int = 0
+    value: int = 0
+    norm: int = 0
+
+    def plus(self, other: "Balance") -> "Balance":
+        return Balance(*map(add, self, other))
+
+
+@dataclass
+class Pass:
+    """One sweep over the source. The first is for all buckets, and each later one for those put off before."""
+
+    number: int = 1
+    only: set[BucketKey] | None = None
+    deferred: set[BucketKey] = field(default_factory=set)
+
+    def includes(self, key: BucketKey) -> bool:
+        return (self.only is None or key in self.only) and key not in self.deferred
+
+
 @dataclass
 class Checkpoint:
     """A step at rest: the first ``cursor`` source shards are in ``runs``, or already in the finished part."""
@@ -67,3 +92,5 @@ class Checkpoint:
     runs: Runs = field(default_factory=list)
     shards: list[Shard] = field(default_factory=list)
     totals: Totals = field(default_factory=Totals)
+    balance: Balance = Balance()
+    share: Pass = field(default_factory=Pass)

@@ -18,30 +18,10 @@ from sympy_unidyn.lattice.engine.mapreduce import MapReduce
 from sympy_unidyn.lattice.storage import store
 from sympy_unidyn.lattice.storage.store import StorageError
 from tests.lattice.models import ROOT, J, h, ising, results, string
+from tests.lattice.runs.directories import SQUARE, assert_tidy, contents, through
 
 S, P = ud.LatticeSum, ud.PauliString
-SQUARE = ising(2)
-FIXTURE = Path(__file__).with_name("format_1")
-
-
-@pytest.fixture(scope="module")
-def expected():
-    return results(ud.nested_commutators(*SQUARE, 13))
-
-
-def through(order, found):
-    return tuple(part[: order + 1] for part in found)
-
-
-def contents(directory):
-    return {path.name: path.read_bytes() for path in directory.iterdir() if path.name != store.LOCK}
-
-
-def assert_tidy(directory):
-    """Only whole orders, and no file that none of them lists."""
-    assert store.damaged_files(directory) == []
-    listed = "".join(path.read_text() for path in directory.glob("*.json"))
-    assert all(name in listed for name in contents(directory) if not name.endswith(".json"))
+FIXTURE = Path(__file__).parents[1] / "format_1"
 
 
 def test_a_run_reopens_and_extends(tmp_path, each_engine, expected):
@@ -111,47 +91,26 @@ def test_another_model_is_refused(tmp_path, other):
     assert contents(tmp_path) == before
 
 
-def flip(path):
-    data = bytearray(path.read_bytes())
-    data[-5] ^= 1
-    path.write_bytes(data)
+def test_a_step_that_format_1_left_half_done(tmp_path, compiled, expected):
+    """The first release was stopped in the step to order 6, with runs and finished shards in its checkpoint."""
+    shutil.copytree(FIXTURE / "half_done", tmp_path, dirs_exist_ok=True)
+    assert store.damaged_files(tmp_path) == []
+    assert results(ud.load_commutators(tmp_path)) == through(5, expected)
+    assert ud.moments(*SQUARE, 8, directory=tmp_path) == expected[1][:9]
+    assert results(ud.load_commutators(tmp_path)) == through(8, expected)
+    assert not list(tmp_path.glob("spill-*"))
+    assert_tidy(tmp_path)
 
 
-@pytest.mark.parametrize("harm", [flip, Path.unlink, lambda path: path.write_bytes(path.read_bytes()[:-8])])
-@pytest.mark.parametrize("pattern", ["order-0004-*.rows", "unidyn-order-0002.json", "unidyn-model.json"])
-def test_damage_is_refused_by_name(tmp_path, compiled, harm, pattern):
-    ud.nested_commutators(*SQUARE, 4, directory=tmp_path)
-    harm(victim := next(tmp_path.glob(pattern)))
-    before = contents(tmp_path)
-    assert [path for path, _ in store.damaged_files(tmp_path)] == [victim]
-    with pytest.raises(StorageError, match=f"{victim} is damaged"):
-        ud.load_commutators(tmp_path)
-    with pytest.raises(StorageError, match=f"{victim} is damaged"):
-        ud.moments(*SQUARE, 5, directory=tmp_path)
-    assert contents(tmp_path) == before
-
-
-def test_a_large_run_is_checked_as_it_is_read(tmp_path, compiled, monkeypatch):
-    monkeypatch.setattr(store, "CHECKED_ON_OPENING", 0)
-    ud.nested_commutators(*SQUARE, 4, directory=tmp_path)
-    flip(victim := next(tmp_path.glob("order-0004-*.rows")))
-    for call in (
-        lambda: ud.load_commutators(tmp_path)[4],
-        lambda: ud.moments(*SQUARE, 5, directory=tmp_path),
-    ):
-        with pytest.raises(StorageError, match=f"{victim} is damaged"):
-            call()
-
-
-def test_a_misplaced_manifest_and_a_later_version(tmp_path):
+def test_a_later_version_is_refused(tmp_path):
     ud.nested_commutators(*SQUARE, 2, directory=tmp_path)
-    shutil.copy(tmp_path / "unidyn-order-0001.json", tmp_path / "unidyn-order-0002.json")
-    with pytest.raises(StorageError, match="0002.json is damaged: it belongs to another"):
-        ud.load_commutators(tmp_path)
-    model = tmp_path / store.MODEL
-    model.write_text(json.dumps(json.loads(model.read_text()) | {"version": 2}))
-    with pytest.raises(StorageError, match="format version 2"):
-        ud.load_commutators(tmp_path)
+    order = tmp_path / "unidyn-order-0002.json"
+    order.write_text(json.dumps(json.loads(order.read_text()) | {"version": 3}))
+    before = contents(tmp_path)
+    for call in (ud.load_commutators, lambda path: ud.moments(*SQUARE, 3, directory=path)):
+        with pytest.raises(StorageError, match="format version 3"):
+            call(tmp_path)
+    assert contents(tmp_path) == before
 
 
 def test_foreign_files_are_left_alone(tmp_path, compiled):
@@ -171,7 +130,7 @@ CHILD = """if True:
     from sympy_unidyn.lattice.engine import sweep
     from tests.lattice.models import ising
     sweep.CHECKPOINT_SECONDS = 0.02
-    ud.nested_commutators(*ising(2), 40, directory=sys.argv[1], workers=2, memory_limit="1GB")
+    ud.nested_commutators(*ising(2), 19, directory=sys.argv[1], workers=2, memory_limit="1GB")
 """
 
 

@@ -1,5 +1,6 @@
 import os
 import signal
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,7 @@ from sympy_unidyn.lattice.storage import store
 from tests.lattice.models import ising, mixed_field_chain, results
 
 distributed = pytest.importorskip("distributed")
+Cluster = pytest.importorskip("sympy_unidyn.lattice.engine.cluster").Cluster
 
 
 @pytest.fixture(scope="module")
@@ -41,21 +43,72 @@ def test_a_local_cluster_needs_no_directory(client):
 
 
 def test_a_worker_names_a_damaged_file(client, tmp_path, monkeypatch):
-    monkeypatch.setattr(store, "CHECKED_ON_OPENING", 0)
     ud.nested_commutators(*ising(2), 9, client=client, directory=tmp_path)
-    victim = next(tmp_path.glob("order-0009-*"))
-    victim.write_bytes(bytes(victim.stat().st_size))
+    victim, real = next(tmp_path.glob("order-0009-*")), store.Store.records
+    harm = lambda: victim.write_bytes(bytes(victim.stat().st_size))  # noqa: E731
+    monkeypatch.setattr(store.Store, "records", lambda self: (real(self), harm())[0])
     with pytest.raises(store.StorageError, match=f"{victim} is damaged"):
         ud.moments(*ising(2), 10, client=client, directory=tmp_path)
 
 
-def test_a_worker_that_cannot_see_the_directory(client, tmp_path, monkeypatch):
-    real = client.submit
-    monkeypatch.setattr(
-        client, "submit", lambda f, probe, *args, **kw: real(f, tmp_path / "absent", *args, **kw)
-    )
+def test_every_task_checks_that_it_sees_the_directory(client, tmp_path, monkeypatch):
+    real = Cluster.map
+    monkeypatch.setattr(Cluster, "map", lambda self, *work: (self.close(), real(self, *work))[1])
     with pytest.raises(store.StorageError, match=f"does not see {tmp_path}"):
         ud.moments(*ising(2), 10, client=client, directory=tmp_path)
+
+
+def test_a_cluster_takes_several_passes_under_a_disk_limit(client, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("sympy_unidyn.lattice.engine.meter.LOG_SECONDS", 0)
+    found = ud.moments(*ising(2), 14, client=client, directory=tmp_path, disk_limit="1.3MB", progress=True)
+    assert found == ud.moments(*ising(2), 14)
+    assert "order 14/14: pass 2" in capsys.readouterr().err
+    assert not list(tmp_path.glob("spill-*")) and not list(tmp_path.glob("*.tmp"))
+
+
+@contextmanager
+def threaded_cluster():
+    """One worker in this process, which costs no start."""
+    options = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster.scheduler_address, set_as_default=False, timeout=2) as client,
+    ):
+        yield cluster, client
+
+
+def test_workers_that_join_late_get_work(monkeypatch):
+    monkeypatch.setattr("sympy_unidyn.lattice.engine.cluster.ROLL_CALL_SECONDS", 0)
+    with threaded_cluster() as (cluster, client):
+        real, depths = Cluster.map, []
+
+        def joining(self, job, *work):
+            if job.plan.order == 11 and len(cluster.workers) == 1:
+                cluster.scale(3)
+                client.wait_for_workers(3)
+            depths.append(self.depth)
+            return real(self, job, *work)
+
+        monkeypatch.setattr(Cluster, "map", joining)
+        assert ud.moments(*ising(2), 12, client=client) == ud.moments(*ising(2), 12)
+        assert (depths[0], depths[-1]) == (2, 6)
+        assert all(worker.state.executed_count for worker in cluster.workers.values())
+
+
+def test_a_scheduler_that_goes_away(tmp_path, monkeypatch):
+    with threaded_cluster() as (cluster, client):
+        real = Cluster.map
+
+        def closing(self, job, *work):
+            started = real(self, job, *work)
+            if job.plan.order == 10:
+                cluster.close()
+            return started
+
+        monkeypatch.setattr(Cluster, "map", closing)
+        with pytest.raises(ud.UniDynError, match="connection to the Dask scheduler is lost"):
+            ud.moments(*ising(2), 11, client=client, directory=tmp_path)
+    assert ud.moments(*ising(2), 11, directory=tmp_path) == ud.moments(*ising(2), 11)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal")

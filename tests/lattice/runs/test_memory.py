@@ -74,3 +74,19 @@ def test_freed_arrays_of_middling_size_leave_the_process():
     del arrays[::2]  # those that stay keep the heap from shrinking
     assert before - memory.resident() > 100 * memory.MB
     assert allocator.used == 200 * 800_000
+
+
+def test_the_limit_that_a_refusal_advises_is_enough():
+    """The first refusal comes before Numba is loaded, and must allow for it."""
+    script = """if True:
+        import re, sympy_unidyn as ud
+        from sympy_unidyn.lattice.storage.memory import budget_within
+        from tests.lattice.models import ising
+        try:
+            budget_within(10**7)
+        except ud.LimitExceeded as error:
+            print(ud.moments(*ising(2), 13, memory_limit=re.search('"(.*)"', str(error))[1])[1])
+    """
+    assert (
+        subprocess.run([sys.executable, "-c", script], capture_output=True, cwd=ROOT).stdout.strip() == b"16"
+    )
