@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import groupby
 from operator import itemgetter
 from typing import TypeVar
@@ -17,7 +18,7 @@ from .amplitudes import in_amplitudes
 from .evolution_input import Problem
 from .methods.flow import State, first_success
 from .propagation import Step, as_expression, holds_function
-from .recombination import is_nested, recombined, without_functions
+from .recombination import is_nested, recombined, shortest_image, without_functions
 
 Steps = list[tuple[sp.Expr, sp.Expr]]
 Operator = TypeVar("Operator", Form, sp.Expr)
@@ -31,7 +32,10 @@ def evolved(steps: Steps, rho: sp.Expr, inexact: Sequence[sp.Expr] = ()) -> sp.E
     problem = Problem(
         rho, [step[0] for step in steps], [*inexact, *(part for step in steps for part in step)]
     )
-    return problem.result(exactly_evolved(problem, steps, rho))
+    hamiltonians = (problem.read(H) for H, _ in steps)
+    return problem.result(
+        shortest_image(partial(exactly_evolved, problem, steps), problem.exact(rho), hamiltonians)
+    )
 
 
 def conjugated(G: Operator, X: Operator) -> Operator:

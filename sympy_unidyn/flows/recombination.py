@@ -117,8 +117,10 @@ def shortest_image(
     Evolution preserves products, so one candidate is rho with the image of each generator put in.
     """
     result = gathered(with_long_coefficients_tidied(image(rho)))
-    products = (x for x in noncommuting_parts(rho) if x.is_Pow or x.is_Mul and len(x.args_cnc()[1]) > 2)
-    if not any(True for _ in products) or holds_function(rho) or rho.has(sp.Sum, sp.Integral, sp.Product):
+    products = [term.args_cnc()[1] for term in sp.Add.make_args(rho)]
+    if not any(len(factors) > 2 or any(x.is_Pow for x in factors) for factors in products):
+        return result
+    if holds_function(rho) or rho.has(sp.Sum, sp.Integral, sp.Product):
         return result
     if length(result) <= _SHORT or not all(map(_is_linear, hamiltonians)):
         return result

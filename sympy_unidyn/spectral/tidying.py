@@ -69,7 +69,8 @@ def _poles(expr: sp.Basic) -> frozenset[Coefficient]:
         return frozenset().union(*map(_poles, expr.args))
     if not expr.is_Pow or not expr.exp.is_Rational:
         return frozenset()
-    if expr.exp > 0 or expr.base.is_zero is False:
+    # The zeros of exp(x) - 1 and sinh(x/2) are the same, which their factors do not show.
+    if expr.exp > 0 or expr.base.is_zero is False or expr.base.has(sp.exp, sp.sinh, sp.cosh):
         return _poles(expr.base)
     unit, factors = factored(to_scalar(expr.base))
     symbols = (
@@ -169,7 +170,9 @@ def tidied(expr: sp.Expr) -> sp.Expr:
 def _is_formula(expr: sp.Expr) -> bool:
     if expr.is_Add or expr.is_Mul:
         return any(map(_is_formula, expr.args))
-    return expr.base.is_Add if expr.is_Pow else isinstance(expr, (*_WAVES, sp.sinc, sp.Sum, sp.Integral))
+    if expr.is_Pow:
+        return expr.base.is_Add or _is_formula(expr.base)
+    return isinstance(expr, (*_WAVES, sp.sinc, sp.Sum, sp.Integral))
 
 
 def shortest(expr: sp.Expr, steps: float) -> sp.Expr:

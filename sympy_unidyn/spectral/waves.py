@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache, reduce
+from itertools import product
 from typing import NamedTuple
 
 import sympy as sp
@@ -177,24 +178,40 @@ def _sum_rule(first: Atom, second: Atom, sign: int) -> Coefficient:
     return cos_sin(y.angle + x.angle * sign)[1] * y.weight
 
 
-def _find_sum(
-    monomial: Monomial, terms: dict, fresh: Collection[Atom], common: Monomial
-) -> tuple[Monomial, Coefficient] | None:
-    """A second term that an addition formula joins with this one, and their sum."""
-    waves = [
-        (atom, power, wave) for atom, power in monomial - common if power >= 1 and (wave := wave_of(atom))
-    ]
-    for first, power, x in waves:
-        for second, _, y in waves if x.even else ():
-            if (first not in fresh and second not in fresh) or (first is second and power < 2):
+def _joined_pairs(value: Scalar, fresh: Collection[Atom]) -> Coefficient:
+    """Join pairs of terms by the addition formulas, in an order that is the same in every process.
+
+    A monomial is coded as one integer with a digit for each atom, so that exchanging waves is an addition.
+    """
+    atoms = sorted(atoms_of(value), key=atom_key)
+    powers = sorted({power for monomial in value.terms for _, power in monomial})
+    # Powers that are no natural numbers get digits too far apart for an exchange to turn one into another.
+    whole = {
+        power: int(power) if 0 < power == int(power) < 990 else 1000 + 4 * k for k, power in enumerate(powers)
+    }
+    digits = {atom: (1000 + 4 * len(powers)) ** k for k, atom in enumerate(atoms)}
+    partners = {a: digits[w.partner] - digits[a] for a in atoms if (w := wave_of(a)) and w.partner in digits}
+    terms = {sum(digits[a] * whole[p] for a, p in monomial): monomial for monomial in value.terms}
+    common, merged = frozenset.intersection(*value.terms), []
+    for code in sorted(terms):
+        if (monomial := terms.get(code)) is None:
+            continue
+        number = value.terms[monomial]
+        waves = sorted((digits[a], a, p) for a, p in monomial - common if a in partners and whole[p] < 1000)
+        for (_, first, power), (_, second, _) in product(waves, waves):
+            step = partners[first] + partners[second]
+            other = terms.get(code + step) if step and (first is not second or power > 1) else None
+            if (
+                other is None
+                or abs(value.terms[other]) != abs(number)
+                or not (first in fresh or second in fresh)
+            ):
                 continue
-            rest = _changed(monomial, (first, -1), (second, -1))
-            other = _changed(rest, (x.partner, 1), (y.partner, 1))
-            if other != monomial and abs(terms.get(other, 0)) == abs(terms[monomial]):
-                wave = _sum_rule(first, second, 1 if terms[other] == terms[monomial] else -1)
-                if wave is not None:
-                    return other, from_terms({rest: terms[monomial]}) * wave
-    return None
+            if (wave := _sum_rule(first, second, 1 if value.terms[other] == number else -1)) is not None:
+                del terms[code], terms[code + step]
+                merged.append(from_terms({_changed(monomial, (first, -1), (second, -1)): number}) * wave)
+                break
+    return total([from_terms({m: value.terms[m] for m in terms.values()}), *merged]) if merged else value
 
 
 def contracted(value: Coefficient, fresh: frozenset[Atom]) -> Coefficient:
@@ -211,16 +228,8 @@ def contracted(value: Coefficient, fresh: frozenset[Atom]) -> Coefficient:
 @lru_cache(maxsize=1 << 10)
 def _contracted(value: Coefficient, fresh: frozenset[Atom]) -> Coefficient:
     """Join pairs of terms until none is left, and then write sin x cos x through sin 2x."""
-    while size(value) > 1:
-        terms, merged = dict(value.terms), []
-        common = frozenset.intersection(*terms)
-        for monomial in value.terms:
-            if monomial in terms and (found := _find_sum(monomial, terms, fresh, common)):
-                del terms[monomial], terms[found[0]]
-                merged.append(found[1])
-        if not merged:
-            break
-        value = total([from_terms(terms), *merged])
+    while size(value) > 1 and (joined := _joined_pairs(value, fresh)) is not value:
+        value = joined
     for atom in sorted(fresh, key=atom_key):
         wave = wave_of(atom)
         assert wave
