@@ -9,6 +9,7 @@ from numbers import Integral
 from .errors import InvalidInput, LimitExceeded, shown
 
 DEFAULT_TERMS = 2_000_000
+BITS_PER_TERM = 1024  # a long integer counts as one term for every so many bits
 
 _terms: ContextVar[int] = ContextVar("terms", default=DEFAULT_TERMS)
 

@@ -4,6 +4,7 @@ from functools import cache
 
 import sympy as sp
 
+from ..limits import BITS_PER_TERM, check_size
 from ..scalars.conversion import to_scalar, to_sympy
 from ..scalars.exact import IMAGINARY, Coefficient
 from .family import LADDER, Band, Family, Generator, Local, LocalTerms
@@ -16,6 +17,9 @@ _LEFT, _RIGHT = (1, 0), (0, 1)
 def contractions(left: Local, right: Local, contraction: Coefficient) -> LocalTerms:
     """x^m y^n · x^p y^q, given the scalar [y, x]."""
     (m, n), (p, q) = left, right
+    if (most := min(n, p)) > 100:  # the k-th integer has about k log(n) bits
+        bits = most * max(n, p).bit_length() // 2
+        check_size(most * (1 + bits // BITS_PER_TERM), "Ordering these powers, with their long integers,")
     terms = []
     count, weight = 1, 1
     for k in range(min(n, p) + 1):

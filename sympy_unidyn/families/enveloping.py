@@ -3,10 +3,13 @@
 from collections.abc import Mapping, Sequence
 from math import comb
 
+from ..limits import BITS_PER_TERM, check_size
 from ..scalars.exact import Coefficient
 from .family import Family, Generator, Local, LocalTerms, collected
 
 Linear = Sequence[tuple[int | None, Coefficient]]  # a combination of generators, by position, and of 1 (None)
+
+_JOB = "Ordering these powers, with the terms on the way,"
 
 
 class Enveloping(Family):
@@ -31,6 +34,18 @@ class Enveloping(Family):
         """[x_position, linear]."""
         return collected((m, x * y) for k, x in linear for m, y in self._table.get((position, k), ()))
 
+    def _check_passing(self, position: int, power: int, linear: Linear) -> None:
+        """Refuse to move ``linear`` past a high power of a generator if their commutators never end.
+
+        That gives ``power`` terms of as many bits. A later generator among them must pass each power in its turn.
+        """
+        later = False
+        for _ in self.generators:
+            linear = self.commuted(position, linear)
+            later = later or any(k is not None and k > position for k, _ in linear)
+        if self.commuted(position, linear):
+            check_size(power * (1 + power // BITS_PER_TERM + later * power**2 // 50), _JOB)
+
     def multiply(self, left: Local, right: Local) -> LocalTerms:
         """Move one generator at a time by x^n y = Σ_r C(n, r) (ad_x^r y) x^(n - r), which keeps recursion shallow."""
         last = max(j for j, power in enumerate(left) if power)
@@ -39,14 +54,19 @@ class Enveloping(Family):
             return ((tuple(a + b for a, b in zip(left, right, strict=True)), 1),)
         if sum(right) > 1:
             terms: LocalTerms = ((left, 1),)
+            remaining = sum(right)
             for position, power in enumerate(right):
                 for _ in range(power):
+                    check_size(len(terms) * remaining, _JOB)
+                    remaining -= 1
                     terms = self.times(terms, ((self.unit(position), 1),))
             return terms
         power = left[last]
         head = left[:last] + (0,) * (len(left) - last) if any(left[:last]) else None
         linear: Linear = [(first, 1)]
         parts: list[tuple[Local, Coefficient]] = []
+        if power > 100:
+            self._check_passing(last, power, linear)
         for r in range(power + 1):
             middle = tuple((None if k is None else self.unit(k), x * comb(power, r)) for k, x in linear)
             parts += self.times(self.times(((head, 1),), middle), ((self.unit(last, power - r), 1),))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
+from ..limits import check_size
 from ..scalars.conversion import to_scalar
 from ..scalars.exact import Coefficient
 
@@ -65,6 +66,7 @@ class Family:
     def forget(self) -> None:
         """Empty the tables of products."""
         self._products: dict[tuple[Local, Local], LocalTerms] = {}
+        self._exchanges: dict[tuple[Local, Local], int] = {}
 
     def multiply(self, left: Local, right: Local) -> LocalTerms:
         """The product of two monomials, neither of which is the identity."""
@@ -131,9 +133,19 @@ class Family:
             terms = self._products[left, right] = self.multiply(left, right)
         return terms
 
+    def exchange_sign(self, left: Local, right: Local) -> int:
+        """1 if the monomials commute, -1 if they anticommute, 0 if neither."""
+        sign = self._exchanges.get((left, right))
+        if sign is None:
+            sign = 1 if not self.bracket(left, right) else -1 if not self.bracket(left, right, 1) else 0
+            self._exchanges[left, right] = sign
+        return sign
+
     def times(self, left: LocalTerms, right: LocalTerms) -> LocalTerms:
         if len(left) == 1 == len(right) and left[0][1] == 1 == right[0][1]:
             return self.product(left[0][0], right[0][0])
+        if len(left) * len(right) > 1000:
+            check_size(len(left) * len(right), "Ordering these powers, with the terms on the way,")
         return collected((m, x * y * z) for u, x in left for v, y in right for m, z in self.product(u, v))
 
     def power(self, generator: Generator, exponent: int) -> LocalTerms:

@@ -17,7 +17,7 @@ from ..scalars.zero_test import simplified
 from .bit_products import FEWEST_TERMS, bit_product
 from .deltas import deltas_of, solved
 from .forecasts import check_pairs
-from .powers import power
+from .powers import HIGH_POWER, power
 from .rewriting import ordered, word_product
 from .sites import Site
 from .words import (
@@ -59,6 +59,8 @@ class Form:
 
     @staticmethod
     def generator(site: Site, generator: Generator, exponent: int = 1) -> Form:
+        if exponent > HIGH_POWER and len(terms := site.family.generator(generator)) > 1:
+            return Form.on_site(site, terms) ** exponent
         return Form.on_site(site, site.family.power(generator, exponent))
 
     @staticmethod

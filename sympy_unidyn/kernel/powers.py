@@ -7,19 +7,25 @@ from typing import TYPE_CHECKING
 
 from gmpy2 import mpq
 
-from ..limits import check_size, extrapolated, term_limit
+from ..limits import BITS_PER_TERM, check_size, extrapolated, term_limit
 from ..progress import tracked
-from ..scalars.exact import raised
+from ..scalars.exact import raised, terms_of
+from .forecasts import check_contractions, check_power
 from .sites import Site
 
 if TYPE_CHECKING:
     from .form import Form
 
 _FORECAST_FROM = 20_000  # terms of a power from which its final size is extrapolated
+HIGH_POWER = (
+    16  # beyond, a generator that is a sum in its site's basis is raised as a form, with these checks
+)
 _SQUARED_UP_TO = 16  # terms; beyond, multiplying by the base again and again is cheaper than squaring
 
 
 def product(forms: list[Form]) -> Form:
+    if len(forms) > 12 and not all(form.plain for form in forms):
+        check_contractions((word for x in forms if len(x.terms) == 1 for word in x.terms), "This product")
     result, checked = forms[0], False
     for done, form in enumerate(tracked(forms[1:], "Multiplying") if len(forms) > 8 else forms[1:], 1):
         if not checked and len(result.terms) > _FORECAST_FROM // 10:
@@ -46,6 +52,8 @@ def power(base: Form, exponent: int) -> Form:
         return base if exponent else base.scalar(1)
     if exponent > 3 and len(base.terms) > 1 and base.plain and all(map(_is_linear_in_bosons, base.terms)):
         return _linear_power(base, exponent)
+    if exponent > 2 and len(base.terms) > _SQUARED_UP_TO and base.plain:
+        check_power(base.terms, exponent, f"The power {exponent} of this sum")
     result, size, reached = base, base.size, 1
     while exponent > 64 and 2 * reached <= exponent and size <= _SQUARED_UP_TO:
         if (square := result * result).size > _SQUARED_UP_TO:
@@ -53,17 +61,30 @@ def power(base: Form, exponent: int) -> Form:
         result, size, reached = square, square.size, 2 * reached
     if 2 * reached > exponent:
         return result * power(base, exponent - reached)
+    weights: dict[int, int] = {}
     for step in tracked(range(reached + 1, exponent + 1), "Raising to a power"):
         result, previous = result * base, size
         size = result.size
         if result.is_scalar:
             return power(base, exponent % step) * raised(result.constant, exponent // step)
+        if step >= 32 and step.bit_count() == 1 and result.plain:
+            weights[step] = _bits(result)
+            if step // 2 in weights and any(site.family.dimension is None for site in result.sites):
+                bits = extrapolated((step // 2, weights[step // 2]), (step, weights[step]), exponent)
+                check_size(
+                    bits // BITS_PER_TERM, f"The power {exponent} of this sum, with its long integers,"
+                )
         if size > max(previous, _FORECAST_FROM // 10):
             forecast = _forecast(result, previous, step, exponent) if step < exponent else size
             # An early forecast is rough, so it counts only when it is far past the limit.
             if size > _FORECAST_FROM or forecast > term_limit() * 10**6:
                 check_size(forecast, f"The power {exponent} of this sum")
     return result
+
+
+def _bits(form: Form) -> int:
+    numbers = (number for value in form.terms.values() for number in terms_of(value).values())
+    return sum(number.numerator.bit_length() + number.denominator.bit_length() for number in numbers)
 
 
 def _forecast(form: Form, previous: int, step: int, exponent: int) -> int:

@@ -9,9 +9,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from math import prod
 from typing import TYPE_CHECKING, Any
 
 from ..families.family import Local
+from ..limits import check_size
 from ..scalars.exact import Coefficient
 from .sites import Site, clash
 
@@ -26,6 +28,8 @@ Rewrite = Iterable[tuple[Word, Coefficient]]  # a sum of products of factors, in
 
 # The order in which factors are written.
 BOSON_CREATOR, FERMION_CREATOR, FUNCTION, BOSON_ANNIHILATOR, FERMION_ANNIHILATOR, OTHER, LAST = range(7)
+
+_FORECAST_FROM = 500  # terms of a product of two words from which its final size is checked
 
 
 class Composite:
@@ -111,6 +115,11 @@ def add_into(terms: Terms, more: Iterable[tuple[Word, Coefficient]], factor: Coe
         terms[word] = value if (old := held(word)) is None else old + value
 
 
+def _product_size(left: Word, right: Word) -> int:
+    others = dict(right)
+    return prod(len(site.family.product(local, others[site])) for site, local in left if site in others)
+
+
 def plain_product(left: Word, right: Word) -> list[tuple[Word, Coefficient]]:
     """Merge two plain words. Only the sites that they share multiply."""
     results: list[tuple[Word, Coefficient]] | None = None
@@ -137,6 +146,10 @@ def plain_product(left: Word, right: Word) -> list[tuple[Word, Coefficient]]:
                 if local is not None:
                     run += ((site, local),)
             else:
+                if results is not None and len(results) > _FORECAST_FROM:
+                    if not (size := _product_size(left, right)):
+                        return []
+                    check_size(size, "A product of operators")
                 tails = [(run if u is None else (*run, (site, u)), x) for u, x in terms]
                 results = tails if results is None else [(u + v, x * y) for u, x in results for v, y in tails]
                 run = ()
@@ -153,6 +166,15 @@ def plain_product(left: Word, right: Word) -> list[tuple[Word, Coefficient]]:
 
 
 def plain_commutator(left: Word, right: Word) -> list[tuple[Word, Coefficient]]:
+    """Words that commute or anticommute on each site, as Pauli strings do, need one product at most."""
+    sign, others = 1, dict(right)
+    for site, local in left:
+        if site.fermionic:
+            sign = 0
+        elif site in others:
+            sign *= site.family.exchange_sign(local, others[site])
+    if sign:
+        return [] if sign == 1 else [(word, 2 * value) for word, value in plain_product(left, right)]
     bracket = dict(plain_product(left, right))
     for word, value in plain_product(right, left):
         bracket[word] = bracket.get(word, 0) - value

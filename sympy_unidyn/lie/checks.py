@@ -11,8 +11,6 @@ from ..errors import InvalidInput, InvalidType, shown
 from ..limits import check_size
 from .tables.lyndon_words import lyndon_count
 
-# A long integer counts towards the size limit as one term for every so many bits.
-BITS_PER_TERM = 1024
 # Beyond this order even the size is too long a number to compute, and the size at this order is quoted.
 _HIGHEST_COUNTED = 10**6
 

@@ -1,7 +1,7 @@
 """Operators in normal form as a Lie algebra. A basis element is an ordered word of the kernel."""
 
 from collections.abc import Callable, Iterator, Sequence
-from math import prod
+from math import exp, log, prod
 
 from sympy import Expr
 
@@ -12,6 +12,7 @@ from ..scalars.exact import terms_of
 from .elements import Element, LieAlgebra, size
 
 _ALWAYS_TRIED = 12  # up to this order, looking ahead would cost about as much as the job
+_LARGE_GENERATORS = 100  # words from which even those orders can pass the limit
 _SEARCHED_DEGREE = 300
 _SEARCHED_TERMS = 5000
 _HIGHEST_TRIAL = 16
@@ -35,7 +36,7 @@ class OperatorAlgebra(LieAlgebra):
     def needed_order(
         self, generators: Sequence[Element], order: int, series: Callable[[int], list[Element]], call: str
     ) -> int:
-        if order <= _ALWAYS_TRIED:
+        if order <= _ALWAYS_TRIED and sum(map(len, generators)) < _LARGE_GENERATORS:
             return order
         last = self._last_degree(generators, min(order, _SEARCHED_DEGREE))
         if last is not None:
@@ -68,20 +69,39 @@ class OperatorAlgebra(LieAlgebra):
 def _forecasts(
     generators: Sequence[Element], order: int, series: Callable[[int], list[Element]]
 ) -> Iterator[int]:
-    """Extrapolate from low orders by a power law, but not past what finite subsystems hold."""
+    """Extrapolate from low orders, but not past what finite subsystems hold."""
     forms = [Form(generator) for generator in generators]
     dimensions: list = [site.family.dimension for site in frozenset().union(*(form.sites for form in forms))]
     finite = None not in dimensions and all(form.plain for form in forms)
-    before = (0, 0)
-    for trial in range(2, min(order // 2, _HIGHEST_TRIAL) + 1, 2):
+    terms: dict[int, int] = {}
+    monomials: dict[int, int] = {}
+    for trial in range(1, min(order // 2, _HIGHEST_TRIAL) + 1):
+        if trial % 2 and trial > 1 and terms[max(terms)] < _FORECAST_FROM // 10:
+            continue  # odd orders only bring the forecast forward where trials are dear
         result = series(trial)
-        now = (sum(map(size, result)), sum(map(_monomial_count, result)))
-        if now[0] > _FORECAST_FROM and before[0]:
-            terms, monomials = (extrapolated((trial - 2, before[k]), (trial, now[k]), order) for k in (0, 1))
-            yield min(terms, monomials * prod(dimensions) ** 2) if finite else terms
-            if now[0] > 20 * _FORECAST_FROM:
-                return
-        before = now
+        terms[trial], monomials[trial] = sum(map(size, result)), sum(map(_monomial_count, result))
+        if terms[trial] > _FORECAST_FROM and terms.get(trial - 2):
+            forecast = _grown(terms, trial, order)
+            yield (
+                min(forecast, _grown(monomials, trial, order) * prod(dimensions) ** 2) if finite else forecast
+            )
+        if terms[trial] > 20 * _FORECAST_FROM:
+            return
+
+
+def _grown(sizes: dict[int, int], trial: int, order: int) -> int:
+    """The size at ``order``, by the larger of two laws that both err low. Orders are compared two apart.
+
+    One is a power law. The other suits the exponential growth in a lattice: the logarithm of the factor of growth
+    goes on shrinking by the ratio by which it last shrank.
+    """
+    first, second, last = (sizes.get(trial - back, 0) for back in (4, 2, 0))
+    forecast = extrapolated((trial - 2, second), (trial, last), order)
+    if not 0 < first < second < last:
+        return forecast
+    rate = log(last / second)
+    ratio = min(rate / log(second / first), 0.95)
+    return max(forecast, int(last * exp(rate * ratio * (1 - ratio ** ((order - trial) / 2)) / (1 - ratio))))
 
 
 def _monomial_count(element: Element) -> int:

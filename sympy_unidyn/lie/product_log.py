@@ -22,6 +22,7 @@ Series = list[Vector]  # entry d is d! times the coefficient of t^d, which keeps
 
 _STEM_BITS = 32
 _STEM_MASK = (1 << _STEM_BITS) - 1
+_LONG_COLUMN = 100
 _PACKED_POWER = 15  # the most that one commutator adds to a field
 
 
@@ -148,10 +149,12 @@ class _Adjoint:
     def __init__(self, algebra: LieAlgebra, terms: _TermNumbers, element: Element) -> None:
         self.element, self.vector = element, terms.vector(element)
         bracket = algebra.adjoint(element)
-        self._terms, self._bracket = terms, cache(lambda basis: bracket({basis: 1}))
+        self._terms, self._whole, self._bracket = terms, bracket, cache(lambda basis: bracket({basis: 1}))
         self._columns: dict[int, list[tuple[int, int | mpq]]] = {}  # by stem: (change of the number, factor)
 
     def __call__(self, vector: Vector) -> Vector:
+        if self._is_dense(vector):
+            return self._terms.vector(self._whole(self._terms.element(vector)))
         result: Vector = {}
         held, columns = result.get, self._columns
         for number, value in vector.items():
@@ -162,6 +165,12 @@ class _Adjoint:
                     result[row] = held(row, 0) + entry * value
         check_size(len(result), "One degree of this series")
         return result
+
+    def _is_dense(self, vector: Vector) -> bool:
+        """Whether columns are so long that one commutator of the whole vector is quicker than filling them in."""
+        if min(len(self.element), len(vector)) < _LONG_COLUMN:
+            return False
+        return len(self._bracket(self._terms.stems[next(reversed(vector)) & _STEM_MASK][0])) >= _LONG_COLUMN
 
     def exponential(self, series: Series) -> Series:
         """exp(t ad X) applied to a series, cut off at the same length."""

@@ -12,7 +12,7 @@ from ..errors import InvalidInput, shown
 from ..families.family import CARTESIAN, LADDER, Generator, LocalTerms
 from ..garbage import collector_paused
 from ..kernel.form import Form
-from ..kernel.powers import product
+from ..kernel.powers import HIGH_POWER, product
 from ..kernel.sites import Site, check_distinguishable
 from ..limits import check_size
 from ..scalars.conversion import complex_literal, to_scalar
@@ -137,6 +137,8 @@ class PolynomialReader:
         if not (isinstance(base, SiteOperator) and base.site.plain):
             return None
         site = self.site(base)
+        if power > HIGH_POWER and len(site.family.generator(base.generator)) > 1:
+            return None
         terms = site.family.power(base.generator, power)
         letter = self._letters[id(expr)] = (site, terms, site.fermionic and power % 2 == 1, expr)
         return letter

@@ -1,5 +1,6 @@
 """bch, zassenhaus and magnus against explicit matrices, which are built here without the package."""
 
+import itertools
 from functools import cache, reduce
 from math import log2
 
@@ -315,3 +316,12 @@ def test_bad_input(call, kind, message):
     with pytest.raises(kind, match=message) as caught:
         call()
     assert isinstance(caught.value, ud.UniDynError)
+
+
+def test_bch_of_dense_operators():
+    """Long columns make ``bch`` take whole commutators."""
+    rng = np.random.default_rng(0)
+    strings = [sp.Mul(*word) for word in itertools.product(*((1, *ud.pauli(j)) for j in range(4)))]
+    X, Y = (sp.Add(*(int(rng.integers(1, 9)) * word for word in strings)) for _ in range(2))
+    XY = ud.commutator(X, Y)
+    assert ud.bch(X, Y, order=3) == ud.NO(X + Y + XY / 2 + ud.commutator(X - Y, XY) / 12)

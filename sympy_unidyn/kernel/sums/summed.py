@@ -6,6 +6,7 @@ deltas, shifts and names the bound indices in one way, and so makes equal sums t
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from functools import cached_property, lru_cache
 from itertools import chain, combinations, groupby, permutations, product
@@ -15,7 +16,9 @@ import sympy as sp
 from gmpy2 import mpq
 from sympy.core.function import AppliedUndef
 
+from ...limits import check_size
 from ...progress import tracked
+from ...scalars.arithmetic import atoms_of
 from ...scalars.conversion import atom_symbols, to_scalar, to_sympy
 from ...scalars.exact import Atom, Coefficient, Kind, Monomial, from_terms, terms_of
 from ..deltas import delta_argument, deltas_of, linear_solutions
@@ -49,6 +52,7 @@ def summed(form: Form, limits: Sequence[Limit]) -> Form:
         length = limit.length
         short = not limit.integral and length.is_Integer and abs(length) <= WRITTEN_OUT
         if short and limit.symbols.isdisjoint(variables):
+            _check_written_size(form, limits)
             return _written_out(form, limits, limit, int(length))
     parts = []
     for word, value in form.canonical().terms.items():
@@ -72,6 +76,20 @@ def _must_stay_whole(word: Word, value: Coefficient, limits: Limits) -> bool:
         return False
     formal = (sp.KroneckerDelta, sp.DiracDelta, sp.Indexed, AppliedUndef)
     return Form({word: 1}).symbols.isdisjoint(x.variable for x in limits) and not to_sympy(value).has(*formal)
+
+
+def _check_written_size(form: Form, limits: Limits) -> None:
+    """Refuse a multiple sum by its number of terms, with each inner range taken in the middle of the outer ones."""
+    if len(limits) < 2 or any(a.kind is Kind.IDEMPOTENT for x in form.terms.values() for a in atoms_of(x)):
+        return
+    count, middles = 1, {}  # type: int, dict[sp.Symbol, sp.Expr]
+    for limit in (limit.substituted(middles) for limit in reversed(limits)):
+        if not limit.integral and limit.length.is_Integer and abs(limit.length) <= WRITTEN_OUT:
+            count *= abs(int(limit.length))
+            middles[limit.variable] = (limit.lower + limit.upper) // 2
+    # Exchanging the indices of like operators gives the same word.
+    like = (Counter((getattr(head, "species", head), local) for head, local in word) for word in form.terms)
+    check_size(count // min(prod(map(factorial, counts.values())) for counts in like), "This Sum")
 
 
 def _written_out(form: Form, limits: Limits, limit: Limit, length: int) -> Form:

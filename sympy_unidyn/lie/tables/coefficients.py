@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from sympy import Integer, Rational, S
 
 from ...errors import InvalidInput, shown
-from ...limits import check_size
+from ...limits import BITS_PER_TERM, check_size
 from ...scalars.conversion import rational
-from ..checks import BITS_PER_TERM, check_lyndon_size, check_partition_size, positive_integer, word_blocks
+from ..checks import check_lyndon_size, check_partition_size, positive_integer, word_blocks
 from . import goldberg, hofstaetter
 
 
