@@ -30,7 +30,7 @@ def rotating_frame(H: object, H0: object, t: object) -> sp.Expr:
     H, (H0, time) = as_expr(H, "The Hamiltonian"), checked_step(H0, t)
     if isinstance(time, sp.Tuple):
         check_namesakes(time[0], H)
-        return propagated([(H0, time)], (H - H0).subs(time[0], time[2]), heisenberg=True)
+        return propagated([(H0, time)], sp.Add(H, -H0).subs(time[0], time[2]), heisenberg=True)
     problem = Problem(H, [H0], [H, H0, time])
     check_namesakes(time, H)
     rotating = exactly_evolved(problem, [(H0, -time)], problem.exact(H) - problem.exact(H0))

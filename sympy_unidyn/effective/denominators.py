@@ -48,7 +48,7 @@ class Differences:
         for _, value in terms if digits else ():
             for powers, number in value.get((), self._field.context.constant(0)).terms():
                 key = powers[self._field.counters :]
-                self._noise[key] = max(self._noise.get(key, 0), abs(number) * 50 / 10**digits)
+                self._noise[key] = max(self._noise.get(key, 0), abs(number) * 50 / 10 ** (digits or 0))
         self.differences: list[tuple[Steps, fmpq_mpoly]] = []  # the numerators of those met so far
         self._parts, self.kept, self.inverse = (
             cache(self._find_parts),
@@ -188,10 +188,10 @@ class Frequencies:
         terms = [(-1, over_q0(q[1:], powers, scale))]
         if kept and len(q) > 1:
             terms.append((1, over_q0([x * q[1] for x in q], powers, algebra.field.times(scale, scale))))
-        return tuple(
-            {k: algebra.field.together(x) for k, x in part.items()}
-            for part in (kept, algebra.combination(terms))
+        kept, inverse = (
+            {key: algebra.field.together(x) for key, x in part.items()} for part in (kept, algebra.combination(terms))
         )
+        return kept, inverse
 
     def _refusal(self, form: Form, cause: Unsolved | None) -> Exception:
         start = f"{self._name} = {shown(to_expr(self._operator))} is not diagonal, and under it {shown(to_expr(form))}"

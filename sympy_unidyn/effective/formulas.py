@@ -1,7 +1,7 @@
 """Sums of shifts as short expressions: creators, a function of number operators, annihilators, and the word."""
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import reduce
+from functools import partial, reduce
 from math import prod
 from typing import NamedTuple
 
@@ -33,6 +33,10 @@ class Formula(NamedTuple):
 
     length: float
     factors: Callable[[], list[sp.Expr]]
+
+
+def _factor_times_sum(outside: Formula, terms: list[Formula]) -> list[sp.Expr]:
+    return [*outside.factors(), sp.Add(*(sp.Mul(*term.factors()) for term in terms))]
 
 
 class Shortener:
@@ -85,10 +89,8 @@ class Shortener:
         for position in range(split, len(self._splits)):
             if len(parts := self._splits[position](inside)) > 1:
                 terms = [self.shortest(part, position + 1) for part in parts]
-                yield Formula(
-                    outside.length + sum(term.length for term in terms),
-                    lambda terms=terms: [*outside.factors(), sp.Add(*(sp.Mul(*x.factors()) for x in terms))],
-                )
+                length = outside.length + sum(term.length for term in terms)
+                yield Formula(length, partial(_factor_times_sum, outside, terms))
 
     def shortest(self, value: Fractions, split: int = 0) -> Formula:
         field = self._field
@@ -203,7 +205,7 @@ class Writer:
         for (raised, lowered, word), functions in parts.items():
             if value := fraction_sum(functions):
                 operators, sign = word_expr(word)
-                function = self._function({key: x * sign for key, x in value.items()})
+                factors = self._function({key: x * sign for key, x in value.items()})
                 ladders = self._ladder_powers("+", raised), self._ladder_powers("-", lowered)
-                terms.append(sp.Mul(*ladders[0], *function, *ladders[1], operators))
+                terms.append(sp.Mul(*ladders[0], *factors, *ladders[1], operators))
         return sp.Add(*terms)

@@ -76,7 +76,7 @@ class Field:
                 "The frequencies of H0 hold too many different functions. Name some by symbols."
             )
         if atom.kind is Kind.ROOT:
-            self._relations.append(self.variables[len(self.roots)] ** int(atom.period * degree) - atom.value)
+            self._relations.append(self.variables[len(self.roots)] ** int((atom.period or 0) * degree) - atom.value)
         self.roots.append((atom, degree))
 
     def _atom(self, atom: Atom, power: mpq) -> Fractions:
@@ -92,7 +92,7 @@ class Field:
         if value not in self._lifted:
             terms = []
             for monomial, number in terms_of(value).items():
-                term = {(): self.context.constant(fmpq(int(number.numerator), int(number.denominator)))}
+                term: Fractions = {(): self.context.constant(fmpq(int(number.numerator), int(number.denominator)))}
                 for atom, power in monomial:
                     term = self.times(term, self._atom(atom, power))
                 terms.append(term)
@@ -172,7 +172,7 @@ class Field:
         """The value where a variable is zero. Raises ``ZeroDivisionError`` at a pole."""
         terms = []
         for denominator, numerator in value.items():
-            term = {(): numerator.subs({variable: 0})}
+            term: Fractions = {(): numerator.subs({variable: 0})}
             for factor, power in denominator:
                 if not (below := self.factors[factor].subs({variable: 0})):
                     raise ZeroDivisionError

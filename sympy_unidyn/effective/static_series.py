@@ -11,7 +11,7 @@ from gmpy2 import mpq
 from ..errors import InvalidInput, shown
 from ..expressions.reading import to_forms
 from ..expressions.writing import to_expr
-from ..families.family import LADDER
+from ..families.family import LADDER, Local
 from ..flows.evolution_input import Problem
 from ..kernel.form import Form
 from ..kernel.functions.applied import Applied
@@ -19,6 +19,7 @@ from ..kernel.sites import Site
 from ..kernel.words import Factor, plain_product
 from ..operators.polynomial_reader import bases_in, site_operators
 from ..progress import tracked
+from ..scalars.exact import Coefficient
 from .denominators import Differences, Frequencies
 from .formulas import Writer
 from .recursions import CanonicalSeries
@@ -29,7 +30,7 @@ _LEVELS_SEARCHED = 2000  # for a resonance
 
 
 def _is_diagonal(form: Form) -> bool:
-    def is_diagonal(head: Site, local: object) -> bool:
+    def is_diagonal(head: Site, local: Local) -> bool:
         if local is None:
             return isinstance(head, Applied) and _is_diagonal(head.argument)
         if head.family.kind in ("spin", "pauli"):
@@ -46,7 +47,7 @@ def _check_concrete(form: Form, expr: sp.Expr) -> None:
             f"schrieffer_wolff needs a fixed number of subsystems with known rules, but {shown(expr)} holds a "
             "symbolic index, a sum without numbers for limits, or an unknown operator."
         )
-    for function in form.composites:
+    for function in (x for x in form.composites if isinstance(x, Applied)):
         if rational_parts(function) is None or not _is_diagonal(function.argument):
             raise InvalidInput(
                 f"schrieffer_wolff cannot treat {shown(to_expr(Form(function.terms)))}: of the functions of "
@@ -118,7 +119,8 @@ class StaticSeries:
                 )
             return ShiftAlgebra(forms, [], [])
         inside = {site for form in forms for function in form.composites for site in function.sites}
-        ladders, finite = [], []
+        ladders: list[Site] = []
+        finite: list[Site] = []
         for site in self._sites:
             kind, dimension = site.family.kind, site.family.dimension
             if kind == "spin" and dimension != 2 and site not in inside and _is_linear(site, diagonal):
@@ -141,11 +143,13 @@ class StaticSeries:
     def _function(self, function: Applied) -> Shifts:
         algebra, argument = self._algebra, self._read(function.argument)
 
-        def horner(value: Shifts, coefficient: object) -> Shifts:
-            constant = algebra.of_words(Form.scalar(coefficient))
-            return algebra.combination([(1, algebra.product(value, argument)), (1, constant)])
+        def polynomial(coefficients: list[Coefficient]) -> Shifts:
+            value: Shifts = {}
+            for constant in map(algebra.of_words, map(Form.scalar, coefficients)):
+                value = algebra.combination([(1, algebra.product(value, argument)), (1, constant)])
+            return value
 
-        numerator, denominator = (reduce(horner, part, {}) for part in rational_parts(function) or ())
+        numerator, denominator = map(polynomial, rational_parts(function) or ())
         try:
             return algebra.product(
                 numerator, Differences(algebra, denominator, None).reciprocal_of_operator()
@@ -216,7 +220,8 @@ class StaticSeries:
 
         With X_n = Σ V_j W_(n - j) - Σ W_(n - j) H_j, H_n is the kept part of X_n and [H0, W_n] = H_n - X_n.
         """
-        algebra, waves, terms = self._algebra, [self._algebra.one], []
+        algebra, waves = self._algebra, [self._algebra.one]
+        terms: list[Shifts] = []
         speed = max(
             (mpq(self._changes(x), j) for j, v in enumerate(self._perturbation, 1) for x in v), default=0
         )

@@ -26,7 +26,8 @@ def taylor_terms(problem: Problem, H: sp.Expr, time: sp.Expr, rho: sp.Expr) -> I
     """rho_0, rho_1, … from (n + 1) rho_(n + 1) = -i Σ [H_k, rho_(n - k)]. It stops if all the rest are zero."""
     driven = isinstance(time, sp.Tuple)
     coefficients = _coefficients(H, time[0], time[1]) if driven else iter([H])
-    hamiltonians, terms = [], [problem.read(rho)]
+    hamiltonians: list[Form] = []
+    terms = [problem.read(rho)]
     while driven or terms[-1].terms:
         yield terms[-1]
         if driven or not hamiltonians:
