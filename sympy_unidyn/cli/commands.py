@@ -29,7 +29,10 @@ _SHOWN_DIFFERENCES = 5
 
 
 def _print(output: Iterable[str]) -> None:
-    sys.stdout.writelines(f"{line}\n" for line in output)
+    """A name that the stream's encoding lacks is escaped."""
+    encoding = sys.stdout.encoding or "utf-8"
+    escaped = (s if s.isascii() else s.encode(encoding, "backslashreplace").decode(encoding) for s in output)
+    sys.stdout.writelines(f"{line}\n" for line in escaped)
 
 
 @contextmanager
@@ -140,7 +143,7 @@ def verify(arguments: Namespace) -> int:
     faults = store.damaged_files(arguments.directory)
     _print(f"{path} is damaged: {reason}" for path, reason in faults)
     if not faults:
-        print(f"{arguments.directory}: all checksums match")
+        _print([f"{arguments.directory}: all checksums match"])
     else:
         tell(
             "the rest of the run is whole. Run its model file with --resume to compute what those files held."

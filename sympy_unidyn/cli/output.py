@@ -2,21 +2,38 @@
 
 import json
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
-from itertools import chain
+from itertools import chain, islice
 
 import sympy as sp
+from sympy.core.alphabets import greeks
+from sympy.core.function import AppliedUndef
 
 from ..compat.qcommute.couplings import Prefactor, parameter_number, trimmed
 from ..compat.qcommute.listings import MOMENTS, NO_LETTERS, Entry, listing_lines
 from ..compat.qcommute.terms import String, anchored, term_lines
-from ..compat.qcommute.text import number_text
+from ..compat.qcommute.text import number_text, with_ascii_signs
 from ..lattice.run import Complex, Run
 from ..lattice.storage.model_codec import Fields, Json
 
 _LATEX_WIDTH = 60  # printed characters on a line, roughly
+_UNBROKEN_LINES = 10  # of LaTeX: a longer display may break across pages
+_BLOCK_LINES = 300  # amsmath holds a whole environment in TeX's fixed memory
 _SORTED_STRINGS = 20_000  # a larger layer is printed in the order in which it is stored
+# What a symbol's name may hold as LaTeX. A name with any other command is numbered, and stands in a comment.
+_LATEX_COMMANDS = {
+    *greeks,
+    *map(str.title, greeks),
+    "varepsilon",
+    "varphi",
+    "vartheta",
+    "hbar",
+    "ell",
+    "prime",
+}
+_LATEX_COMMANDS |= {"perp", "parallel", "pm", "tilde", "bar", "hat", "vec", "mathrm", "mathcal", "text"}
 
 
 def _json_lines(head: Fields, key: str, items: Iterable[Json]) -> Iterator[str]:
@@ -47,25 +64,59 @@ def _latex_string(string: String) -> list[str]:
     return [rf"\sigma^{letter}_{{{','.join(map(str, site))}}}" for letter, site in string]
 
 
+def _latex_letter(letter: str) -> str:
+    """pdflatex takes no Greek letter in a formula but by its name."""
+    if letter.isascii():
+        return letter
+    if match := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(letter, "")):
+        name = match[2].lower().replace("lamda", "lambda")
+        return f"{{{sp.latex(sp.Symbol(name if match[1] == 'SMALL' else name.title()))}}}"
+    return r"{\hbar}" if letter == "ħ" else letter
+
+
+def _latex_name(parameter: sp.Expr) -> str | None:
+    """None if pdflatex could not set it, or would take part of a name for a command."""
+    plain = {s: sp.Symbol(unicodedata.normalize("NFKC", s.name)) for s in parameter.atoms(sp.Symbol)}
+    text = "".join(map(_latex_letter, sp.latex(parameter.xreplace(plain))))
+    names = [symbol.name for symbol in plain.values()] + [f.name for f in parameter.atoms(AppliedUndef)]
+    commands = {command for name in names for command in re.findall(r"\\([a-zA-Z]*)", name)}
+    if not re.fullmatch(r"[ -~]*", text) or re.search("[#$%&~]", text) or commands - _LATEX_COMMANDS:
+        return None
+    if any(name.count("{") != name.count("}") for name in names):
+        return None
+    text = re.sub(r"^\{(\\[a-zA-Z]+)\}$", r"\1", text)
+    return text if parameter.is_Symbol and "^" not in text else rf"\left({text}\right)"
+
+
+def _one_line(text: str) -> str:
+    return "".join(c if c.isprintable() and c != "\ufffd" else "?" for c in text)
+
+
 def _latex_lines(equations: Iterable[tuple[str, Iterable[str]]]) -> Iterator[str]:
-    """An ``align*`` of sums. A line breaks between products, each of which is expanded."""
-    yield r"\begin{align*}"
-    line = None
+    """Equations between sums, as one ``align*`` or, if they are long, as several that pages may break."""
+    rows = _latex_rows(equations)
+    block = list(islice(rows, _BLOCK_LINES))
+    long = len(block) > _UNBROKEN_LINES
+    yield from [r"\begingroup\allowdisplaybreaks"] * long
+    while True:
+        yield from (r"\begin{align*}", *(rf"{row} \\" for row in block[:-1]), *block[-1:], r"\end{align*}")
+        if not (block := list(islice(rows, _BLOCK_LINES))):
+            break
+    yield from [r"\endgroup"] * long
+
+
+def _latex_rows(equations: Iterable[tuple[str, Iterable[str]]]) -> Iterator[str]:
+    """A row ends between products, each of which is expanded."""
     for left, products in equations:
-        if line is not None:
-            yield rf"{line} \\"
         line, width = f"{left} &=", 0
         for product in products:
             size = len(re.sub(r"\\[a-z]+|[\s^_{}]", "", product))
             if width and width + size > _LATEX_WIDTH:
-                yield rf"{line} \\"
+                yield line
                 line, width = r"&\quad", 0
             line += f" {product.removeprefix('+ ') if line.endswith('=') else product}"
             width += size
-        line += " 0" * line.endswith("=")
-    if line is not None:
-        yield line
-    yield r"\end{align*}"
+        yield line + " 0" * line.endswith("=")
 
 
 class Results:
@@ -78,9 +129,12 @@ class Results:
         self._places = list(range(len(run.parameters))) if self._renamed else numbers
         count = max(self._places, default=-1) + 1
         self._parameters = list(run.parameters) if self._renamed else sp.symbols(f"h:{count}", seq=True)
-        self._latex_names = [
-            sp.latex(p) if p.is_Symbol and "^" not in sp.latex(p) else rf"\left({sp.latex(p)}\right)"
-            for p in self._parameters
+        names = list(map(_latex_name, self._parameters))
+        self._latex_names = [name or rf"\mathsf{{h}}_{{{k}}}" for k, name in enumerate(names)]
+        self._latex_legend = [
+            f"% h{k} = {_one_line(str(self._parameters[k])).encode('ascii', 'backslashreplace').decode()}"
+            for k, name in enumerate(names)
+            if name is None
         ]
 
     def _polynomial(self, values: dict[tuple[int, ...], Complex]) -> Prefactor:
@@ -132,6 +186,7 @@ class Results:
         if style == "latex":
             left = r"\lVert {} \rVert^2" if name == MOMENTS else r"\langle {} \rangle"
             sides = (left.format(rf"\mathcal{{L}}^{{{n}}} A") for n in orders)
+            yield from self._latex_legend
             yield from _latex_lines(zip(sides, map(self._latex_entry, entries), strict=True))
         elif style == "json":
             items: list[Json] = []
@@ -145,7 +200,7 @@ class Results:
             if self._renamed:
                 legend = ", ".join(f"h{k} = {parameter}" for k, parameter in enumerate(self._parameters))
                 # Nothing in a name may end the comment, in Mathematica or in our own reader.
-                yield f"(* {re.sub(r'[^ -~]|#|(?<=[(])[*]|[*](?=[)])', '?', legend)} *)"
+                yield f"(* {re.sub(r'#|(?<=[(])[*]|[*](?=[)])', '?', _one_line(with_ascii_signs(legend)))} *)"
             yield from listing_lines(name, entries)
 
     def _terms(self, order: int) -> Iterator[tuple[String, Prefactor]]:

@@ -1,3 +1,4 @@
+import io
 import json
 import sys
 from functools import reduce
@@ -123,6 +124,55 @@ def test_a_run_made_in_python_gets_a_legend(unidyn):
         r"\tfrac{1}{4} \left(\cos{\left(\theta \right)}\right)^{2}"
         in unidyn("momentum", "run", "--format=latex").out
     )
+
+
+def named_run(*names):
+    X, _, Z = ud.pauli(0)
+    ud.moments(ud.LatticeSum(sum(map(sp.Symbol, names)) * X), ud.LatticeSum(Z), 1, directory="run")
+
+
+def test_greek_names(unidyn, monkeypatch):
+    named_run("Δ", "λ₁")
+    out = unidyn("momentum", "run").out
+    assert out.startswith("(* h0 = Δ, h1 = λ₁ *)")
+    Path("moments.txt").write_text(out, "utf-8")
+    assert qcommute.read_listing("moments.txt", [1, 2]) == [36]
+    out = unidyn("momentum", "run", "--format=latex").out
+    assert out.isascii() and r"8 \Delta {\lambda}_{1}" in out
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(written := io.BytesIO(), "ascii"))
+    unidyn("momentum", "run")
+    assert written.getvalue().startswith(rb"(* h0 = \u0394, h1 = \u03bb\u2081 *)")
+
+
+@pytest.mark.parametrize("name", ["場", "a%b", r"\input{x}", "a}", "a\nb"])
+def test_a_name_that_is_no_latex_is_numbered(unidyn, name):
+    named_run(name)
+    legend, *formula = unidyn("momentum", "run", "--format=latex").out.splitlines()
+    assert legend.startswith("% h0 = ") and legend.isascii()
+    assert formula[1].endswith(r"&= 4 \mathsf{h}_{0}^{2}")
+
+
+def test_long_latex_can_break_across_pages(unidyn, model, monkeypatch):
+    monkeypatch.setattr("sympy_unidyn.cli.output._BLOCK_LINES", 12)
+    unidyn(model("chain", 7))
+    first, *lines, last = unidyn("quench", "tmp", "--format=latex").out.splitlines()
+    assert (first, last) == (r"\begingroup\allowdisplaybreaks", r"\endgroup")
+    blocks = "\n".join(lines).split("\n" r"\end{align*}")[:-1]
+    assert len(blocks) > 1 and all(b.strip().startswith(r"\begin{align*}") and b[-1] != "\\" for b in blocks)
+
+
+def test_exact_couplings_and_a_decimal_comma(unidyn, model):
+    status, out, err = unidyn(model("H:\n[-1.05]*Sx(1)\n[1,05]*Sz(1)\nO:\n[1/2]*Sz(1)\n", 1), "--text-output")
+    assert (status, out) == (0, "i*[21/20]*Sy(1)\n")
+    assert "unidyn: warning: model.txt, line 3: 1,05 is read as 1 times h0^5" in err
+    assert "441/400" in unidyn("momentum", "tmp").out
+
+
+def test_a_job_too_large_for_the_disk(unidyn, model):
+    status, _, err = unidyn(model("square", 30), "--disk-limit", "2", "--quiet")
+    assert status == 1 and "may use 2.0 MB. The highest order that fits is 1" in err
+    assert "raise --disk-limit. --moments-only takes less." in err
+    assert unidyn("verify", "tmp").status == 0
 
 
 def test_a_run_with_a_complex_parameter(unidyn):

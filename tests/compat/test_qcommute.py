@@ -114,8 +114,11 @@ def test_sections_in_any_order(saved):
         ("[2]*", "", 6, "no coefficient"),
         ("[2]*", "[2]*[3]*", 6, "one coefficient"),
         ("i*", "i*i*", 4, "one i at most"),
-        ("[2]", "[0.5]", 6, "make the number a parameter"),
-        ("[2]", "[1/2]", 6, "'1/2'"),
+        ("[2]", "[0.5.1]", 6, "a fraction or a decimal, not '0.5.1'"),
+        ("[2]", "[1/0]", 6, "'1/0'"),
+        ("[2]", "[.]", 6, "'.'"),
+        ("[2]", "[1.5/2]", 6, "'1.5/2'"),
+        ("[2]", "[2,0.5]", 6, "an exponent must be an integer"),
         ("[2]", "[2 0]", 6, "'2 0'"),
         ("[2]", "[2\u00b2]", 6, "must be an integer"),
         ("[2]", "[2_0]", 6, "must be an integer"),
@@ -353,3 +356,40 @@ def test_a_mistake_in_a_listing(saved, text, message):
 def test_bad_moments(saved, moments, A, message):
     with pytest.raises(ud.UniDynError, match=message):
         qcommute.write_moments(saved(), moments, A)
+
+
+def coupling(tmp_path, text):
+    (tmp_path / "terms.txt").write_text(f"[{text}]*Sz(1)")
+    return qcommute.read_terms(tmp_path / "terms.txt")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("text", "value"),
+    {
+        "-1.05": "-21/20",
+        "1/2": "1/2",
+        "- 3 / 06,2": "-h0**2/2",
+        ".1;2.,1": "1/10 + 2*h0",
+        "2.5E-3,0,1": "h1/400",
+        "1e30": "10**30",
+        "1,5": "h0**5",
+        "1,0,10;0": "h1**10",
+    }.items(),
+)
+def test_fractions_and_decimals_are_exact(tmp_path, text, value):
+    assert coupling(tmp_path, text) == ud.LatticeSum(sp.S(value) * ud.PauliString("Z"))
+
+
+def test_a_power_of_ten_is_bounded(tmp_path):
+    with pytest.raises(ud.LimitExceeded, match="a power of ten may be 10,000 at most"):
+        coupling(tmp_path, "1e999999999")
+
+
+@pytest.mark.parametrize(
+    ("text", "value", "meant"),
+    [("1,05", "h0**5", "1.05"), ("-0,5;1", "1", "-0.5"), ("2,000,1", "2*h1", "2.000")],
+)
+def test_a_decimal_comma_keeps_its_reading_with_a_warning(tmp_path, text, value, meant):
+    with pytest.warns(UserWarning, match=f"line 1: .* is read as .* write {meant}"):
+        assert coupling(tmp_path, text) == ud.LatticeSum(sp.S(value) * ud.PauliString("Z"))

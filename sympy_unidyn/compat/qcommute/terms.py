@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from operator import sub
 
+from gmpy2 import mpq
+
 from ...errors import InvalidInput, LimitExceeded, shown
 from ...limits import check_size
 from .couplings import LARGEST_EXPONENT, MOST_PARAMETERS, Prefactor, add_into, trimmed
@@ -16,9 +18,14 @@ Terms = dict[String, Prefactor]
 
 LARGEST_COORDINATE = 1_000_000_000
 HIGHEST_ORDER = 100_000
+LARGEST_POWER_OF_TEN = 10_000
 
 _FACTOR = re.compile(r"\s*(?:(i)|\[([^\[\]]*)\]|s([xyz])\s*\(([^()]*)\))\s*(\*|$)?", re.IGNORECASE)
 _INTEGER = re.compile(r"([-+]?)\s*([0-9]+)")
+_FRACTION = re.compile(r"([-+]?)\s*([0-9]+)\s*/\s*(0*[1-9][0-9]*)")
+_DECIMAL = re.compile(r"([-+]?)\s*(?=\.?[0-9])([0-9]*)\.?([0-9]*)(?:e([-+]?[0-9]+))?", re.IGNORECASE)
+# What follows a decimal comma reads as an exponent of h0. These are no way to write one, or leave no term.
+_DECIMAL_COMMA = re.compile(r"[-+]?\s*([0-9]+,0[0-9]+|0,0*[1-9][0-9]*)\s*(,|$)")
 _HEADING = re.compile(r"([^\s:\[(]*)\s*:\s*(.*)", re.DOTALL)
 _EXAMPLE = "A term looks like [2,1]*Sx(1,1)*Sz(2,1)."
 _SECTIONS = {"h": "H:", "o": "O:", "n": "n:"}
@@ -35,25 +42,38 @@ def anchored(factors: list[Factor]) -> String:
     return tuple(sorted([_moved(factor, corner) for factor in factors]))
 
 
-def _integer(text: str, line: Line, role: str, largest: int | None = None, advice: str = "") -> int:
+def _integer(text: str, line: Line, role: str, largest: int) -> int:
     """``role`` is what the number is, with its article."""
     match = _INTEGER.fullmatch(text.strip())
     if match is None:
         problem = f"must be an integer, not {shown(text.strip(), 40)}" if text.strip() else "is missing"
-        raise line.error(f"{role} {problem}.{advice if text.strip() else ''}", line.text.find(text))
+        raise line.error(f"{role} {problem}.", line.text.find(text))
     value = integer(match[1] + match[2])
-    if largest is not None and abs(value) > largest:
+    if abs(value) > largest:
         problem = f"{role} may be {largest:,} at most, not {shown(text.strip(), 40)}."
         raise line.error(problem, line.text.find(text), LimitExceeded)
     return value
 
 
+def _coefficient(text: str, line: Line) -> mpq:
+    """An integer, a fraction or a decimal, exactly."""
+    if match := _INTEGER.fullmatch(text):
+        return integer(match[1] + match[2])
+    if match := _FRACTION.fullmatch(text):
+        return mpq(integer(match[1] + match[2]), integer(match[3]))
+    if match := _DECIMAL.fullmatch(text):
+        power = _integer(match[4] or "0", line, "a power of ten", LARGEST_POWER_OF_TEN) - len(match[3])
+        return integer(match[1] + match[2] + match[3]) * mpq(10) ** power
+    problem = f"must be an integer, a fraction or a decimal, not {shown(text, 40)}" if text else "is missing"
+    raise line.error(f"a coefficient {problem}.", line.text.find(text))
+
+
 def _polynomial(text: str, imaginary: bool, line: Line) -> Prefactor:
+    """The inside of a bracket: monomials between semicolons, each a coefficient and exponents between commas."""
     polynomial: Prefactor = {}
-    advice = " Scale the operator, or make the number a parameter: [1,1] is h0."
     for monomial in text.split(";"):
         first, *rest = monomial.split(",")
-        number = _integer(first, line, "a coefficient", advice=advice)
+        number = _coefficient(first.strip(), line)
         if len(rest) > MOST_PARAMETERS:
             raise line.error(f"there may be {MOST_PARAMETERS:,} parameters at most.", kind=LimitExceeded)
         powers = [_integer(power, line, "an exponent", LARGEST_EXPONENT) for power in rest]
@@ -61,6 +81,10 @@ def _polynomial(text: str, imaginary: bool, line: Line) -> Prefactor:
             raise line.error(
                 f"an exponent cannot be negative, as {min(powers)} is.", line.text.find(monomial)
             )
+        if _DECIMAL_COMMA.match(monomial.strip()):
+            written = f"{first.strip()},{rest[0].strip()}"
+            doubt = f"{written} is read as {number} times h0^{powers[0]}. If it is one number, write"
+            line.warn(f"{doubt} {written.replace(',', '.')}.", line.text.find(monomial))
         add_into(polynomial, (trimmed(powers), imaginary), number)
     return polynomial
 

@@ -3,6 +3,7 @@
 import codecs
 import io
 import os
+import warnings
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -35,10 +36,20 @@ class Line(NamedTuple):
     number: int
     text: str
 
-    def error(self, problem: str, column: int = 0, kind: type[Exception] = InvalidInput) -> Exception:
+    def _message(self, problem: str, column: int) -> str:
         start = max(0, column - 60)
         quoted = "..." * bool(start) + shown(self.text[start : start + 200], 140)
-        return kind(f"{self.file}, line {self.number}: {problem}\n    {quoted}")
+        return f"{self.file}, line {self.number}: {problem}\n    {quoted}"
+
+    def error(self, problem: str, column: int = 0, kind: type[Exception] = InvalidInput) -> Exception:
+        return kind(self._message(problem, column))
+
+    def warn(self, doubt: str, column: int) -> None:
+        warnings.warn(self._message(doubt, column), stacklevel=2)
+
+
+def with_ascii_signs(text: str) -> str:
+    return text if text.isascii() else text.translate(_ASCII)
 
 
 def file_name(path: Path) -> str:
@@ -66,7 +77,7 @@ def lines(path: Path) -> Iterator[Line]:
             if len(text) > LONGEST_LINE and not text.endswith("\n"):
                 problem = f"a line may have {LONGEST_LINE:,} characters. Split it."
                 raise Line(name, number, text).error(problem, kind=LimitExceeded)
-            text = text if text.isascii() else text.translate(_ASCII)
+            text = with_ascii_signs(text)
             line = Line(name, number, text.partition("#")[0].strip().rstrip("\x1a").rstrip())
             if "\ufffd" in line.text or "\0" in line.text:
                 raise line.error("this is not readable text. Save the file as plain text in UTF-8.")
