@@ -9,6 +9,7 @@ from ..spectral.tidying import expanded_size, length, shortest
 
 _FEWEST_TERMS = 4  # evolution leaves shorter coefficients about as short as they get
 _MOST_COEFFICIENTS, _STEPS = 8, 2400
+_SHORT = 20  # operations
 
 
 def by_operator(expr: sp.Expr) -> dict[sp.Expr, sp.Expr]:
@@ -16,8 +17,9 @@ def by_operator(expr: sp.Expr) -> dict[sp.Expr, sp.Expr]:
     scalars: dict[sp.Expr, list[sp.Expr]] = {}
     for term in sp.Add.make_args(expr):
         factors = sp.Mul.make_args(term)
-        operators = sp.Mul(*filter(holds_operator, factors))
-        scalars.setdefault(operators, []).append(sp.Mul(*(x for x in factors if not holds_operator(x))))
+        operators = sp.Mul._from_args(tuple(filter(holds_operator, factors)))
+        scalar = sp.Mul._from_args(tuple(x for x in factors if not holds_operator(x)))
+        scalars.setdefault(operators, []).append(scalar)
     return {operators: sp.Add(*parts) for operators, parts in scalars.items()}
 
 
@@ -35,7 +37,7 @@ def with_coefficients(expr: sp.Expr, short: Callable[[sp.Expr], sp.Expr]) -> sp.
 def with_long_coefficients_tidied(expr: sp.Expr) -> sp.Expr:
     """The bounded effort of ``evolve``: the few coefficients with the most terms share a fixed number of steps."""
     terms = sp.Add.make_args(expr)
-    if len(terms) > 500:
+    if len(terms) > 500 or expanded_size(expr) < _FEWEST_TERMS:
         return expr
     long = {x for x in by_operator(expr).values() if expanded_size(x) >= _FEWEST_TERMS}
     if not long:
@@ -54,7 +56,7 @@ def with_long_coefficients_tidied(expr: sp.Expr) -> sp.Expr:
 def gathered(expr: sp.Expr) -> sp.Expr:
     """With the operators that share a coefficient in one bracket, if that halves the length."""
     terms = sp.Add.make_args(expr)
-    if not 2 < len(terms) < 200:
+    if not 2 < len(terms) < 200 or length(expr) < _SHORT:
         return expr
     groups: dict[sp.Expr, list[sp.Expr]] = {}
     for operators, scalar in by_operator(expr).items():

@@ -21,6 +21,7 @@ from .variables import Key, Motion, power_cost
 
 _BEAM = 3  # the splits of a sum, best first by their plain cost, that are searched further
 _DEEPEST = 6
+_FEW_LINES = 6  # a longer sum is never as short as a product of waves
 _SHORT = 16  # operations of a form that is not worth a deep search
 _BRACKET = 0.4  # breaks ties in favour of products: sin²(x/2) does not lose digits as 1 - cos x does
 
@@ -106,12 +107,13 @@ class Search:
 
     def shortest(self, term: Term, effort: float) -> sp.Expr:
         """Ever wider searches, for as long as the effort, a share of the size limit, lasts."""
-        best = self._product(term, -1, 0)
+        found: list[Product] = []
         with suppress(TooLarge), allowance(effort):
             for depth, beam in ((0, 0), (1, 1), (_DEEPEST, 1), (_DEEPEST, _BEAM)):
-                if depth > 1 and not best.rank[0] and best.cost() < _SHORT:
+                found.append(self._product(term, depth, beam))
+                if depth and found[-1].rank < (False, _SHORT):
                     break
-                best = min(best, self._product(term, depth, beam), key=lambda product: product.rank)
+        best = min(found, key=lambda product: product.rank) if found else self._product(term, -1, 0)
         return best.written()
 
     def _product(self, term: Term, depth: int, beam: int) -> Product:
@@ -145,25 +147,23 @@ class Search:
         key = (factor, outer.number, outer.turns, outer.shift, frozenset(outer.powers.items()), depth, beam)
         if key in self._known:
             return self._known[key]
-        options, finished = [], len(factor.series) == 2 and factor.size < 4
+        products = self._splitter.products(factor) if depth >= 0 else []
+        finished = any(all(self._wave(f) for f in product.powers if f.moves) for product in products)
         if depth < 0:
             # A real sum needs its exponentials only if nothing pairs.
             splits = self._plain(factor)
             real = self._fourier.conjugate(factor.series) == factor.series and not any(outer.shift)
-            turning = any(
-                any(key[k] for key in factor.series) for k in self._variables.columns(Motion.CIRCULAR)
-            )
+            turning = any(key[k] for key in factor.series for k in self._variables.columns(Motion.CIRCULAR))
             options = [
                 self._split(s, outer, -1, 0) for s in (splits[:-1] or splits if real and turning else splits)
             ]
+        elif finished and len(factor.series) > _FEW_LINES:
+            products, options = [p for p in products if all(self._wave(f) for f in p.powers if f.moves)], []
         else:
-            self._known[key] = self._sum(
-                factor, outer, -1, 0
-            )  # a stand-in, as joined factors may lead back here
-            options.append(self._known[key])
-            for product in self._splitter.products(factor):
-                options.append(self._product(product.times(outer), depth, beam))
-                finished = finished or all(self._wave(f) for f in product.powers if f.moves)
+            options = [self._sum(factor, outer, -1, 0)]
+            self._known[key] = options[0]  # a stand-in, as joined factors may lead back here
+        options += [self._product(product.times(outer), depth, beam) for product in products]
+        finished = finished or (len(factor.series) == 2 and factor.size < 4)
         if depth > 0 and not finished:
             ranked = sorted(
                 ((self._split(s, outer, 0, 0), s) for s in self._searched(factor)), key=lambda x: x[0].rank
