@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from itertools import count
 
+import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
@@ -24,6 +25,16 @@ Values = Mapping[sp.Basic, sp.Basic]
 
 DIGITS = 40  # closed forms cancel heavily near a degeneracy, so scalars carry more digits than a double
 _serial = count()
+_FACTS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "real": lambda x: abs(x.imag) <= 1e-14 * abs(x),
+    "imaginary": lambda x: abs(x.real) <= 1e-14 * abs(x),
+    "nonnegative": lambda x: x.real >= 0,
+    "nonpositive": lambda x: x.real <= 0,
+    "integer": lambda x: abs(x - x.real.round()) <= 1e-14 * abs(x),
+    "even": lambda x: x.real.round() % 2 == 0,
+    "odd": lambda x: x.real.round() % 2 == 1,
+}
+_DECLARED = {"nonnegative": "positive or zero", "nonpositive": "negative or zero"}
 
 
 def _scalar(key: object, given: object) -> sp.Expr:
@@ -32,8 +43,9 @@ def _scalar(key: object, given: object) -> sp.Expr:
             given.item() if hasattr(given, "item") and getattr(given, "shape", 0) == () else given
         )
     except InvalidType:
+        hint = ". Only steady_state sweeps over an array." if isinstance(given, np.ndarray | list) else ""
         raise InvalidType(
-            f"params must map {shown(key)} to a number or a formula, not to {shown(given)}"
+            f"params must map {shown(key)} to a number or a formula, not to {shown(given)}{hint}"
         ) from None
     if holds_operator(value) or value.has(*NOT_FINITE):
         raise InvalidInput(f"params must map {shown(key)} to a finite scalar, not to {shown(value)}")
@@ -63,10 +75,24 @@ def _entries(key: sp.IndexedBase, value: object, index: tuple = ()) -> Iterable[
     return [(key[index], value)]
 
 
+def _check_assumptions(key: object, values: np.ndarray, facts: Iterable[str] = _FACTS) -> None:
+    """SymPy has used the assumptions of a symbol before it gets a value. Zero passes for a positive one, as a limit."""
+    for fact in facts:
+        if getattr(key, f"is_{fact}", None) is True and not (holds := _FACTS[fact](values)).all():
+            value = complex(values[~holds][0])
+            raise InvalidInput(
+                f"{key} is declared {_DECLARED.get(fact, fact)}, so params cannot give it the value "
+                f"{value if value.imag else value.real:.6g}. Create the symbol without that assumption."
+            )
+
+
 def _sympy_function(key: object, function: Callable) -> type:
     """A Python function as one that ``evalf`` and ``lambdify`` can call."""
 
-    def checked(*arguments: complex) -> complex:
+    def checked(*arguments: complex) -> complex | np.ndarray:
+        if any(map(np.ndim, arguments)):
+            values = np.vectorize(checked, otypes=[complex])(*arguments)
+            return values if values.imag.any() else values.real
         value = function(*arguments)
         try:
             number = complex(value)
@@ -74,6 +100,8 @@ def _sympy_function(key: object, function: Callable) -> type:
             raise InvalidType(
                 f"The function given for {shown(key)} must return a number, not {shown(value)}"
             ) from None
+        if number.imag and np.isfinite(number):
+            _check_assumptions(key, np.array([number]), ["real"])
         return number if number.imag else number.real
 
     def evalf(call: sp.Expr, bits: int) -> sp.Expr | None:
@@ -89,8 +117,17 @@ def _sympy_function(key: object, function: Callable) -> type:
 class Parameters:
     """The values of a model's symbols. Called on an exact coefficient, it puts them in."""
 
-    def __init__(self, params: Mapping | None, time: sp.Symbol | None = None, numerical: bool = True) -> None:
-        """Functions depend on ``time``, by default the key named t. Only ``numerical`` work takes Python ones."""
+    def __init__(
+        self,
+        params: Mapping | None,
+        time: sp.Symbol | None = None,
+        numerical: bool = True,
+        sweep: bool = False,
+    ) -> None:
+        """Functions depend on ``time``, by default the key named t. Only ``numerical`` work takes Python ones.
+
+        In a ``sweep``, a symbol that is given an array becomes a key of ``swept``. The arrays broadcast to ``shape``.
+        """
         if not isinstance(params, Mapping | None):
             raise InvalidType(f"params must be a dict from symbols to numbers, not {shown(params)}")
         self._keys = params = params or {}
@@ -102,11 +139,68 @@ class Parameters:
         self._exact = numerical and time is not None
         self._values: dict[sp.Expr, sp.Expr] = {}
         self._functions: dict[UndefinedFunction, Callable] = {}
+        self.swept: dict[sp.Dummy, np.ndarray] = {}
+        self.shape: tuple[int, ...] = ()
         self._powers: dict[tuple, Coefficient] = {}
         self._coefficients: dict[Coefficient, Coefficient] = {}
         for key, value in params.items():
             for entry in _entries(key, value) if isinstance(key, sp.IndexedBase) else [(key, value)]:
-                self._add(*entry)
+                is_array = isinstance(entry[1], list | tuple | range) or (
+                    isinstance(entry[1], np.ndarray) and entry[1].ndim
+                )
+                self._add(entry[0], self._stand_in(*entry) if sweep and is_array else entry[1])
+        for key, value in [
+            *self._values.items(),
+            *((f(self.time), f(self.time)) for f in self._functions if 1 in f.nargs),
+        ]:
+            if key.is_real or key.is_imaginary:
+                self._check(key, value)
+
+    def _stand_in(self, key: object, given: object) -> sp.Dummy:
+        """The symbol that takes the values of an array in turn."""
+        try:
+            values = np.array(given, complex)
+            self.shape = np.broadcast_shapes(self.shape, values.shape)
+        except (TypeError, ValueError):
+            raise InvalidInput(
+                f"The array for {shown(key)} must hold numbers, and broadcast with the others in params. "
+                "For a grid, give one a new axis: x[:, None]."
+            ) from None
+        if not values.size or not np.isfinite(values).all():
+            raise InvalidInput(f"The array for {shown(key)} must hold finite numbers, not {shown(given)}")
+        symbol = sp.Dummy(str(key), **{"complex" if values.imag.any() else "real": True})
+        self.swept[symbol] = values if values.imag.any() else values.real
+        return symbol
+
+    def _check(self, key: sp.Expr, value: sp.Expr) -> None:
+        """Hold a value to its key's assumptions: over a whole sweep, and a function of time at some times."""
+        if value.is_Rational and (
+            value > 0 and key.is_integer is None and not key.is_nonpositive and key.is_real
+        ):
+            return
+        try:
+            value = value if value.is_number else self.in_expr(value)
+        except TypeError:  # a function of several variables
+            return
+        if any(hasattr(call, "_imp_") for call in value.atoms(sp.Function)):
+            return  # checked at each call
+        if value.has(self.time):
+            samples = (value.subs(self.time, sp.Float(x)) for x in (1e-6, 0.013, 0.61, 2.3, 17.0, 431.0))
+            parts = [x.evalf().as_real_imag() for x in samples if x.is_number]
+            phases = [
+                complex((x + sp.I * y) / (abs(x) + abs(y))) for x, y in parts if x.is_Number and y.is_Float
+            ]
+            _check_assumptions(key, np.array(phases), ["real"])
+        elif not unknowns_in(value, *self.swept):
+            with np.errstate(all="ignore"):
+                found = (
+                    complex(value)
+                    if value.is_number
+                    else sp.lambdify(list(self.swept), value)(*self.swept.values())
+                )
+            _check_assumptions(key, np.atleast_1d(np.nan_to_num(found)))
+        elif key.is_real and value.is_real is False:
+            raise InvalidInput(f"{key} is declared real, so params cannot give it the value {shown(value)}")
 
     def _formula(self, key: object, value: object) -> sp.Expr:
         """A symbol with the time's name and no value is the time, whatever its assumptions."""
@@ -122,7 +216,7 @@ class Parameters:
                 raise InvalidType(
                     f"Only solve takes a Python function in params. Map {shown(key)} to a formula."
                 )
-            function = _sympy_function(key, value)
+            function = _sympy_function(key(self.time) if isinstance(key, UndefinedFunction) else key, value)
         if isinstance(key, UndefinedFunction):
             self._functions[key] = function or sp.Lambda(self.time, self._formula(key, value))
         elif not isinstance(key, sp.Expr) or key.is_number or holds_operator(key):
@@ -194,14 +288,6 @@ def require_values(exprs: sp.Basic, *variables: sp.Symbol) -> None:
         raise InvalidInput(
             f"params has no value for {_names(missing)}. A key must be the very Symbol of the model, "
             "with the same assumptions."
+            + " Arrays count from 0, so sites 1 to n need n + 1 entries, or a key each."
+            * any(isinstance(x, sp.Indexed) for x in missing)
         )
-
-
-def time_function(expr: sp.Expr, time: sp.Symbol) -> Callable[[float], complex]:
-    """A scalar as a function of real time."""
-    require_values(expr, time)
-    if expr.has(sp.DiracDelta):
-        raise InvalidInput(
-            f"The kick {shown(expr)} cannot be integrated numerically. Use a narrow pulse, or start after the kick."
-        )
-    return sp.lambdify(time, expr, ["scipy", "numpy"], dummify=True)

@@ -1,6 +1,6 @@
 """Moments of words, written as polynomials in those that a cumulant expansion keeps."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import combinations
 from math import comb
 
@@ -29,7 +29,7 @@ def _is_odd(runs: Runs) -> bool:
     return sum(n for site, _, n in runs if site.fermionic) % 2 == 1
 
 
-def _product(runs: Runs) -> Form:
+def product_of(runs: Runs) -> Form:
     form = Form.scalar(1)
     for site, generator, power in runs:
         form = form * Form.generator(site, generator, power)
@@ -70,8 +70,15 @@ _ONE: MomentSum = {(): 1}
 class Expansion:
     """Numbers the moments that are kept. With an ``order``, every cumulant beyond it is taken to vanish."""
 
-    def __init__(self, order: int | None) -> None:
-        self.order = order
+    def __init__(
+        self,
+        order: int | None,
+        representative: Callable[[Word], tuple[Word, int]],
+        vanishes: Callable[[Runs], bool] | None,
+    ) -> None:
+        """A word has the moment of its ``representative``, times a sign. A symmetry says which moment ``vanishes``."""
+        self.order, self._representative, self._vanishes = order, representative, vanishes
+        self.dropped: set[Runs] = set()
         self.words: list[Word] = []
         self._numbers: dict[Word, int] = {}
         self._word_moments: dict[Word, MomentSum] = {(): _ONE}
@@ -87,22 +94,35 @@ class Expansion:
     def expanded(self, form: Form) -> MomentSum:
         return _combined((value, _ONE, self._word_moment(word)) for word, value in form.terms.items())
 
-    def _keeps(self, runs: Runs) -> bool:
+    def keeps(self, runs: Runs) -> bool:
         # A single fermion operator has no mean, so a pair is the first order.
         size = degree(runs)
         return (
             self.order is None or size <= self.order or (size == 2 and all(run[0].fermionic for run in runs))
         )
 
+    def _drops(self, runs: Runs) -> bool:
+        if self._vanishes is None or not self._vanishes(runs):
+            return False
+        if self.keeps(runs):
+            self.dropped.add(runs)
+        return True
+
     def _word_moment(self, word: Word) -> MomentSum:
+        """⟨word⟩: zero, a numbered moment, or its expansion."""
         if word not in self._word_moments:
             if any(local is None for _, local in word):
                 raise InvalidInput(
                     f"moment_equations needs polynomials in finitely many operators, not {shown(word_expr(word)[0])}. "
                     "Give a Sum numerical limits, or expand a function in a series; LME_expval_evo takes both."
                 )
-            kept = self._keeps(runs_of(word))
-            self._word_moments[word] = {(self.number(word),): 1} if kept else self._factorized(word)
+            if self._drops(runs := runs_of(word)):
+                self._word_moments[word] = {}
+            elif self.keeps(runs):
+                standard, sign = self._representative(word)
+                self._word_moments[word] = {(self.number(standard),): sign} if sign else {}
+            else:
+                self._word_moments[word] = self._factorized(word)
         return self._word_moments[word]
 
     def _factorized(self, word: Word) -> MomentSum:
@@ -123,21 +143,26 @@ class Expansion:
         )
         if mirrored == runs:
             return self._moment(runs)
-        lower = self.expanded(Form({word: 1}) - _product(mirrored))
+        lower = self.expanded(Form({word: 1}) - product_of(mirrored))
         return _combined((HALF, _ONE, part) for part in (self._moment(runs), self._moment(mirrored), lower))
 
     def _partitions(self, runs: Runs, sign: int) -> Iterator[tuple[int, MomentSum, MomentSum]]:
         """The terms κ(block) ⟨rest⟩ of ⟨runs⟩, but for the cumulant of the whole."""
         for block, rest, count in _splits(runs, max(self.order or 0, 2)):
             # Parity superselection: a product of two moments that are odd in fermions vanishes.
-            if rest and self._keeps(block) and not (_is_odd(block) and _is_odd(rest)):
+            if (
+                rest
+                and self.keeps(block)
+                and not (_is_odd(block) and _is_odd(rest))
+                and not self._drops(block)
+            ):
                 yield sign * count, self._cumulant(block), self._moment(rest)
 
     def _moment(self, runs: Runs) -> MomentSum:
         if runs not in self._moments:
-            kept = self._keeps(runs)
+            kept = self.keeps(runs)
             self._moments[runs] = (
-                self.expanded(_product(runs)) if kept else _combined(self._partitions(runs, 1))
+                self.expanded(product_of(runs)) if kept else _combined(self._partitions(runs, 1))
             )
         return self._moments[runs]
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import cache, lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -77,6 +77,34 @@ class _Jump(NamedTuple):
         return summed(change * (self.rate * HALF), self.limits)
 
 
+class Model(Protocol):
+    """A master equation as the moment equations see it. ``Generator`` says what each method does."""
+
+    time: sp.Symbol
+    bases: Bases
+
+    def read(self, expr: sp.Expr) -> Form: ...
+    def combined(self, exprs: list[sp.Expr], build: Callable[..., Form]) -> Form: ...
+    def applied(self, observable: Form) -> Form: ...
+    def representative(self, word: Word) -> tuple[Word, int]: ...
+    def position(self, site: Site) -> int | None: ...
+    def sample(self) -> "Generator": ...
+    def sampled(self, expr: sp.Expr) -> Form: ...
+
+
+def rate_matrix(
+    jumps: Iterable[tuple[Coefficient, Form, Form]], conjugated: Callable
+) -> dict[tuple, Coefficient]:
+    """K in Σ rate O ρ P† = Σ K[u, v] u ρ v†, over words u and v, from each (rate, O, P)."""
+    matrix: dict[tuple, Coefficient] = {}
+    for rate, O, P in jumps:
+        for v, y in P.terms.items():
+            weight = rate * conjugated(y)
+            for u, x in O.terms.items():
+                matrix[u, v] = matrix.get((u, v), 0) + weight * x
+    return matrix
+
+
 class Generator:
     """A ↦ i[H, A]/ħ + Σ rate (P†AO - {P†O, A}/2)."""
 
@@ -110,6 +138,32 @@ class Generator:
             real = sp.Dummy(real=True)
             adjoint = P.substituted({self.time: real}).adjoint().substituted({real: self.time})
         return _Jump(rate.constant, O, P, adjoint, tuple(Limit(*ends) for ends in channel.ranges))
+
+    def read(self, expr: sp.Expr) -> Form:
+        return self.bases.read(expr).canonical()
+
+    sampled = read
+
+    def combined(self, exprs: list[sp.Expr], build: Callable[..., Form]) -> Form:
+        """``build`` of the forms of some operators."""
+        return build(*map(self.read, exprs)).canonical()
+
+    def representative(self, word: Word) -> tuple[Word, int]:
+        """The word that has the same moment, up to a sign. Without identical subsystems, that is the word itself."""
+        return word, 1
+
+    def position(self, site: Site) -> int | None:
+        """Which index numbers the site among identical subsystems."""
+        return None
+
+    def sample(self) -> "Generator":
+        """The model on explicit subsystems."""
+        return self
+
+    def table(self) -> dict[tuple, Coefficient]:
+        """The coefficients of H under (word,), and those of the dissipator under pairs of words."""
+        dissipator = rate_matrix((jump[:3] for jump in self.jumps), conjugate)
+        return {(word,): value for word, value in self.hamiltonian.terms.items()} | dissipator
 
     def applied(self, observable: Form) -> Form:
         numbers: Iterable[int] = range(len(self.jumps))
@@ -145,34 +199,37 @@ class Generator:
     def keeps_hermiticity(self) -> bool:
         """Whether a Hermitian ρ provably stays Hermitian, if parameters that nothing marks as complex are real."""
         rates = [jump.rate for jump in self.jumps]
-        real = _real_view([*rates, *(value for form in self._forms() for value in form.terms.values())])
-        H = Form({word: real(value) for word, value in self.hamiltonian.terms.items() if word})
-        if not (H - H.adjoint()).canonical().is_scalar:
+        values = [*rates, *(value for form in self._forms() for value in form.terms.values())]
+        conjugated, H = real_conjugation(values), self.hamiltonian
+        adjoint = Form.sum(Form({word: 1}).adjoint() * conjugated(value) for word, value in H.terms.items())
+        if not (H - adjoint).canonical().is_scalar:
             return False
         # The dissipator is Σ K[u, v] u ρ v† + …, and K must be a Hermitian matrix.
-        skew: dict[tuple, Coefficient] = {}
-        for jump in self.jumps:
-            for u, x in jump.O.terms.items():
-                for v, y in jump.P.terms.items():
-                    weight = real(jump.rate * x) * conjugate(real(y))
-                    skew[u, v] = skew.get((u, v), 0) + weight
-                    skew[v, u] = skew.get((v, u), 0) - conjugate(weight)
-        return all(Form.scalar(value).is_zero() for value in skew.values())
+        K = rate_matrix((jump[:3] for jump in self.jumps), conjugated)
+        return all(Form.scalar(x - conjugated(K.get((v, u), 0))).is_zero() for (u, v), x in K.items())
 
 
-def _real_view(values: list[Coefficient]) -> Callable[[Coefficient], Coefficient]:
-    """Replaces each parameter that is neither declared complex nor conjugated by a real one."""
+def real_conjugation(values: list[Coefficient]) -> Callable[[Coefficient], Coefficient]:
+    """Complex conjugation in which a parameter of these values is real unless something marks it as complex."""
+    stand_ins = _stand_ins(values)
+    originals = {new: old for old, new in stand_ins.items()}
+    image = cache(
+        lambda *pair: to_scalar(sp.conjugate(atom_expr(*pair).xreplace(stand_ins)).xreplace(originals))
+    )
+    return lambda value: map_atoms(value, image)
+
+
+def _stand_ins(values: list[Coefficient]) -> dict[sp.Expr, sp.Dummy]:
+    """A real symbol for each parameter that is neither declared complex nor conjugated."""
     exprs, kinds = atom_exprs(values), (sp.Symbol, sp.Indexed, AppliedUndef)
     conjugated = {part.args[0] for part in exprs.atoms(sp.conjugate, sp.re, sp.im)}
     under_roots = sp.Tuple(*(power.base for power in exprs.atoms(sp.Pow) if not power.exp.is_integer))
-    stand_ins = {
+    return {
         unknown: sp.Dummy(positive=True) if under_roots.has(unknown) else sp.Dummy(real=True)
         for unknown in exprs.atoms(*kinds)
         if unknown not in conjugated
         and (unknown.is_complex is None or (unknown.is_real and unknown.is_negative is None))
     }
-    image = cache(lambda atom, power: to_scalar(atom_expr(atom, power).xreplace(stand_ins)))
-    return lambda value: map_atoms(value, image)
 
 
 def _places(words: Iterable[Word]) -> set[Site | None]:
@@ -188,12 +245,37 @@ def channel_exprs(channels: Iterable[Channel]) -> list[sp.Expr]:
     return [part for channel in channels for part in channel[:3]]
 
 
-_generator = lru_cache(maxsize=8)(Generator)
+generator_of = lru_cache(maxsize=8)(Generator)  # calls that share a model read it once
 
 
 @lru_cache(maxsize=8)
 def _model_operators(H: sp.Expr, channels: tuple[Channel, ...]) -> tuple[frozenset, frozenset]:
     return frozenset(site_operators([H])), frozenset(site_operators(channel_exprs(channels)))
+
+
+def conventions(
+    H: sp.Expr,
+    channels: tuple[Channel, ...],
+    observables: list[sp.Expr],
+    hbar_is_one: bool,
+    basis: str | None,
+    model_decides: bool = False,
+    charges: Iterable[sp.Expr] = (),
+) -> tuple[sp.Expr, Bases]:
+    """ħ, and the bases: those of the observables, unless ``model_decides``."""
+    if hbar_is_one not in (True, False):
+        raise InvalidInput(f"hbar_is_one must be True or False, not {shown(hbar_is_one)}")
+    observed, (coherent, dissipative) = frozenset(site_operators(observables)), _model_operators(H, channels)
+    conserved = frozenset(site_operators(charges))
+    operators = observed | coherent | dissipative | conserved
+    Reader(*operators, basis=basis)  # refuses a bad basis, and operators that print alike
+    groups = [coherent | dissipative, observed] if model_decides else [observed, coherent, dissipative]
+    hbar = sp.S.One
+    if not hbar_is_one:
+        # Declared relations, such as [x, p] = iħ, hold their symbols among the operator's rules.
+        exprs = [H, *channel_exprs(channels), *observables, *{op.args[2].content for op in operators}]
+        hbar = QUANTUM_HBAR if any(e.has(QUANTUM_HBAR) for e in exprs) else symbol_named("hbar", exprs)
+    return hbar, Bases.preferring([*groups, conserved], basis)
 
 
 def generator_for(
@@ -203,18 +285,7 @@ def generator_for(
     time: sp.Symbol,
     hbar_is_one: bool,
     basis: str | None,
-    model_decides: bool = False,
 ) -> Generator:
-    """The generator, in the observables' basis unless ``model_decides``. Calls that share a model read it once."""
-    if hbar_is_one not in (True, False):
-        raise InvalidInput(f"hbar_is_one must be True or False, not {shown(hbar_is_one)}")
-    observed, (coherent, dissipative) = frozenset(site_operators(observables)), _model_operators(H, channels)
-    operators = observed | coherent | dissipative
-    Reader(*operators, basis=basis)  # refuses a bad basis, and operators that print alike
-    groups = [coherent | dissipative, observed] if model_decides else [observed, coherent, dissipative]
-    hbar = sp.S.One
-    if not hbar_is_one:
-        # Declared relations, such as [x, p] = iħ, hold their symbols among the operator's rules.
-        exprs = [H, *channel_exprs(channels), *observables, *{op.args[2].content for op in operators}]
-        hbar = QUANTUM_HBAR if any(e.has(QUANTUM_HBAR) for e in exprs) else symbol_named("hbar", exprs)
-    return _generator(H, channels, hbar, time, Bases.preferring(groups, basis))
+    """The generator in the bases of the observables."""
+    hbar, bases = conventions(H, channels, observables, hbar_is_one, basis)
+    return generator_of(H, channels, hbar, time, bases)

@@ -1,8 +1,10 @@
 """The closed set of moments that some observables need, with the rate of change of each."""
 
+from functools import cache, cached_property
 from heapq import heappop, heappush
 from itertools import count
-from typing import NoReturn
+from math import prod
+from typing import NamedTuple, NoReturn
 
 import sympy as sp
 
@@ -10,13 +12,15 @@ from ...errors import InvalidInput, InvalidType, LimitExceeded, shown
 from ...expressions.writing import word_expr
 from ...kernel.form import Form
 from ...kernel.words import Word, word_sites
-from ...limits import check_size
 from ...progress import tracked
-from ...scalars.exact import Coefficient, terms_of
+from ...scalars.conversion import to_sympy
+from ...scalars.exact import Coefficient, terms_of, total
 from ...scalars.zero_test import simplified
-from ..expectation import Expectation
-from .cumulants import Expansion, MomentSum, degree, runs_of
-from .generator import Generator
+from ..expectation import Expectation, word_value
+from .charges import Charge
+from .cumulants import Expansion, MomentSum, Runs, degree, runs_of
+from .generator import Model
+from .sizes import check_predicted_size, check_terms
 
 DEFAULT_EQUATIONS = 5000
 _SPARE_DEGREE = 6
@@ -31,21 +35,45 @@ def _unbounded_degree(word: Word) -> int:
     return degree(runs_of(tuple(f for f in word if f[1] is not None and f[0].family.dimension is None)))
 
 
+class Closure(NamedTuple):
+    """A model, and the rules by which its equations are closed."""
+
+    model: Model
+    order: int | None
+    charges: tuple[Charge, ...]
+    max_equations: int | None
+
+    @property
+    def is_reduced(self) -> bool:
+        """Whether some moments are left out, as zero or as equal to others."""
+        return bool(self.charges) or self.model.sample() is not self.model
+
+    def expansion(self) -> Expansion:
+        @cache
+        def vanishes(runs: Runs) -> bool:
+            return any(0 not in charge.of(runs) for charge in self.charges)
+
+        return Expansion(self.order, self.model.representative, vanishes if self.charges else None)
+
+
 class Hierarchy:
     """``changes[n]`` is d⟨words[n]⟩/dt for each n in ``changes``. It relies on no relation between moments."""
 
-    def __init__(
-        self, generator: Generator, observables: list[Form], order: int | None, max_equations: int | None
-    ) -> None:
+    def __init__(self, closure: Closure, observables: list[Form], with_adjoints: bool = True) -> None:
         """Equations are ordered as the observables are, and then by degree."""
-        self.generator, self.time = generator, generator.time
-        self.expansion = Expansion(order)
+        self.closure, self.generator, self.time = closure, closure.model, closure.model.time
+        self.expansion, self.observables = closure.expansion(), observables
         self.words = self.expansion.words
         self.changes: dict[int, MomentSum] = {}
-        self.hermitian = generator.keeps_hermiticity()
+        self.change_of = cache(self._derived)
         self.requested = self._moments_in(observables)
-        adjoints = [Form({self.words[n]: 1}).adjoint() for n in self.requested if self.hermitian]
-        self._close(list(dict.fromkeys(self.requested + self._moments_in(adjoints))), max_equations)
+        adjoints = [
+            Form({self.words[n]: 1}).adjoint() for n in self.requested if with_adjoints and self.hermitian
+        ]
+        seeds = list(dict.fromkeys(self.requested + self._moments_in(adjoints)))
+        if closure.order is not None and (sample := self.generator.sample()) is self.generator:
+            check_predicted_size(sample, seeds, self.words, self.change_of)
+        self._close(seeds, closure.max_equations)
         self._check_coefficients()
         requested = {number: position for position, number in enumerate(self.requested)}
 
@@ -56,12 +84,26 @@ class Hierarchy:
 
         self.changes = {number: self.changes[number] for number in sorted(self.changes, key=position)}
 
+    @cached_property
+    def hermitian(self) -> bool:
+        return self.generator.sample().keeps_hermiticity()
+
+    def _derived(self, number: int) -> MomentSum:
+        return self.moments_of(self.generator.applied(Form({self.words[number]: 1})))
+
+    def moments_of(self, form: Form) -> MomentSum:
+        terms = self.expansion.expanded(form).items()
+        return {key: tidy for key, value in terms if (tidy := simplified(value))}
+
+    def holds(self, forms: list[Form]) -> bool:
+        return all(number in self.changes for number in self._moments_in(forms))
+
     def _moments_in(self, forms: list[Form]) -> list[int]:
         return list(dict.fromkeys(n for form in forms for key in self.expansion.expanded(form) for n in key))
 
     def _close(self, seeds: list[int], max_equations: int | None) -> None:
         """Follow the highest degree first, so that a hierarchy without end shows itself within a few steps."""
-        model = self.generator.words()
+        model = self.generator.sample().words()
         reach = max([2, *map(_unbounded_degree, model)])
         top = max([1, *(_unbounded_degree(self.words[n]) for n in seeds)]) * reach + _SPARE_DEGREE
         low = max([2, *(degree(runs_of(self.words[n])) for n in seeds)])
@@ -71,10 +113,9 @@ class Hierarchy:
             if not queue:
                 return
             number = heappop(queue)[1]
-            change = self.generator.applied(Form({self.words[number]: 1}))
-            self.changes[number] = _tidied(self.expansion.expanded(change))
+            self.changes[number] = self.change_of(number)
             terms += len(self.changes[number])
-            check_size(terms, "This set of moment equations")
+            check_terms(terms)
             for new in sorted({n for key in self.changes[number] for n in key} - found):
                 word = self.words[new]
                 size = degree(runs_of(word))
@@ -84,7 +125,7 @@ class Hierarchy:
                 if any(site.symbols and site not in sites for site in word_sites(word)):
                     raise InvalidInput(
                         f"The equations do not close: they lead on to {self.shown(new)}, at a new symbolic site. "
-                        "Give the sum over sites numerical limits."
+                        "Give the sum numerical limits, or for identical subsystems ask for the sites 1, 2, …."
                     )
                 if max_equations is not None:
                     if len(found) > max_equations:
@@ -129,12 +170,20 @@ class Hierarchy:
             if number not in implied:
                 kept.append(number)
                 if self.hermitian and len(adjoint := Form({self.words[number]: 1}).adjoint().terms) == 1:
-                    implied.add(self.expansion.number(*adjoint))
+                    implied.add(self.expansion.number(self.generator.representative(*adjoint)[0]))
         return kept
+
+    def written(self, moments: MomentSum) -> sp.Expr:
+        return to_sympy(
+            total(
+                prod((word_value(self.words[n], self.time) for n in key), start=x)
+                for key, x in moments.items()
+            )
+        )
 
     def polynomial(self, operator: sp.Expr) -> MomentSum:
         """⟨operator⟩ in the moments of this set."""
-        polynomial = _tidied(self.expansion.expanded(self.generator.bases.read(operator).canonical()))
+        polynomial = self.moments_of(self.generator.read(operator))
         for number in {n for key in polynomial for n in key} - self.changes.keys():
             raise UnknownMoment(
                 f"These equations do not determine {self.shown(number)}. Add {shown(operator)} to the observables."
@@ -146,7 +195,3 @@ class UnknownMoment(InvalidInput, KeyError):
     """A solution was asked for an operator that its equations do not hold."""
 
     __str__ = InvalidInput.__str__
-
-
-def _tidied(polynomial: MomentSum) -> MomentSum:
-    return {key: tidy for key, value in polynomial.items() if (tidy := simplified(value))}

@@ -23,8 +23,8 @@ def _simple(number: mpq) -> mpq:
     return near if abs(near - number) <= 1e-15 * abs(number) else number
 
 
-def exact(value: Coefficient) -> Coefficient:
-    """The coefficient without Floats. 0.1 + 0.2 becomes 3/10, so that rates that are meant to be equal are."""
+def exact(value: Coefficient, simple: bool = True) -> Coefficient:
+    """The coefficient without Floats. If ``simple``, 0.1 + 0.2 becomes 3/10, so that rates meant to be equal are."""
 
     def power_of(atom: Atom, power: mpq) -> Coefficient:
         return 1 if atom.kind is Kind.INEXACT else to_scalar(without_floats(atom_expr(atom, power)))
@@ -32,7 +32,7 @@ def exact(value: Coefficient) -> Coefficient:
     return total(
         prod(
             (power_of(*pair) for pair in monomial),
-            start=_simple(x) if any(atom.kind is Kind.INEXACT for atom, _ in monomial) else x,
+            start=_simple(x) if simple and any(atom.kind is Kind.INEXACT for atom, _ in monomial) else x,
         )
         for monomial, x in terms_of(value).items()
     )

@@ -12,7 +12,6 @@ import sympy as sp
 
 from ...kernel.form import Form
 from ...kernel.words import Word
-from ...numeric.parameters import Parameters
 from ...scalars.conversion import scalar_symbols, to_sympy
 from ...scalars.exact import Coefficient
 from ...scalars.zero_test import simplified
@@ -54,7 +53,7 @@ class ClosedForms:
         hierarchy: Hierarchy,
         changes: dict[int, MomentSum],
         start: dict[int, Coefficient],
-        parameters: Parameters,
+        parameters: Callable[[Coefficient], Coefficient],
     ) -> None:
         self._hierarchy, self._changes, self._start, self._parameters = hierarchy, changes, start, parameters
         self._direct, self._t = LinearSystem(changes, start, hierarchy.time), hierarchy.time
@@ -62,7 +61,7 @@ class ClosedForms:
 
     def _function(self, number: int) -> sp.Expr:
         """Both ways are tried only where the direct one is cheap."""
-        if not _is_bosonic(self._hierarchy.words[number], 2):
+        if not _is_bosonic(self._hierarchy.words[number], 2) or self._hierarchy.closure.is_reduced:
             return self._direct.function(number)
         needed = _reached(number, self._changes.__getitem__)
         symbols = {s for change in needed.values() for x in change.values() for s in scalar_symbols(x)}

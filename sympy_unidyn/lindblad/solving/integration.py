@@ -1,178 +1,229 @@
-"""The moment equations as a numerical system, and its integration. This module imports SciPy."""
+"""Numerical integration, with tolerances that follow each moment and a method that follows the problem."""
 
+import warnings
 from collections.abc import Iterator
-from functools import cache
+from functools import cached_property
+from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
-import sympy as sp
 from scipy import integrate, sparse
+from scipy.sparse.linalg import splu
 
 from ...errors import InvalidInput, UniDynError, shown
-from ...numeric.parameters import time_function
-from ...numeric.substitution import scalar_value
 from ...progress import tracked
-from ...scalars.conversion import atom_symbols, to_scalar, to_sympy
-from ...scalars.exact import Coefficient, Kind, from_terms, terms_of
-from ..equations.cumulants import MomentSum
+from ..arguments import real_array
+from .drives import Schedule
+from .jacobians import dense
+from .methods import METHODS, Race
+from .system import Matrix, System, fastest_rate
 
-METHODS = ("LSODA", "BDF", "Radau", "DOP853", "RK45", "RK23")
-_DENSE_MOMENTS = 1500  # LSODA, which detects stiffness by itself, keeps a dense Jacobian
 _HUGE = 1e150
 _STALLED_STEPS = 1000
 _TIMES_I = np.array([[0.0, -1.0], [1.0, 0.0]])
+_NOISE = 10 * np.finfo(float).eps
+_RESCALE_STEPS, _RATE_STEPS = 12, 120
 
 
 class IntegrationError(UniDynError, RuntimeError):
     """The numerical solution could not be found."""
 
 
-def _balanced(drive: Coefficient, weight: sp.Expr) -> tuple[Coefficient, complex]:
-    """The normal form splits exp(-(t - 70)²) into factors that overflow apart. This joins them again."""
-    if any(atom.kind is Kind.EXPONENTIAL for monomial in terms_of(drive) for atom, _ in monomial):
-        size = abs(weight.evalf())
-        if size.is_Float and not 1e-20 < size < 1e20:
-            scale = sp.exp(int(sp.log(size)))
-            drive, weight = drive * to_scalar(scale), weight / scale
-    return drive, scalar_value(weight, {})
+class Options(NamedTuple):
+    method: str | None = None
+    rtol: float = 1e-10
+    atol: float | None = None
+    max_step: float | None = None
+    depth: float = 1e-20  # a moment is followed down to this share of the largest size that it has had
+
+    def checked(self) -> "Options":
+        if self.method not in (None, *METHODS):
+            raise InvalidInput(f"method must be one of {', '.join(METHODS)}, not {shown(self.method)}")
+        for name in "rtol", "atol", "max_step":
+            value = getattr(self, name)
+            if (value is not None or name == "rtol") and not (isinstance(value, Real) and float(value) > 0):
+                raise InvalidInput(f"{name} must be a positive number, not {shown(value)}")
+        return self
 
 
-class System:
-    """dy/dt = weights @ products, where each product picks factors from (y, 1, the drives at that time)."""
+def _real_form(matrix: Matrix, as_array: bool) -> Matrix:
+    """The matrix that acts on real and imaginary parts side by side."""
+    if sparse.issparse(matrix) and not as_array:
+        return (sparse.kron(matrix.real, np.eye(2)) + sparse.kron(matrix.imag, _TIMES_I)).tocsc()
+    matrix = dense(matrix)
+    real = np.empty((2 * len(matrix), 2 * len(matrix)))
+    real[::2, ::2] = real[1::2, 1::2] = matrix.real
+    real[1::2, ::2], real[::2, 1::2] = matrix.imag, -matrix.imag
+    return real
 
-    def __init__(self, changes: dict[int, MomentSum], time: sp.Symbol) -> None:
-        """Each coefficient is split into drives, which hold the time, and their constant weights."""
-        self.size = len(changes)
-        position = {moment: row for row, moment in enumerate(changes)}
-        drives: dict[Coefficient, int] = {1: self.size}
-        products: dict[tuple, int] = {}
 
-        @cache
-        def parts(value: Coefficient) -> list[tuple[tuple, complex]]:
-            constants: dict[frozenset, dict] = {}
-            for monomial, weight in terms_of(value).items():
-                drive = frozenset(pair for pair in monomial if time in atom_symbols(pair[0]))
-                constants.setdefault(drive, {})[monomial - drive] = weight
-            pairs = (
-                _balanced(from_terms({d: 1}), to_sympy(from_terms(terms))) for d, terms in constants.items()
-            )
-            return [((drives.setdefault(d, self.size + len(drives)),) if d != 1 else (), x) for d, x in pairs]
+class Integration:
+    """The state ``y`` at the time ``t``, which ``steps`` moves on. NumPy's warnings must be off around it.
 
-        rows, columns, weights = [], [], []
-        for row, change in enumerate(changes.values()):
-            for key, value in change.items():
-                for drive, weight in parts(value):
-                    rows.append(row)
-                    columns.append(
-                        products.setdefault((*map(position.__getitem__, key), *drive), len(products))
-                    )
-                    weights.append(weight)
-        self._weights = sparse.csr_array(
-            (weights, (rows, columns)), (self.size, len(products)), dtype=complex
+    SciPy's solvers see time from the start of their leg, so a short pulse at a late time keeps its resolution.
+    """
+
+    def __init__(
+        self, system: System, y: np.ndarray, span: tuple, options: Options, schedule: Schedule | None = None
+    ) -> None:
+        self.system, self.y, (self.t, self._end), self._options, self._schedule = (
+            system,
+            y,
+            span,
+            options,
+            schedule,
         )
-        self._factors = np.full((max([1, *map(len, products)]), len(products)), self.size)
-        for column, factors in enumerate(products):
-            self._factors[: len(factors), column] = factors
-        self.drives = [time_function(to_sympy(drive), time) for drive in drives if drive != 1]
+        self._span, self.step_size = span[1] - span[0], 0.0
+        self._broken = False
+        system.change(self.t, y)  # a faulty drive raises here, outside compiled code
+        # A drive that no sample shows may yet act between them.
+        drives = np.where((sizes := self._drive_sizes(self._end)) > 0, sizes, 1)
+        self._measure(drives)
+        self.peaks = system.scales(y, drives, self._duration)
+        self._race = Race(
+            system.size, len(system.weights), len(system.drives), options.method, lambda: self._fill
+        )
 
-    def _picked(self, t: float, y: np.ndarray) -> np.ndarray:
-        time = np.float64(t)
-        return np.concatenate([y, [1, *(drive(time) for drive in self.drives)]])[self._factors]
+    def _drive_sizes(self, stop: float) -> np.ndarray:
+        return self._schedule.sizes(self.t, stop) if self._schedule else np.zeros(0)
 
-    def change(self, t: float, y: np.ndarray) -> np.ndarray:
-        return self._weights @ self._picked(t, y).prod(axis=0)
+    def _measure(self, drives: np.ndarray) -> None:
+        matrix = self.system.jacobian(self.t, self.y, drives)
+        self.rate, self._own_rates = fastest_rate(matrix), np.abs(matrix.diagonal())
+        self._duration = 1 / (4 * self.rate + 100 / self._span)
 
-    def jacobian(self, t: float, y: np.ndarray) -> sparse.csr_array:
-        picked = self._picked(t, y)
-        partials = np.array([np.delete(picked, k, axis=0).prod(axis=0) for k in range(len(picked))])
-        moments = self._factors < self.size
-        where = np.nonzero(moments)[1], self._factors[moments]
-        return self._weights @ sparse.csr_array((partials[moments], where), (picked.shape[1], self.size))
+    @cached_property
+    def _fill(self) -> int:
+        """The number of entries in the factors of the matrix that an implicit method inverts."""
+        matrix = sparse.csc_array(self.system.jacobian(self.t, self.y))
+        return splu(
+            sparse.eye_array(self.system.size, format="csc") * (1e-3j * self.rate + 1 / self._span) - matrix
+        ).nnz
 
-    def steps(
-        self, start: np.ndarray, span: tuple, method: str | None, **options: object
-    ) -> Iterator[integrate.OdeSolver]:
-        """SciPy's solver after each step. It sees real and imaginary parts side by side."""
-        method = method or ("LSODA" if self.size <= _DENSE_MOMENTS else "BDF")
-        if method not in METHODS:
-            raise InvalidInput(f"method must be one of {', '.join(METHODS)}, not {shown(method)}")
-        broken: list[float] = []
-        with np.errstate(all="ignore"):
-            self.change(span[0], start)  # a faulty drive raises here, outside compiled code
+    def _tolerances(self, stop: float) -> np.ndarray:
+        """A share of each moment's scale, and no less than the rounding error that its terms make in a step."""
+        if self._options.atol is not None:
+            return np.full(self.system.size, float(self._options.atol))
+        drives = self._drive_sizes(stop)
+        scales = self.system.scales(self.y, drives, self._duration)
+        self.peaks = np.maximum(self.peaks, scales)
+        step = self.step_size / (1 + self.step_size * self._own_rates)
+        noise = _NOISE * step * self.system.term_sizes(scales, drives)
+        return self._options.rtol / 100 * (scales + self._options.depth * self.peaks) + noise + 1 / _HUGE
 
-        def change(t: float, x: np.ndarray) -> np.ndarray:
-            result = self.change(t, np.ascontiguousarray(x).view(complex)).view(float)
-            if not np.abs(result).max() < _HUGE:
+    def _solver(self, method: str, stop: float, atol: np.ndarray) -> integrate.OdeSolver:
+        """The drives are read strictly between the ends of the leg, as they may jump there."""
+        system, origin, real = self.system, self.t, not METHODS[method].takes_complex
+        margin = min(8e-15 * max(abs(origin), abs(stop)), (stop - origin) / 2)
+        low, high = origin + margin, stop - margin
+
+        def change(s: float, x: np.ndarray) -> np.ndarray:
+            result = system.change(min(max(origin + s, low), high), np.ascontiguousarray(x).view(complex))
+            if method == "LSODA" and not np.vdot(result, result).real < _HUGE**2:
                 # An exception would have to pass through compiled code, so it is raised after the step.
-                broken.append(t)
-                return np.zeros_like(result)
-            return result
+                self._broken, result = True, np.zeros_like(result)
+            return result.view(float) if real else result
 
-        def jacobian(t: float, x: np.ndarray) -> np.ndarray | sparse.csc_array:
-            matrix = self.jacobian(t, np.ascontiguousarray(x).view(complex))
-            if method == "LSODA":
-                matrix = matrix.toarray()
-                return np.kron(matrix.real, np.eye(2)) + np.kron(matrix.imag, _TIMES_I)
-            return (sparse.kron(matrix.real, np.eye(2)) + sparse.kron(matrix.imag, _TIMES_I)).tocsc()
+        def jacobian(s: float, x: np.ndarray) -> Matrix:
+            matrix = system.jacobian(min(max(origin + s, low), high), np.ascontiguousarray(x).view(complex))
+            return _real_form(matrix, method == "LSODA") if real else matrix
 
-        if method in METHODS[:3]:
-            options["jac"] = jacobian
-        with np.errstate(all="ignore"):
-            solver = getattr(integrate, method)(change, span[0], start.view(float).copy(), span[1], **options)
-        stalled, message = 0, None
+        longest = self._options.max_step or np.inf
+        first = min(
+            self._duration * METHODS[method].first_step, stop - origin, longest, self.step_size or np.inf
+        )
+        options = {"jac": jacobian} if METHODS[method].implicit else {}
+        start = self.y.view(float).copy() if real else self.y.copy()
+        return getattr(integrate, method)(
+            change,
+            0,
+            start,
+            stop - origin,
+            rtol=self._options.rtol,
+            atol=atol,
+            max_step=longest,
+            first_step=first,
+            **options,
+        )
+
+    def _leg(self, stop: float) -> Iterator[None]:
+        """Steps of one method, until ``stop`` or until the race calls for another."""
+        method, copies = self._race.method, 1 if METHODS[self._race.method].takes_complex else 2
+        self._measure(self._drive_sizes(stop))
+        atol = self._tolerances(stop).repeat(copies)
+        self._origin, self._running = self.t, self._solver(method, stop, atol)
+        solver, steps, stalled = self._running, 0, 0
         while solver.status == "running":
-            if not broken:
-                with np.errstate(all="ignore"):
-                    message = solver.step()
-                stalled += bool(solver.step_size is not None and solver.step_size <= 1e-14 * abs(solver.t))
-            if broken or solver.status == "failed" or stalled > _STALLED_STEPS:
+            try:
+                message = solver.step()
+            except (ValueError, RuntimeError) as error:
+                if not any(text in str(error) for text in ("infs or NaNs", "exactly singular")):
+                    raise  # from a caller's function
+                self._broken = True
+            steps += 1
+            stalled += bool(solver.step_size is not None and solver.step_size <= 1e-14 * solver.t)
+            if self._broken or solver.status == "failed" or stalled > _STALLED_STEPS:
+                if solver.status == "failed" and not self._broken and self._race.retired():
+                    return
                 reason = (
                     "the rates of change are not finite"
-                    if broken
+                    if self._broken
                     else message or "the step size fell to zero"
                 )
                 raise IntegrationError(
-                    f"The integration failed at t = {solver.t:.6g}: {reason.rstrip('.')}. The moments may diverge, "
+                    f"The integration failed at t = {self.t:.6g}: {reason.rstrip('.')}. The moments may diverge, "
                     "as a cumulant expansion can; try another order, or check the drives and the signs of the rates."
                 )
-            yield solver
+            self.t = stop if solver.status == "finished" else self._origin + solver.t
+            self.y, self.step_size = np.ascontiguousarray(solver.y).view(complex), solver.step_size
+            yield
+            if steps % _RESCALE_STEPS == 0:
+                if steps % _RATE_STEPS == 0:
+                    self._measure(self._drive_sizes(stop))
+                atol[:] = self._tolerances(stop).repeat(copies)  # each solver reads this array at every step
+            if self._race.switched(solver, self.t, self._end, self.rate):
+                return
+
+    def steps(self) -> Iterator[None]:
+        for stop in self._schedule.stops[1:] if self._schedule else [self._end]:
+            while self.t < stop:
+                yield from self._leg(stop)
+
+    def within_step(self, times: np.ndarray) -> np.ndarray:
+        """The moments, one column each, at times that the last step covers."""
+        return np.ascontiguousarray(self._running.dense_output()(times - self._origin).T).view(complex)
 
 
 def checked_times(times: object) -> np.ndarray:
-    try:
-        grid = np.array(times, dtype=complex)
-    except (TypeError, ValueError):
-        grid = np.array([])
-    if grid.ndim != 1 or not grid.size or grid.imag.any() or not np.isfinite(grid).all():
+    grid = real_array(times, "times")
+    if grid.ndim != 1 or not grid.size:
         raise InvalidInput(
             f"times must be real numbers, such as numpy.linspace(0, 10, 201), not {shown(times)}"
         )
-    if (np.diff(grid.real) < 0).any():
+    if (np.diff(grid) < 0).any():
         raise InvalidInput(f"times must be in increasing order, not {shown(times)}")
-    return grid.real.copy()
+    return grid
 
 
-def integrated(
-    system: System,
-    start: np.ndarray,
-    times: np.ndarray,
-    method: str | None,
-    max_step: float | None,
-    **tolerances: float,
-) -> np.ndarray:
+def integrated(system: System, start: np.ndarray, times: np.ndarray, options: Options) -> np.ndarray:
     """The moments, one row each, at ``times``. They equal ``start`` at the first of those."""
     values = np.tile(start, (len(times), 1))
-    span = times[-1] - times[0]
+    span, (system, kept) = times[-1] - times[0], system.reachable(start)
     if not span or not system.size:
         return values.T
-    if max_step is None:
-        # A system at rest would otherwise be stepped clean over a short pulse.
-        max_step = min(np.diff(times).max(), span / 500) if system.drives else np.inf
-    steps = system.steps(start, (times[0], times[-1]), method, max_step=max_step, **tolerances)
-    reached, piece = times[0], None
-    for row in tracked(range(len(times)), "Integrating"):
-        if reached < times[row]:
-            solver = next(solver for solver in steps if solver.t >= times[row])
-            reached, piece = solver.t, solver.dense_output()
-        if piece is not None:
-            values[row] = np.ascontiguousarray(piece(times[row])).view(complex)
+    schedule = None
+    if system.drives:
+        # The steps of a system at rest would otherwise grow without bound.
+        options = options._replace(max_step=options.max_step or min(np.diff(times).max(), span / 500))
+        schedule = Schedule(system.drives, times, min(options.max_step or span, span))
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "lsoda")  # its failures are reported through its status too
+        run = Integration(system, start[kept], (times[0], times[-1]), options, schedule)
+        steps, done = run.steps(), np.searchsorted(times, times[0], "right")
+        for row in tracked(range(len(times)), "Integrating"):
+            if row == done:
+                while run.t < times[row]:
+                    next(steps)
+                done = np.searchsorted(times, run.t, "right")
+                values[row:done, kept] = run.within_step(times[row:done])
     return values.T

@@ -33,7 +33,7 @@ from ...spectral.transforms import (
 from ..equations.cumulants import MomentSum
 from .exact_coefficients import abbreviations, exact, is_inexact, rounded
 
-_DIGITS = 15
+DIGITS = 15
 
 
 def _symbol_count(rows: Rows) -> int:
@@ -168,8 +168,20 @@ class LinearSystem:
             self._transforms.update(zip(block, results, strict=True))
         return self._transforms[number]
 
+    def combination(self, weights: dict[int, Coefficient]) -> Transform:
+        """The transform of a sum of moments, in the model's own symbols. The coefficients must be constant."""
+        parts = [part.modulated(x, 0, 0) for n, x in weights.items() if (part := self.transform(n))]
+        poles = common_poles(parts)
+
+        def restored(p: Polynomial) -> Polynomial:
+            return polynomial(simplified(substitute(x, self._abbreviated)) for x in p)
+
+        return Transform(
+            restored(numerator_over(poles, parts)), Counter(map(restored, poles.elements()))
+        ).cancelled()
+
     def _inverse(self, transform: Transform) -> sp.Expr:
-        return inverse_transform(transform, self.t, _DIGITS if self.inexact else None)
+        return inverse_transform(transform, self.t, DIGITS if self.inexact else None)
 
     def function(self, number: int) -> sp.Expr:
         if number not in self._functions:

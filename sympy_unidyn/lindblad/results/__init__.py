@@ -1,0 +1,1 @@
+"""What the solvers return: expectation values that are looked up by operator."""

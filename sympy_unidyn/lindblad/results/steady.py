@@ -1,0 +1,250 @@
+"""Steady states, with their correlations and spectra."""
+
+from collections.abc import Callable
+from functools import cache, cached_property
+from math import prod
+from typing import TYPE_CHECKING
+
+import numpy as np
+import sympy as sp
+
+from ...errors import InvalidInput, shown
+from ...kernel.form import Form
+from ...numeric.parameters import atom_exprs, unknowns_in
+from ...operators.arguments import as_expr
+from ...scalars.conversion import scalar_symbols, to_scalar, to_sympy
+from ...scalars.exact import Coefficient
+from ...spectral.tidying import tidied
+from ..arguments import array_values, checked_delay, is_array, is_symbolic, real_array
+from ..correlations.formulas import Formulas, Quotient
+from ..correlations.regression import Regression
+from ..correlations.relaxation import Relaxation, relaxation
+from ..equations.cumulants import MomentSum
+from ..solving.exact_coefficients import exact, is_inexact, rounded
+from ..solving.linear import LinearSystem
+from ..solving.problem import Problem, coefficients_of, not_unique, product_in
+from .lookup import NumericalValues, Result, Solution, SymbolicValues
+from .plots import drawn, two_time_label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class _Stationary:
+    """The two-time averages of one triple of operators, from a steady state that holds all their moments."""
+
+    def __init__(self, state: "SteadyState", regression: Regression) -> None:
+        self._state, self._regression = state, regression
+
+    @cached_property
+    def formulas(self) -> Formulas:
+        return self._state._formulas(self._regression)
+
+    @cached_property
+    def arrays(self) -> Relaxation[np.ndarray]:
+        return relaxation(self._regression, self._state._average, self._state._coefficient)
+
+
+class SteadyState(Solution):
+    """Expectation values where nothing changes. Correlations add the moments that they need by themselves."""
+
+    def _average(self, form: Form) -> np.ndarray:
+        raise NotImplementedError
+
+    def _coefficient(self, value: Coefficient) -> np.ndarray:
+        return array_values([to_sympy(value)], self._parameters.swept)[0]
+
+    def _formulas(self, regression: Regression) -> Formulas:
+        raise NotImplementedError
+
+    def _wants_formula(self, argument: object) -> bool:
+        return is_symbolic(argument)
+
+    @cached_property
+    def _known(self) -> dict[tuple, _Stationary]:
+        return {}
+
+    def _two_time(self, A: object, B: object, left: object) -> _Stationary:
+        key = as_expr(A, "A"), as_expr(B, "B"), as_expr(1 if left is None else left, "left")
+        if key not in self._known:
+            if any(self._parameters.in_expr(operator).has(self.t) for operator in key):
+                raise InvalidInput(
+                    f"In a steady state, the operators of a correlation must not hold the time {self.t}"
+                )
+            regression = Regression(self._problem, *key)
+            _check_constant(regression.problem)
+            problem = self._problem.including(regression.stationary_forms)
+            state = self if problem is self._problem else steady_solution(problem, self.observables)
+            self._known[key] = _Stationary(state, regression)
+        return self._known[key]
+
+    def correlation(self, A: object, B: object, tau: object, left: object = None) -> Result:
+        """⟨A(τ) B(0)⟩ for τ ≥ 0, or ⟨left(0) A(τ) B(0)⟩. A symbol gives a formula, and an array gives an array.
+
+        With ``left=B†`` and A = B†B it is g²(τ) times ⟨B†B⟩².
+        """
+        checked_delay(tau)
+        if self._wants_formula(tau):
+            return self._two_time(A, B, left).formulas.correlation(as_expr(tau))
+        from ..correlations.arrays import correlation
+
+        return correlation(self._two_time(A, B, left).arrays, real_array(tau, "tau"))
+
+    def spectrum(self, A: object, B: object, omega: object) -> Result:
+        """2 Re ∫₀^∞ exp(-iωτ) (⟨A(τ)B(0)⟩ - ⟨A⟩⟨B⟩) dτ. A symbol gives a formula, and an array gives an array."""
+        frequencies = None if is_symbolic(omega) else real_array(omega, "omega")
+        if frequencies is None or self._wants_formula(omega):
+            return self._two_time(A, B, None).formulas.spectrum(as_expr(omega))
+        from ..correlations.arrays import spectrum
+
+        return spectrum(self._two_time(A, B, None).arrays, frequencies)
+
+    def _curves(self, label: str, x: np.ndarray, function: Callable) -> list[tuple[str, np.ndarray]]:
+        """One curve for each point of a sweep."""
+        swept, shape = self._parameters.swept, self._parameters.shape
+        values = function(x.reshape(*x.shape, *(1,) * len(shape)))
+        curves = []
+        for index in np.ndindex(shape):
+            point = [
+                f"{sp.latex(sp.Symbol(s.name))} = {np.broadcast_to(v, shape)[index]:.4g}"
+                for s, v in swept.items()
+            ]
+            curves.append((r",\ ".join(point) or label, values[..., *index]))
+        return curves
+
+    def plot_correlation(
+        self, A: object, B: object, tau: object, left: object = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw ``correlation`` against the array ``tau``, and return the Matplotlib axes."""
+        delays, label = real_array(tau, "tau"), two_time_label(A, B, left)
+        curves = self._curves(label, delays, lambda x: self.correlation(A, B, x, left))
+        return drawn(delays, curves, ax, xlabel=r"$\tau$", ylabel="correlation")
+
+    def plot_spectrum(self, A: object, B: object, omega: object, ax: "Axes | None" = None) -> "Axes":
+        """Draw ``spectrum`` against the array ``omega``, and return the Matplotlib axes."""
+        frequencies, label = real_array(omega, "omega"), two_time_label(A, B, None)
+        curves = self._curves(label, frequencies, lambda x: self.spectrum(A, B, x))
+        return drawn(frequencies, curves, ax, xlabel=r"$\omega$", ylabel=r"$S(\omega)$")
+
+
+class SteadyValues(SymbolicValues, SteadyState):
+    """Stationary expectation values as SymPy expressions."""
+
+    def __init__(self, problem: Problem, observables: list[sp.Expr]) -> None:
+        made_exact, start = cache(exact), {} if problem.initial is None else problem.start
+        self._inexact = any(map(is_inexact, coefficients_of(problem.changes)))
+        changes = {n: {key: made_exact(x) for key, x in row.items()} for n, row in problem.changes.items()}
+        linear = LinearSystem(changes, {n: made_exact(x) for n, x in start.items()}, problem.time)
+
+        def moment(number: int) -> sp.Expr:
+            if (value := linear.stationary(number)) is not None:
+                return value
+            if problem.initial is None:
+                raise not_unique()
+            self._inexact |= any(map(is_inexact, start.values()))
+            return linear.long_time_average(number)
+
+        super().__init__(problem, observables, moment)
+
+    def _quotient(self, moments: MomentSum) -> Quotient:
+        terms = (
+            prod((Quotient.of(self._moment(n)) for n in key), start=Quotient(x)) for key, x in moments.items()
+        )
+        return sum(terms, Quotient(0))
+
+    def _expectation(self, operator: sp.Expr) -> sp.Expr:
+        moments = self._problem.valued(self._hierarchy.polynomial(operator))
+        value = self._sum({key: exact(x) for key, x in moments.items()})
+        if value.is_Add and value.has(sp.I):
+            # A Hermitian operator is a sum of complex moments, whose imaginary parts cancel over one denominator.
+            value = self._quotient(moments).expr
+        return (
+            rounded(tidied(value))
+            if self._inexact or any(map(is_inexact, moments.values()))
+            else tidied(value)
+        )
+
+    def _average(self, form: Form) -> np.ndarray:
+        return array_values([self._sum(self._moments(form))], {})[0]
+
+    def _formulas(self, regression: Regression) -> Formulas:
+        return Formulas(
+            relaxation(regression, lambda form: self._quotient(self._moments(form)), Quotient), self._inexact
+        )
+
+    def _wants_formula(self, argument: object) -> bool:
+        """Also a number does, if it is exact or the model has symbols."""
+        if is_symbolic(argument) or is_array(argument):
+            return is_symbolic(argument)
+        return not as_expr(argument).has(sp.Float) or bool(
+            unknowns_in(atom_exprs(coefficients_of(self._problem.changes)))
+        )
+
+
+class SteadyNumbers(NumericalValues, SteadyState):
+    """Stationary expectation values in floating point: arrays, for a sweep."""
+
+    def _scalar(self, expr: sp.Expr) -> np.ndarray:
+        return array_values([expr], self._parameters.swept)[0]
+
+    def _formulas(self, regression: Regression) -> Formulas:
+        if self._shape:
+            raise InvalidInput(
+                "A sweep has no formula for a correlation or a spectrum. Pass an array in place of the symbol."
+            )
+
+        def average(form: Form) -> Quotient:
+            moments = self._moments(form).items()
+            return Quotient(
+                sum(
+                    x * to_scalar(sp.sympify(complex(prod(map(self._values.__getitem__, key)))))
+                    for key, x in moments
+                )
+            )
+
+        return Formulas(relaxation(regression, average, Quotient), True)
+
+    def plot(self, *operators: object, ax: "Axes | None" = None) -> "Axes":
+        """Draw the ``operators`` (by default the observables) along a sweep, and return the Matplotlib axes."""
+        if len(self._shape) != 1:
+            raise InvalidInput("plot needs a sweep along one axis: give one symbol an array in params")
+        symbol, values = next((s, x) for s, x in self._parameters.swept.items() if x.shape == self._shape)
+        return self._drawn(values, sp.Symbol(symbol.name), operators, self.__getitem__, ax)
+
+    def __repr__(self) -> str:
+        if not self._shape:
+            return super().__repr__()
+        names = ", ".join(str(self._label(operator)) for operator in self.observables)
+        return (
+            f"Steady {names} over {', '.join(s.name for s in self._parameters.swept)}, of shape {self._shape}"
+        )
+
+
+def _check_constant(problem: Problem) -> None:
+    for value in coefficients_of(problem.changes):
+        if problem.time in scalar_symbols(value):
+            raise InvalidInput(
+                f"There is no steady state, as the coefficient {shown(to_sympy(value))} depends on time. "
+                "Go to a rotating frame first, or use solve()."
+            )
+
+
+def steady_solution(problem: Problem, observables: list[sp.Expr]) -> SteadyState:
+    """Formulas for a linear set, unless it is swept or all its coefficients are numbers of which some are Floats."""
+    _check_constant(problem)
+    coefficients = coefficients_of(problem.changes)
+    numbers = bool(problem.changes) and not unknowns_in(atom_exprs(coefficients))
+    if (
+        problem.parameters.swept
+        or product_in(problem.changes)
+        or (numbers and any(map(is_inexact, coefficients)))
+    ):
+        from ..solving.sweeps import Sweep
+
+        return SteadyNumbers(problem, observables, Sweep(problem).values())
+    if numbers:
+        from ..solving.stationary import check_no_growth
+        from ..solving.system import System
+
+        check_no_growth(System.of(problem.changes, problem.time))
+    return SteadyValues(problem, observables)

@@ -1,0 +1,237 @@
+"""Identical subsystems and symmetries, against the equations of explicit subsystems."""
+
+import numpy as np
+import pytest
+import sympy as sp
+from sympy import I, Rational, Sum
+
+import sympy_unidyn as ud
+from sympy_unidyn import expval, moment_equations
+
+i, j, k, N, M = sp.symbols("i j k N M", integer=True)
+Delta, g, kappa, Gamma, R, nu = sp.symbols("Delta g kappa Gamma R nu", real=True)
+any_site, (a, ad), TIMES = sp.Wild("j"), ud.boson(), np.linspace(0, 1.5, 4)
+LASER = {Delta: 0, nu: 0, g: 1, kappa: 1, Gamma: 0.25, R: 4}
+
+
+def s(site, left="g", right="e"):
+    return ud.transitions("s", "ge", site)(left, right)
+
+
+def up(site):
+    return s(site, "e", "g")
+
+
+def z(site):
+    return s(site, "e", "e")
+
+
+def laser(count, order=2, charged=True, extra=0, observables=(ad * a,)):
+    H = -Delta * ad * a + g * Sum(ad * s(i) + a * up(i), (i, 1, count)) + extra
+    D = [[kappa, a], [Gamma, s(i), (i, 1, count)], [R, up(i), (i, 1, count)], [nu, z(i), (i, 1, count)]]
+    return moment_equations(H, D, observables, order, ad * a + Sum(z(i), (i, 1, count)) if charged else None)
+
+
+def test_the_four_equations_of_the_superradiant_laser():
+    n, e, c, p = map(expval, (ad * a, z(1), ad * s(1), up(1) * s(2)))
+    d = sp.conjugate(c)
+    expected = {
+        n: -kappa * n + I * N * g * (d - c),
+        e: R - (R + Gamma) * e + I * g * (c - d),
+        c: (-I * Delta - (kappa + Gamma + R + nu) / 2) * c + I * g * (e + n * (2 * e - 1) + (N - 1) * p),
+        p: -(Gamma + R + nu) * p + I * g * (2 * e - 1) * (d - c),
+    }
+    system = laser(N)
+    found = {equation.lhs.expr: equation.rhs for equation in system.all_equations}
+    assert len(system) == 4 and all(sp.expand(found[key] - value) == 0 for key, value in expected.items())
+
+
+@pytest.mark.parametrize("charged", [True, False])
+def test_the_spectrum_of_the_superradiant_laser(charged):
+    steady = laser(N, charged=charged).steady_state(LASER | {N: 50})
+    assert steady[ad * a] == pytest.approx(91.9609012769, rel=1e-11)
+    assert steady.spectrum(ad, a, 0) == pytest.approx(2188.838595, rel=1e-9)
+    assert steady[Sum(z(i), (i, 1, N))] == pytest.approx(50 * steady[z(7)])
+    assert steady[Sum(expval(z(i)), (i, 1, N))] == pytest.approx(50 * steady[z(1)])
+    assert isinstance(steady[up(1) * s(2)], float)
+
+
+def test_correlations_tell_an_atom_from_its_neighbour():
+    few, many = laser(3).steady_state(LASER), laser(N).steady_state(LASER | {N: 3})
+    for A, B, left in (up(1), s(1), None), (up(3), s(2), None), (z(2), s(1), up(1)), (ad, s(2), None):
+        assert np.allclose(many.correlation(A, B, TIMES, left), few.correlation(A, B, TIMES, left))
+    field = Sum(s(i), (i, 1, N)), sum(map(s, (1, 2, 3)))
+    assert np.allclose(*(x.spectrum(ud.dagger(J), J, TIMES) for x, J in zip((many, few), field, strict=True)))
+
+
+def collective(N, M):
+    J = Sum(s(i), (i, 1, N))
+    return (
+        ud.dagger(J) * J / N + Sum(s(i) + up(i), (i, 1, N)),
+        [[0.3, J], [0.2, s(i, "g", "g"), (i, 1, N)]],
+        [z(1), ud.dagger(J) * J],
+    )
+
+
+def pairs(N, M):
+    H = Sum(z(i) * z(j), (j, 1, i - 1), (i, 1, N)) + Sum(s(i) + up(i), (i, 1, N))
+    H += Sum((1 - sp.KroneckerDelta(i, j)) * up(i) * s(j), (i, 1, N), (j, 1, N)) / 3
+    return H, [[0.2 + 0.3 * sp.KroneckerDelta(i, j), s(i), s(j), (i, 1, N), (j, 1, N)]], [z(2), up(1) * s(2)]
+
+
+def triples(N, M):
+    H = Sum(z(i) * z(j) * z(k), (k, j + 1, N), (j, i + 1, N - 1), (i, 1, N - 2)) + Sum(
+        s(i) + up(i), (i, 1, N)
+    )
+    return H + Sum(sp.Piecewise((z(i) * z(j), sp.Ne(i, j)), (0, True)), (i, 1, N), (j, 1, N)), [], [z(1)]
+
+
+def three(site):
+    return ud.transitions("r", 3, site)
+
+
+def species(N, M):
+    H = Sum(ad * s(i) + a * up(i), (i, 1, N)) + Sum(
+        a * three(j)(2, 0) + ad * three(j)(0, 2) + three(j)(1, 2) + three(j)(2, 1), (j, 1, M)
+    )
+    return (
+        H,
+        [[1, a], [0.5, three(j)(1, 2), (j, 1, M)], [1, up(i), (i, 1, N)]],
+        [ad * a, z(1) * three(1)(1, 1)],
+    )
+
+
+def moving(N, M):
+    b, bd = ud.boson("b", i)
+    H = Sum(bd * b + (b + bd) * z(i) / 2 + ad * s(i) + a * up(i), (i, 1, N))
+    return H, [[1, a]], [z(1) * ud.boson("b", 1)[0], z(1) * ud.boson("b", 2)[0]]
+
+
+def fermions(N, M):
+    (c, cd), (d, dd), (e, _) = ud.fermion("c", i), ud.fermion("d"), ud.fermion("c", j)
+    H = Sum(cd * d + dd * c + cd * c * dd * d, (i, 1, N)) + Sum(cd * e, (i, 1, N), (j, 1, N))
+    return H, [[1, dd], [0.4, c, (i, 1, N)]], [dd * d, ud.fermion("c", 2)[1] * ud.fermion("c", 1)[0]]
+
+
+def twisting(N, M):
+    Jz, Jx = (Sum(ud.pauli(i)[axis], (i, 1, N)) / 2 for axis in (2, 0))
+    return Jz**2 + Jx / 3, [[0.1, ud.pauli(i)[2], (i, 1, N)]], [Jx, Jx**2]
+
+
+@pytest.mark.parametrize(
+    ("model", "order"),
+    [
+        (collective, 1),
+        (collective, 2),
+        (collective, 3),
+        (pairs, 2),
+        (triples, 2),
+        (species, 2),
+        (moving, 2),
+        (fermions, 2),
+        (twisting, 2),
+    ],
+)
+def test_identical_subsystems_equal_explicit_ones(model, order):
+    state = {
+        s(any_site): ud.Level("e"),
+        three(any_site)(0, 0): ud.Level(1),
+        ud.pauli(any_site)[2]: ud.Bloch(0.6, 0, 0.8),
+    }
+    many = moment_equations(*model(N, M), order).solve(TIMES, state, {N: 4.0, M: 2})
+    few = moment_equations(*model(4, 2), order).solve(TIMES, state)
+    for ours, explicit in zip(many, few, strict=True):
+        assert abs(few[explicit]).max() > 1e-3 and np.allclose(many[ours], few[explicit], atol=1e-8)
+
+
+def test_a_linear_set_has_formulas_in_the_count():
+    b, bd = ud.boson("b", i)
+    system = moment_equations(g * Sum(ad * b + bd * a, (i, 1, N)), [], [ad * a])
+    formula = system.solve_exact({a: ud.Fock(1)})[ad * a]
+    assert complex(formula.subs({N: 9, g: 1, system.t: 0.3})) == pytest.approx(np.cos(0.9) ** 2)
+    pumped = moment_equations(0, [[Gamma, s(i), (i, 1, N)], [R, up(i), (i, 1, N)]], [Sum(z(i), (i, 1, N))])
+    assert pumped.steady_state()[Sum(z(j), (j, 1, N))] == N * R / (Gamma + R)
+
+
+@pytest.mark.parametrize(
+    ("term", "named"),
+    [
+        (Sum(sp.IndexedBase("w")[i] * z(i), (i, 1, N)), r"w\[i\]"),
+        (Sum(i * z(i), (i, 1, N)), r"i\*s"),
+        (Sum(z(i) * z(i + 1), (i, 1, N - 1)), r"i \+ 1"),
+        (Sum(z(i), (i, 2, N)), "2, N"),
+        (Sum(z(i), (i, 1, N + 1)), r"N \+ 1"),
+        (Sum(z(i), (i, 1, N - 50)), "N - 50"),
+        (Sum(z(i), (i, 1, M)), "1, [MN]"),
+        (Sum(I * (up(i) * s(j) - s(i) * up(j)), (j, 1, i - 1), (i, 1, N)), "i - 1"),
+        (Sum(sp.KroneckerDelta(i, 100) * z(i), (i, 1, N)), "100"),
+        (3 * z(70), r"3\*s\[70\]"),
+    ],
+)
+def test_a_term_that_tells_atoms_apart_is_named(term, named):
+    with pytest.raises(ud.InvalidInput, match=f"{named}.*not symmetric"):
+        laser(N, charged=False, extra=term)
+
+
+@pytest.mark.parametrize(
+    "state",
+    [
+        {s(1): ud.Level("e"), s(any_site): ud.Level("g")},
+        {s(any_site): ud.Level("g"), ud.boson("b", any_site)[0]: ud.Fock(any_site)},
+        {expval(z(1)): 1, expval(z(2)): 0},
+    ],
+)
+def test_a_state_that_tells_atoms_apart_is_refused(state):
+    with pytest.raises(ud.InvalidInput, match="[Ii]dentical subsystems"):
+        moment_equations(*moving(N, M), 2).solve(TIMES, state, {N: 5})
+
+
+def test_uncoupled_sites_may_differ():
+    system = moment_equations(0, [[1, s(i), (i, 1, N)]], [z(1), z(2)])
+    solution = system.solve(TIMES, {s(1): ud.Level("g"), s(2): ud.Level("e")}, {N: 5})
+    assert np.allclose([solution[z(1)], solution[z(2)]], [0 * TIMES, np.exp(-TIMES)])
+
+
+def paulis():
+    (X1, Y1, Z1), (X2, Y2, Z2) = ud.pauli(1), ud.pauli(2)
+    state = {Z1: ud.Level(0), Z2: ud.Level(1)}
+    yield X1 * X2 + Y1 * Y2 + Z1 * Z2, [[0.3, X1 - I * Y1]], [Z2, X1], Z1 + Z2, state
+    yield X1 * X2 + Z1 + Z2, [[0.3, X1 - I * Y1]], [Z2, X1], Z1 * Z2, state
+    yield (a + ad) * X1 / 3 + ad * a + Z1, [[1, a]], [ad * a, a], sp.exp(I * sp.pi * (ad * a + Z1 / 2)), state
+    yield ad**2 + a**2 + ad**2 * a**2, [[1, a]], [ad * a, a], (-1) ** (ad * a), {a: ud.Fock(1)}
+    yield (
+        ad * s(1) + a * up(1),
+        [[1, a]],
+        [ad * a, a],
+        [ad * a + z(1)],
+        ud.Pure(a * up(1) + 2, {a: ud.Fock(1), s(1): ud.Level("g")}),
+    )
+
+
+@pytest.mark.parametrize(("H", "D", "observables", "Q", "state"), list(paulis()))
+def test_a_symmetry_drops_only_moments_that_vanish(H, D, observables, Q, state):
+    whole, reduced = (moment_equations(H, D, observables, 2, symmetry) for symmetry in (None, Q))
+    assert len(reduced) < len(whole)
+    assert np.allclose(*([system.solve(TIMES, state)[A] for A in observables] for system in (whole, reduced)))
+
+
+def test_a_broken_symmetry_is_refused():
+    with pytest.raises(ud.InvalidInput, match=r"breaks symmetry.*\ba\b.* in H"):
+        laser(N, extra=a + ad)
+    for Q in (ad * a, sp.exp(I * sp.pi * ad * a)):
+        with pytest.raises(ud.InvalidInput, match="breaks symmetry.* in D"):
+            moment_equations(0, [[1, a + ad * a]], [ad * a], 2, Q)
+    for Q in (Rational(1), (ad * a) ** 2):
+        with pytest.raises(ud.InvalidInput, match="sum of number operators"):
+            moment_equations(0, [[1, ad * a]], [a], 2, Q)
+    system = moment_equations(0, [[1, a]], [ad * a], symmetry=ad * a)
+    for state in ({a: ud.Coherent(1)}, ud.Pure(1 + ad**3), {expval(a): 1, expval(ad * a): 1}):
+        with pytest.raises(ud.InvalidInput, match="initial state breaks"):
+            system.solve(TIMES, state)
+
+
+@pytest.mark.parametrize("count", [200, 200_000])
+def test_too_many_explicit_atoms_point_to_a_symbolic_count(count, monkeypatch):
+    monkeypatch.setattr("sympy_unidyn.lindblad.equations.hierarchy.Hierarchy._close", None)
+    with pytest.raises(ud.LimitExceeded, match="symbol N"):
+        laser(count, charged=False)
