@@ -7,6 +7,7 @@ from sympy.core.function import AppliedUndef
 from sympy.physics.quantum import AntiCommutator, Commutator
 
 from ..errors import InvalidInput, shown
+from ..families.family import LADDER
 from ..kernel.form import Form
 from ..kernel.functions.applied import NoInverse, applied
 from ..kernel.inert import Unknown, multiplied
@@ -16,7 +17,7 @@ from ..kernel.sums.summed import summed
 from ..kernel.translates import all_translates
 from ..operators.arguments import as_expr
 from ..operators.functions import OperatorFunction, ordered_derivative
-from ..operators.lattice_sum import LatticeSum
+from ..operators.lattice_sum import LatticeSum, ladder_species
 from ..operators.polynomial_reader import PolynomialReader, SiteOperator, holds_operator
 from ..scalars.conversion import atom_expr, atom_symbols, replace_symbols, to_scalar, to_sympy
 from ..scalars.exact import Coefficient, Kind, terms_of
@@ -57,6 +58,17 @@ class Reader(PolynomialReader):
     """Reads the expressions of one calculation. They must have passed ``as_expr``."""
 
     _lattice: LatticeSum | None = None
+
+    def __init__(self, *exprs: sp.Basic, basis: str | None = None) -> None:
+        super().__init__(*exprs, basis=basis)
+        ladders = ladder_species(self._sites.values())
+        others = [
+            own
+            for own, site in self._sites.items()
+            if site.species in ladders and site.family.basis != LADDER
+        ]
+        if others and any(expr.has(LatticeSum) for expr in exprs):  # a sum reaches every site of its spins
+            self._sites = self._sites | {site: site.in_basis(LADDER) for site in others}
 
     def read_scalar(self, expr: sp.Expr) -> Form:
         if expr.is_Atom or not _holds_index_sum(expr):
@@ -134,7 +146,8 @@ class Reader(PolynomialReader):
                     f"{shown(self._lattice)} and {shown(expr)} mix lattice dimensions. "
                     "Give every site the same number of coordinates."
                 )
-        return all_translates(expr.density_form)
+        has_spins = any(site.family.basis for site in expr.density_form.sites)
+        return all_translates(self.read(expr.density) if has_spins else expr.density_form, expr.momentum)
 
     def _piecewise(self, expr: sp.Piecewise) -> Form:
         """The sum of the branches, each times the indicator that it is the first whose condition holds."""

@@ -85,7 +85,7 @@ def _composite_expr(factor: Composite) -> sp.Expr:
     if isinstance(factor, Multiplied):
         return shielded(sp.Product(to_expr(factor.body), factor.limit[:3]))
     if isinstance(factor, Translates):
-        return LatticeSum.from_form(Form({factor.word: 1}))
+        return LatticeSum.from_form(Form({factor.word: 1}), factor.momentum)
     assert isinstance(factor, Unknown)
     return factor.expr
 
@@ -108,16 +108,18 @@ def to_expr(form: Form, canonical: bool = True) -> sp.Expr:
         form = Form({word: _evaluable(value) for word, value in form.terms.items()})
     if form.plain or not form.composites:
         return polynomial_expr(form)
-    polynomial, density, terms = {}, {}, []
+    polynomial, terms = {}, []
+    densities: dict[tuple, dict] = {}  # by momentum
     for word, value in form.terms.items():
         if _is_polynomial(word):
             polynomial[word] = value
         elif len(word) == 1 and isinstance(word[0][0], Translates):
-            density[word[0][0].word] = value
+            densities.setdefault(word[0][0].momentum, {})[word[0][0].word] = value
         else:
             operators = word_expr(word)[0]
             terms += [scalar * operators for scalar in sp.Add.make_args(to_sympy(value))]
-    return sp.Add(polynomial_expr(Form(polynomial)), LatticeSum.from_form(Form(density)), *terms)
+    sums = (LatticeSum.from_form(Form(density), momentum) for momentum, density in densities.items())
+    return sp.Add(polynomial_expr(Form(polynomial)), *sums, *terms)
 
 
 def written_terms(form: Form) -> dict[sp.Expr, sp.Expr]:

@@ -1,9 +1,11 @@
 """Nested commutators: the compiled Pauli-string engine, its storage, and the recursion method."""
 
 from .api import load_commutators, moments, nested_commutators, quench_coefficients
+from .initial.matrix_product import MatrixProductState
 from .recursion.lanczos import autocorrelation, autocorrelation_bounds, lanczos_coefficients
 
 __all__ = [
+    "MatrixProductState",
     "autocorrelation",
     "autocorrelation_bounds",
     "lanczos_coefficients",

@@ -7,17 +7,18 @@ from typing import Any
 import sympy as sp
 
 from ..errors import InvalidInput, InvalidType, shown
-from ..expressions.reading import to_forms
 from ..limits import check_size
-from ..operators.arguments import as_expr
 from .engine.stepping import History, Options
 from .general import GeneralRun
-from .models.notation import pauli_model
-from .models.symmetry import point_group, trivial_group
-from .results import NestedCommutators, polarization
+from .models.reading import Operators, integer_model, is_two_level, read_operators
+from .models.symmetry import trivial_group
+from .models.symmetry_search import point_group
+from .results import NO_MOMENTS, NestedCommutators
 from .run import Run
 from .storage.memory import cores, parse_limit
 from .storage.store import Store, as_directory
+
+LARGEST_TABULATED = 4  # in a finite system, larger subsystems do not repay the table of their products
 
 
 def _whole_number(value: object, name: str, least: int) -> int:
@@ -29,6 +30,14 @@ def _whole_number(value: object, name: str, least: int) -> int:
     return int(value)
 
 
+def _suits_strings(operators: Operators, sums_only: bool) -> bool:
+    """Whether to try the string engines. A finite system of other subsystems counts its own words, not strings."""
+    sites = {site for form in operators.forms for site in form.sites}
+    if operators.on_lattice or all(map(is_two_level, sites)):
+        return True
+    return sums_only and all((site.family.dimension or 0) <= LARGEST_TABULATED for site in sites)
+
+
 def compute(
     H: object,
     A: object,
@@ -36,6 +45,7 @@ def compute(
     keep_layers: bool,
     norm: bool = False,
     expectation: bool = False,
+    D: object = None,
     *,
     workers: int | None = None,
     memory_limit: int | str | None = None,
@@ -63,16 +73,22 @@ def compute(
     )
     path = None if directory is None else as_directory(directory)
 
-    hamiltonian, observable = (form.canonical() for form in to_forms(as_expr(H, "H"), as_expr(A, "A")))
-    if (translated := pauli_model(hamiltonian, observable)) is None:
-        limits = ("memory_limit", memory_limit), ("disk_limit", disk_limit)
-        for name, given in (("directory", directory), ("client", client), *limits):
-            if given is not None:
-                raise InvalidInput(
-                    f"`{name}` needs a finite system of Pauli operators or spins 1/2, or a LatticeSum for H, "
-                    f"not H = {shown(H)} with A = {shown(A)}. Leave it out."
-                )
-        return GeneralRun(hamiltonian, observable, order, progress)
+    operators = read_operators(H, A, D)
+    stores = {
+        "directory": directory,
+        "client": client,
+        "memory_limit": memory_limit,
+        "disk_limit": disk_limit,
+    }
+    needs = [name for name, given in stores.items() if given is not None]
+    translated = integer_model(operators) if needs or _suits_strings(operators, norm or expectation) else None
+    if translated is None:
+        for name in needs:
+            raise InvalidInput(
+                f"`{name}` needs a LatticeSum for H, or a finite system of Pauli operators, fermions, transitions and "
+                f"spins of a given size, not H = {shown(H)} with A = {shown(A)}. Leave it out."
+            )
+        return GeneralRun(operators, order, progress)
     model, notation = translated
     group = point_group(model) if symmetry else trivial_group(model)
     with nullcontext() if path is None else Store.writer(path, model, notation, group) as store:
@@ -87,12 +103,17 @@ def open_run(directory: object) -> Run:
     return Run(history, store.notation, len(history.records) - 1)
 
 
-def nested_commutators(H: object, A: object, order: int, **options: Any) -> NestedCommutators:
+def nested_commutators(
+    H: object, A: object, order: int, *, D: object = None, **options: Any
+) -> NestedCommutators:
     """The sequence ``r`` with ``r[n]`` = Lⁿ A for n from 0 to ``order``, where L = [H, ·].
 
-    It also has ``r.moments()``, ``r.quench_coefficients(p=None)`` and ``r.string_counts()``. An entry becomes an
-    expression only when it is asked for. H and A may hold any operators. The compiled engine takes Pauli
-    operators and spins 1/2: a finite system, or a ``LatticeSum`` H with A a ``LatticeSum`` or local.
+    It also has ``r.moments()``, ``r.quench_coefficients(p=None, state=None)`` and ``r.string_counts()``. An entry
+    becomes an expression only when it is asked for. H and A may hold any operators. The compiled engine takes a
+    ``LatticeSum`` H with A a ``LatticeSum`` or local, and finite systems of the same operators.
+
+    ``D`` lists dissipators as in ``LME_expval_evo``. On a lattice each is summed over all cells. iL is then the
+    adjoint Lindbladian, so that A(t) = Σ (it)ⁿ Lⁿ A/n! still holds.
 
     ================  ==========================================================================================
     option            meaning
@@ -115,7 +136,7 @@ def nested_commutators(H: object, A: object, order: int, **options: Any) -> Nest
     >>> r.string_counts()
     [1, 2, 4, 4]
     """
-    return NestedCommutators(compute(H, A, order, True, False, False, **options))
+    return NestedCommutators(compute(H, A, order, True, False, False, D, **options))
 
 
 def moments(H: object, A: object, order: int, **options: Any) -> list[sp.Expr]:
@@ -130,24 +151,45 @@ def moments(H: object, A: object, order: int, **options: Any) -> list[sp.Expr]:
     >>> ud.moments(H, ud.LatticeSum(Z), 2)
     [1, 16, 256*h**2 + 640]
     """
+    if options.pop("D", None) not in (None, [], ()):
+        raise InvalidInput(NO_MOMENTS)
     return NestedCommutators(compute(H, A, order, False, True, False, **options)).moments()
 
 
-def quench_coefficients(H: object, A: object, order: int, p: object = None, **options: Any) -> list[sp.Expr]:
+def quench_coefficients(
+    H: object,
+    A: object,
+    order: int,
+    p: object = None,
+    *,
+    state: object = None,
+    D: object = None,
+    **options: Any,
+) -> list[sp.Expr]:
     """The values qₙ = ⟨(iL)ⁿ A⟩ for n from 0 to ``order``, so that ⟨A(t)⟩ = Σ qₙ tⁿ/n!.
 
-    Every spin starts with the polarization ``p``, by default the symbols ``p_x, p_y, p_z``. The value of a
-    ``LatticeSum`` is per cell. It takes the options of ``nested_commutators``, and never stores the last order.
+    Every spin 1/2 starts with the polarization ``p``, by default the symbols ``p_x, p_y, p_z``. Or ``state`` is a
+    product state as in ``expect``, whose ``Wild`` keys may make it periodic; ``Pure`` or ``Mixed`` for one cell; or a
+    ``MatrixProductState``. The value of a ``LatticeSum`` is per cell, averaged over the state's period.
+
+    ``D`` and the options are those of ``nested_commutators``. With ``p`` the last order is never stored.
 
     >>> import sympy_unidyn as ud
-    >>> from sympy import Symbol
+    >>> from sympy import Symbol, Wild, pi
     >>> H = ud.LatticeSum(ud.PauliString("XX") + Symbol("h")*ud.PauliString("Z"))
     >>> ud.quench_coefficients(H, ud.LatticeSum(ud.PauliString("Z")), 4, p=(0, 0, 1))
     [1, 0, -8, 0, 128*h**2 + 128]
+    >>> j = Wild("j")
+    >>> neel = {ud.pauli(j)[2]: ud.Bloch(0, 0, (-1)**j)}
+    >>> ud.quench_coefficients(H, ud.LatticeSum(ud.PauliString("Z"), momentum=(pi,)), 4, state=neel)
+    [1, 0, -8, 0, 128]
     """
-    polarization(p)  # a bad one is refused before the work
-    run = compute(H, A, order, False, False, True, **options)
-    return NestedCommutators(run).quench_coefficients(p)
+    # Order 0 shows whether the state fits, so that a bad one is refused before the work.
+    NestedCommutators(compute(H, A, 0, True, False, True, D, symmetry=False)).quench_coefficients(
+        p, state=state
+    )
+    run = compute(H, A, order, state is not None, False, True, D, **options)
+    return NestedCommutators(run).quench_coefficients(p, state=state)
 
 
 def load_commutators(directory: object) -> NestedCommutators:

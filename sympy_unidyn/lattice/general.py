@@ -1,21 +1,24 @@
 """Nested commutators of any operators, on the general normal form."""
 
+from collections.abc import Mapping
 from contextlib import closing
 
 import sympy as sp
 
 from ..errors import InvalidInput, shown
-from ..expressions.writing import to_expr
+from ..expressions.writing import to_expr, word_expr
 from ..families.family import Local
 from ..kernel.form import Form
 from ..kernel.sites import Site
-from ..kernel.words import add_into
+from ..kernel.translates import Translates, all_translates, touching_shifts, translated
+from ..kernel.words import add_into, is_plain
 from ..scalars.conversion import atom_expr, map_atoms, reciprocal, to_scalar
-from ..scalars.exact import IMAGINARY, Coefficient, raised, total
+from ..scalars.exact import HALF, IMAGINARY, Coefficient, raised, total
 from ..states.averages import normalized_trace
+from ..states.preparations import read_state
 from .engine.meter import Meter
 from .models.model import Letters, letter_counts
-from .models.notation import Conjugation, is_two_level, pauli_terms
+from .models.reading import Conjugation, Jump, Operators, is_two_level, lettered
 
 
 class _OrthogonalBasis:
@@ -43,16 +46,52 @@ class _OrthogonalBasis:
         return self._known[local]
 
 
+def not_polarizable(site: Site) -> InvalidInput:
+    return InvalidInput(
+        f"A polarization fixes the state of Pauli operators and spins 1/2, not that of {site}. "
+        "Pass state=, in the form that expect takes."
+    )
+
+
+def _dissipated(jump: Jump, operator: Form) -> Form:
+    """left·X·right - {left·right, X}/2, which is (left·[X, right] + [left, X]·right)/2."""
+    rate, left, right = jump
+    return (left * operator.commutator(right) + left.commutator(operator) * right) * (rate * HALF)
+
+
+def _dissipated_everywhere(jump: Jump, operator: Form) -> Form:
+    """The sum of that over all cells, for local terms and sums over the lattice."""
+    parts = []
+    for word, value in operator.terms.items():
+        summed = word[0][0] if len(word) == 1 and isinstance(word[0][0], Translates) else None
+        if not (summed or is_plain(word)):
+            raise InvalidInput(
+                "With D on a lattice, A is a LatticeSum or a polynomial in operators at integer coordinates, "
+                f"not {shown(word_expr(word)[0])}"
+            )
+        local = summed.word if summed else word
+        for shift in touching_shifts(jump.left.sites | jump.right.sites, local):
+            left, right = (
+                Form({translated(w, shift): x for w, x in side.terms.items()}) for side in jump[1:]
+            )
+            part = _dissipated(Jump(jump.rate, left, right), Form({local: value}))
+            parts.append(all_translates(part, summed.momentum) if summed else part)
+    return Form.sum(parts)
+
+
 class GeneralRun:
-    def __init__(self, hamiltonian: Form, observable: Form, order: int, progress: bool | None) -> None:
-        self.order = order
-        self._conjugation = Conjugation([hamiltonian, observable])
+    def __init__(self, operators: Operators, order: int, progress: bool | None) -> None:
+        self.order, self.dissipates, self._on_lattice = order, bool(operators.jumps), operators.on_lattice
+        self._conjugation = Conjugation(operators.forms)
         self._bases: dict[Site, _OrthogonalBasis] = {}
-        self._layers = [observable]
+        self._layers = [operators.observable]
+        dissipated = _dissipated_everywhere if operators.on_lattice else _dissipated
         with closing(Meter(progress, order)) as meter:
             for n in range(order):
                 meter.begin(n + 1, self.string_count(n), 1, 1.0)
-                self._layers.append(hamiltonian.commutator(self._layers[n]).canonical())
+                following = operators.hamiltonian.commutator(self._layers[n])
+                losses = [dissipated(jump, self._layers[n]) * -IMAGINARY for jump in operators.jumps]
+                self._layers.append((Form.sum([following, *losses]) if losses else following).canonical())
                 meter.finish(self.string_count(n + 1))
 
     def expression(self, n: int) -> sp.Expr:
@@ -65,7 +104,8 @@ class GeneralRun:
         if not self._layers[n].plain:
             raise InvalidInput(
                 f"{purpose} need a polynomial in operators with concrete indices, or a LatticeSum for both H and "
-                f"A, not {shown(self.expression(n))}. nested_commutators(H, A, order)[n] gives the operators."
+                f"A, with one momentum in A and none in H, not {shown(self.expression(n))}. "
+                "nested_commutators(H, A, order)[n] gives the operators."
             )
         return self._layers[n]
 
@@ -94,16 +134,29 @@ class GeneralRun:
             squares.append(square)
         return total(squares)
 
+    def quench_values(self, state: object) -> list[Coefficient]:
+        """The value of (iL)**n A in a state, for each n."""
+        if self._on_lattice and not isinstance(state, Mapping):
+            raise InvalidInput(
+                f"{shown(state)} is repeated over a lattice only if H is a LatticeSum with no momentum and nothing "
+                "added to it. For this H, give a product state as a dict."
+            )
+        average, summed = (
+            read_state(state).value,
+            any(isinstance(x, Translates) for x in self._layers[0].composites),
+        )
+        layers = (
+            self._polynomial(n, "Quench coefficients") if summed else x for n, x in enumerate(self._layers)
+        )
+        return [average(layer) * raised(IMAGINARY, n) for n, layer in enumerate(layers)]
+
     def quench_parts(self, n: int) -> dict[Letters, Coefficient]:
         form = self._polynomial(n, "Quench coefficients")
         for site in form.sites:
             if not is_two_level(site):
-                raise InvalidInput(
-                    f"A polarization fixes the state of Pauli operators and spins 1/2, not that of {site}. "
-                    "Apply expect to nested_commutators(H, A, order)[n] instead."
-                )
+                raise not_polarizable(site)
         parts: dict[Letters, Coefficient] = {}
-        for factors, value in pauli_terms(form):
+        for factors, value in lettered(form):
             counts = letter_counts(factors)
             parts[counts] = parts.get(counts, 0) + value * raised(IMAGINARY, n)
         return parts

@@ -20,6 +20,10 @@ from .general import GeneralRun
 from .run import Run
 
 _SIMPLIFIED_TERMS = 6
+NO_MOMENTS = (
+    "With dissipators L is not Hermitian, so the norms of its powers are not the moments of C(t). "
+    "Pass D to quench_coefficients or nested_commutators."
+)
 
 
 def polarization(p: object) -> list[Coefficient]:
@@ -75,6 +79,8 @@ class NestedCommutators(Sequence):
 
     def moments(self) -> list[sp.Expr]:
         """μ₂ₙ = ‖Lⁿ A‖²/‖A‖² for each n."""
+        if self._run.dissipates:
+            raise InvalidInput(NO_MOMENTS)
         first = _shortened(simplified(self._run.squared_norm(0)))
         if not first:
             raise InvalidInput("Moments are divided by the norm of A, and A is zero")
@@ -83,8 +89,12 @@ class NestedCommutators(Sequence):
             return [sp.S.One, *(to_sympy(simplified(norm * reciprocal(first))) for norm in norms)]
         return [sp.S.One, *(_ratio(simplified(norm), first) for norm in norms)]
 
-    def quench_coefficients(self, p: object = None) -> list[sp.Expr]:
-        """qₙ = ⟨(iL)ⁿ A⟩ for each n, in the product state with polarization ``p``."""
+    def quench_coefficients(self, p: object = None, *, state: object = None) -> list[sp.Expr]:
+        """qₙ = ⟨(iL)ⁿ A⟩ for each n, in the product state with polarization ``p``, or in ``state``."""
+        if state is not None:
+            if p is not None:
+                raise InvalidInput("Give the initial state as p or as state, not both")
+            return [to_sympy(simplified(value)) for value in self._run.quench_values(state)]
         components = polarization(p)
         power = cache(lambda axis, count: raised(components[axis], count) if count else 1)
         values = []

@@ -1,4 +1,4 @@
-"""The results of the Pauli engines, as exact numbers and as normal forms."""
+"""The results of the string engines, as exact numbers and as normal forms."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,12 +7,18 @@ from fractions import Fraction
 import sympy as sp
 from gmpy2 import mpq
 
+from ..errors import InvalidInput
 from ..expressions.writing import to_expr
 from ..limits import check_size
 from ..operators.lattice_sum import LatticeSum
 from ..progress import tracked
 from ..scalars.exact import Coefficient
 from .engine.stepping import History
+from .general import not_polarizable
+from .initial import lattice_state
+from .initial.blockwise import wave_weights
+from .initial.layer_values import layer_value
+from .models.alphabets import QUBIT
 from .models.model import Letters, Weights, exponents
 from .models.notation import Notation
 from .storage.blocks import StorageError
@@ -33,6 +39,10 @@ class Run:
     def parameters(self) -> tuple[sp.Expr, ...]:
         return self.notation.parameters
 
+    @property
+    def dissipates(self) -> bool:
+        return bool(self.history.model.channels)
+
     def string_count(self, n: int) -> int:
         return self.history.sums(n).strings
 
@@ -43,6 +53,13 @@ class Run:
                 "Call nested_commutators with this directory to add its strings."
             )
         return layer
+
+    def _check_pauli(self) -> None:
+        if not self.history.model.is_pauli_hamiltonian:
+            raise InvalidInput(
+                "This run has dissipators, a momentum or operators other than Pauli's, which QCommute's listings "
+                "cannot show. Read it in Python, with load_commutators."
+            )
 
     def _complex(self, n: int, weights: Weights, squared: bool = False) -> dict[tuple[int, ...], Complex]:
         scale, phase = (self.notation.scale(n) ** 2, 0) if squared else (self.notation.scale(n), n)
@@ -55,16 +72,19 @@ class Run:
 
     def complex_norm(self, n: int) -> dict[tuple[int, ...], Complex]:
         """The sum of the squared moduli of the coefficients of L**n A. Complex parameters give complex terms."""
+        self._check_pauli()
         return self._complex(n, self.history.sums(n, norm=True).norm or {}, squared=True)
 
     def expectation(self, n: int) -> dict[Letters, dict[tuple[int, ...], Complex]]:
         """The value of L**n A in a product state, by powers of the three components of the polarization."""
+        self._check_pauli()
         values = self.history.sums(n, expectation=True).expectation or {}
         return {letters: self._complex(n, weights) for letters, weights in values.items() if weights}
 
     def terms(self, n: int) -> Iterator[tuple[tuple, dict[tuple[int, ...], Complex]]]:
         """Each string of L**n A, as (cell, sublattice, letter) factors, with its coefficient."""
         locate = self.history.model.geometry.locate
+        self._check_pauli()
         return (
             (tuple((*locate(site), " XYZ"[letter]) for site, letter in string), self._complex(n, weights))
             for string, weights in self.history.terms(self._layer(n))
@@ -72,11 +92,28 @@ class Run:
 
     def squared_norm(self, n: int) -> Coefficient:
         weights = self.history.sums(n, norm=True).norm or {}
-        return self.notation.rounded(self.notation.scalar(weights, mpq(self.notation.scale(n)) ** 2))
+        factor = self.notation.rounded(mpq(self.notation.scale(n)) ** 2)
+        return self.notation.real_scalar(self.history.model, weights, factor)
+
+    def _quench_factor(self, n: int) -> Coefficient:
+        return self.notation.rounded((-1) ** n * mpq(self.notation.scale(n)))
+
+    def quench_values(self, state: object) -> list[Coefficient]:
+        """The value of (iL)**n A in a state, for each n."""
+        initial = lattice_state(state, self.history.model, self.notation)
+        layers = list(map(self._layer, range(self.order + 1)))
+        return [
+            layer_value(initial, self.history.group, x) * self._quench_factor(n) for n, x in enumerate(layers)
+        ]
 
     def quench_parts(self, n: int) -> dict[Letters, Coefficient]:
         """The value of (iL)**n A, by powers of the polarization."""
-        factor = self.notation.rounded((-1) ** n * mpq(self.notation.scale(n)))
+        model, factor = self.history.model, self._quench_factor(n)
+        for own, kind in enumerate(model.kinds):
+            if kind != QUBIT:
+                raise not_polarizable(self.notation.subsystem(model, own))
+        if model.has_momentum and not wave_weights(self.notation.momentum, (1,) * model.geometry.dimension):
+            return {}
         values = self.history.sums(n, expectation=True).expectation or {}
         return {letters: self.notation.scalar(weights, factor) for letters, weights in values.items()}
 
@@ -84,4 +121,6 @@ class Run:
         layer, count, model = self._layer(n), self.string_count(n), self.history.model
         check_size(count, f"The expression of order {n}")
         form = self.notation.form(model, n, tracked(self.history.terms(layer), "Reading strings", count))
-        return LatticeSum.from_form(form) if model.geometry.periodic else to_expr(form)
+        return (
+            LatticeSum.from_form(form, self.notation.momentum) if model.geometry.periodic else to_expr(form)
+        )

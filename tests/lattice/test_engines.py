@@ -10,13 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sympy_unidyn as ud
-from sympy_unidyn.expressions.reading import to_forms
 from sympy_unidyn.lattice.engine import plain
 from sympy_unidyn.lattice.engine.stepping import History, Options
 from sympy_unidyn.lattice.general import GeneralRun
 from sympy_unidyn.lattice.models import symmetry
 from sympy_unidyn.lattice.models.model import Geometry, Model, add_into, monomial
-from sympy_unidyn.lattice.models.notation import pauli_model
+from sympy_unidyn.lattice.models.reading import read_model, read_operators
+from sympy_unidyn.lattice.models.symmetry_search import point_group
 from sympy_unidyn.lattice.results import NestedCommutators
 from sympy_unidyn.lattice.storage.layer import PackedLayer
 from tests.lattice.models import J, h, ising, mixed_field_chain, results, steps, string
@@ -37,6 +37,7 @@ KITAEV = string(("Xa", 0, 0), ("Xb", 0, 0)) * J + sum(
     string((f"{letter}a", 0, 0), (f"{letter}b", *cell)) for letter, cell in (("Y", (-1, 0)), ("Z", (0, -1)))
 )
 HONEYCOMB = sum(string(("Xa", 0, 0), ("Xb", *cell)) for cell in ((0, 0), (-1, 0), (0, -1)))
+STRAINED = HONEYCOMB + string(("Xa", 0, 0), ("Xb", 0, 0))
 KAGOME = sum(
     string((f"X{a}", 0, 0), (f"X{b}", *cell))
     for a, b, far in (("a", "b", (-1, 0)), ("a", "c", (0, -1)), ("b", "c", (1, -1)))
@@ -65,10 +66,10 @@ MODELS = {
     "weight 3": (S(P("XZX") + h * P("YY") + J * P("ZZZ")), S(P("Z") + 2), 4, 2),
     "weight 4": (S(PLAQUETTE + h * Z2), S(Z2), 5, 8),
     "long range": (S(P({0: "X", 70: "X"}) + P("YY") + h * P("Z")), S(P("Z")), 4, 2),
-    "honeycomb": (S(HONEYCOMB + h * field("ab")), S(field("ab")), 6, 4),
-    "staggered honeycomb": (S(HONEYCOMB + h * field("ab")), S(field("a") - field("b")), 6, 4),
+    "strained honeycomb": (S(STRAINED + h * field("ab")), S(field("ab")), 6, 4),
+    "staggered honeycomb": (S(STRAINED + h * field("ab")), S(field("a") - field("b")), 6, 4),
     "Kitaev": (S(KITAEV + h * field("ab")), S(field("a")), 4, 1),
-    "kagome": (S(KAGOME + h * field("abc")), S(field("abc")), 4, 2),
+    "kagome": (S(KAGOME + h * field("abc")), S(field("abc")), 4, 12),
     "rationals": (
         S(P("XX") / 3 + (h - sp.Rational(5, 7)) * P("Z") + P("X")),
         S(P("Z") / 2 + J * P("Y")),
@@ -90,15 +91,15 @@ MODELS = {
         2,
     ),
     "finite": (sum(P({k: "X", k + 1: "X"}) + h * P({k: "Z"}) for k in range(40)), P({31: "Z"}), 7, 1),
-    "conserved": (S(P("XX") + P("YY") + J * P("ZZ")), S(P("Z")), 3, 2),
-    "no Hamiltonian": (0, S(P("Z")), 2, 2),
+    "conserved": (S(P("XX") + P("YY") + J * P("ZZ")), S(P("Z")), 3, 4),
+    "no Hamiltonian": (0, S(P("Z")), 2, 4),
 }
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_the_compiled_engine_equals_the_plain_one(name, use_engine):
     H, A, order, group = MODELS[name]
-    assert len(symmetry.point_group(pauli_model(*to_forms(H, A))[0])) == group
+    assert len(point_group(read_model(H, A)[0])) == group
     use_engine("plain")
     expected = ud.nested_commutators(H, A, order)
     use_engine("compiled")
@@ -115,7 +116,7 @@ def test_the_compiled_engine_equals_the_plain_one(name, use_engine):
 def test_the_plain_engine_equals_the_general_one(name, use_engine):
     H, A, _, _ = MODELS[name]
     use_engine("plain")
-    r, general = ud.nested_commutators(H, A, 2), NestedCommutators(GeneralRun(*to_forms(H, A), 2, False))
+    r, general = ud.nested_commutators(H, A, 2), NestedCommutators(GeneralRun(read_operators(H, A), 2, False))
     assert list(r) == list(general)
     if not A.has(ud.LatticeSum):
         assert results(r) == results(general)
@@ -158,7 +159,7 @@ def test_finite_systems_equal_matrices(engine, use_engine):
         )
         r = ud.nested_commutators(H, A, 4)
         if engine == "general":
-            r = NestedCommutators(GeneralRun(*to_forms(H, A), 4, False))
+            r = NestedCommutators(GeneralRun(read_operators(H, A), 4, False))
         p = (0.3, -0.4, 0.5)
         moments, values = matrix_results(dense(hamiltonian, 5), dense(observable, 5), 4, 5, p)
         assert np.allclose(np.array(r.moments(), float), moments)
@@ -194,9 +195,9 @@ def symmetric_models(draw):
         st.tuples(*[st.sampled_from([1, -1])] * dimension),
     )
     elements = st.builds(
-        symmetry.Element,
-        axes,
-        signs,
+        symmetry.about_centre,
+        st.just(about_origin),
+        st.builds(symmetry.axis_matrix, axes, signs),
         st.permutations(range(sublattices)).map(tuple),
         st.sampled_from([1, -1]),
     )
@@ -220,7 +221,8 @@ def symmetric_models(draw):
                 if member not in orbit:
                     orbit[member] = value
                     for g in generators:
-                        image = symmetry.image(about_origin, g, member, anchored)
+                        image = symmetry.image(about_origin, g, member)[0]
+                        image = geometry.anchored(image) if anchored else image
                         waiting.append((image, value * g.character if signed else value))
             for member, value in orbit.items():
                 add_into(terms.setdefault(member, {}), code, value)
@@ -241,7 +243,7 @@ def test_random_symmetric_models(compiled):
         layers = [model.observable]
         while len(layers) < 6 and plain.work(model, layers[-1]) < 6000:
             layers.append(plain.commute(model, layers[-1].items()))
-        history = History(model, symmetry.point_group(model))
+        history = History(model, point_group(model))
         history.extend(len(layers) - 1, True, True, True, Options(workers=1, progress=False))
         for record, terms in zip(history.records, layers, strict=True):
             assert dict(history.terms(record.layer)) == terms

@@ -61,6 +61,10 @@ def _strings(operator: object, role: str) -> dict[terms.String, Coefficient]:
             raise InvalidInput(
                 f"QCommute's files hold sums over a lattice, so {role} must be a LatticeSum, not {shown(operator)}"
             )
+        if summed.momentum or any(s.family is not PAULI or str in map(type, s.index) for s, _ in summed.word):
+            raise InvalidInput(
+                f"QCommute's files hold Pauli operators at zero momentum and no labels, unlike {shown(operator)}"
+            )
         for site, _ in summed.word:
             if site.name != DEFAULT_NAME:
                 raise InvalidInput(

@@ -27,6 +27,7 @@ from .bits import (
 
 ROUTE_BITS = 16  # of a hash, which picks one of the parts of a box
 LOOKAHEAD = 16  # rows whose slots are on their way from memory; a power of two
+CLASS_SHIFT = 20
 COUNT_BITS = 20  # for each of the numbers of X, Y and Z in a string
 STRINGS, WEIGHT_BITS, LONGEST, NORM_ENTRIES, EXPECTATION_ENTRIES, TALLY_WORDS = 0, 1, 2, 3, 4, 5
 
@@ -193,12 +194,14 @@ def survey(
     used_: Words,
     tally_: Words,
     magnitudes_: Rows,
+    classes_: Words,
 ) -> int:
     """Add gathered rows from ``start`` to the sums, until a table of sums is half full. Returns the next row.
 
     Sums are unsigned: the sign and the other small factors are part of the key. A norm's key is
     (4 × stabilizer + 2 × [two different rows] + [negative], ``codes_[0, left] + codes_[1, right]``).
     An expectation's is (2 × monomial + [negative], the letter counts). An empty table is not summed into.
+    If ``classes_`` is not empty, a row's entry in it is added to its norm's key from ``CLASS_SHIFT`` on.
     """
     rows, given, codes, used = pointer(rows_), pointer(settings), pointer(codes_), pointer(used_)
     norms, expectations = pointer(norms_), pointer(expectations_)
@@ -215,7 +218,7 @@ def survey(
             end += 1
         size = end - start
         stabilizer = (shift_down(first[0], monomial_bits) & ((1 << stabilizer_bits) - 1)) + 1
-        letters = 0
+        letters, label = 0, 4 * stabilizer + (classes_[start] << CLASS_SHIFT if classes_.shape[0] else 0)
         for word in range(words):
             bits = first[word] if word else first[0] & (-1 << tag_bits)
             low, high = bits & EVEN_BITS, shift_down(bits, 1) & EVEN_BITS
@@ -253,7 +256,7 @@ def survey(
                     add_at(total, limb, expectation_width - 2, left[3 + limb])
             for other in range(index, size if norm_slots else 0):
                 right = advance(magnitudes, other * stride)
-                kind = 4 * stabilizer + 2 * (other != index) + (left[1] ^ right[1])
+                kind = label + 2 * (other != index) + (left[1] ^ right[1])
                 code = codes[left[0]] + codes[monomials + right[0]]
                 total = _entry(norms, norm_slots, norm_width, kind, code, advance(tally, NORM_ENTRIES))
                 for a in range(left[2]):

@@ -1,22 +1,33 @@
 """The Hamiltonian and the point group as the tables that ``expand.py`` reads."""
 
 from functools import lru_cache
-from itertools import product
+from itertools import accumulate, pairwise, product
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Rows, Words
-from ..models.model import PHASE, Model
+from ..models.alphabets import PHASE
+from ..models.model import Model, Weights
 from ..models.symmetry import Group
 from ..storage.layer import Shape, limbs_for, padded
 from . import expand
 
 
-def _quads(lanes: object) -> Rows:
+def quads(lanes: object) -> Rows:
     """Rows of four lanes as rows of two words."""
     return np.ascontiguousarray(lanes, np.int32).reshape(-1, 4).view(np.int64)
+
+
+def coupling_table(polynomials: list[Weights]) -> tuple[list[int], int, Rows]:
+    """The monomials, the bits of the largest coupling, and a row (monomial's place, sign, magnitude) for each."""
+    pairs = [pair for weights in polynomials for pair in weights.items()]
+    numbers = {code: number for number, code in enumerate(sorted({code for code, _ in pairs}))}
+    bits = max((value.bit_length() for _, value in pairs), default=1)
+    data = b"".join(abs(value).to_bytes(8 * limbs_for(bits), "little") for _, value in pairs)
+    heads = np.array([(numbers[code], value < 0) for code, value in pairs], np.int64).reshape(-1, 2)
+    return list(numbers), bits, np.hstack([heads, np.frombuffer(data, "<i8").reshape(-1, limbs_for(bits))])
 
 
 @lru_cache(maxsize=16)
@@ -59,23 +70,11 @@ class Rules:
         """List the couplings by term, the moves by the sublattice and letter met, and the factors by move."""
         self.model, self.group = model, group
         self.elements, self.candidates = _group_tables(group)
-        self.axis_orders = np.array(sorted({tuple(row) for row in self.elements[:, :3].tolist()}))
         geometry, terms = model.geometry, model.hamiltonian
         self.extents = np.array([padded(extent, 0) for extent in model.extents], np.int64)
         self.longest_term = max(map(len, terms), default=1)
-        self.monomials = sorted({code for weights in terms.values() for code in weights})
-        self.coupling_bits = max((c.bit_length() for cs in terms.values() for c in cs.values()), default=1)
-
-        numbers = {code: number for number, code in enumerate(self.monomials)}
-        size = 8 * limbs_for(self.coupling_bits)
-        couplings: list[list[int]] = []
-        spans = {}
-        for term, weights in terms.items():
-            spans[term] = len(couplings), len(couplings) + len(weights)
-            for code, value in weights.items():
-                magnitude = np.frombuffer(abs(value).to_bytes(size, "little"), "<i8")
-                couplings.append([numbers[code], value < 0, *magnitude])
-        self.couplings = np.array(couplings, np.int64).reshape(-1, 2 + size // 8)
+        self.monomials, self.coupling_bits, self.couplings = coupling_table(list(terms.values()))
+        spans = dict(zip(terms, pairwise([0, *accumulate(map(len, terms.values()))]), strict=True))
 
         first_move, moves = [0], []
         factors: list[tuple[int, ...]] = []
@@ -97,13 +96,21 @@ class Rules:
 
         table = np.array(factors, np.int64).reshape(-1, 7)
         self._steps, own, earlier = table[:, :3], table[:, 5], table[:, 6]
-        columns, masses = [_quads(table[:, :4] * [1, 1, 1, 0]), table[:, 3:6]], np.array(expand.MASSES)
+        columns, masses = [quads(table[:, :4] * [1, 1, 1, 0]), table[:, 3:6]], np.array(expand.MASSES)
         for old in range(4):
             turn = np.array(PHASE)[4 * own + old]
             columns.append(turn | (turn & earlier) << expand.EARLIER | (own == old) * (1 << expand.EMPTIED))
-            columns.append(_quads(np.repeat(masses[own ^ old] - masses[old], 4)))
+            columns.append(quads(np.repeat(masses[own ^ old] - masses[old], 4)))
         self._factors = np.column_stack(columns)
         self._grids: dict[Shape, Grid] = {}
+
+    def headroom(self, longest: int, shapes: Rows, order: int) -> int:
+        """By how many bits a coefficient can grow in a step from strings of at most ``longest`` letters.
+
+        A new coefficient has one summand for each coupling of each term that anticommutes with the new string, so it
+        is at most (its letters) × strength × (the largest old coefficient).
+        """
+        return ((longest + self.longest_term - 1) * self.strength).bit_length()
 
     def grid(self, shape: Shape) -> Grid:
         if (grid := self._grids.get(shape)) is None:
@@ -121,9 +128,9 @@ class Rules:
         points = np.indices((*shape, sublattices)).reshape(4, -1).T + (*margin, 0)
         own = points[:, 3].copy()
         points[:, 3] = 1
-        cells = np.column_stack([_quads(points), points[:, :3] @ strides * sublattices + own, own])
+        cells = np.column_stack([quads(points), points[:, :3] @ strides * sublattices + own, own])
         factors = self._factors.copy()
         factors[:, expand.SPOT] += self._steps @ strides * sublattices
-        bounds = _quads([(*margin, 1), (*(margin + shape - 1), 1), (*strides, 0)])
+        bounds = quads([(*margin, 1), (*(margin + shape - 1), 1), (*strides, 0)])
         sizes = prod(spans) * sublattices, int((shape + self.extents).prod(1).max()) * sublattices
         return Grid(*sizes, bounds.ravel().tolist(), cells.astype(np.int64, order="C"), factors)

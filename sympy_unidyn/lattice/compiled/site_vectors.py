@@ -56,6 +56,17 @@ def _greater(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
     return builder.and_(builder.zext(bits, WORD_TYPE), WORD_TYPE(7))
 
 
+def _equal(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
+    return builder.zext(builder.bitcast(builder.icmp_signed("==", a, b), ir.IntType(4)), WORD_TYPE)
+
+
+def _spread_most(builder: ir.IRBuilder, a: ir.Value) -> ir.Value:
+    for lanes in ([2, 3, 0, 1], [1, 0, 3, 2]):
+        other = _shuffled(builder, a, lanes)
+        a = builder.select(builder.icmp_signed(">", a, other), a, other)
+    return a
+
+
 def _splat(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
     first = builder.insert_element(ir.Constant(_QUAD, None), builder.trunc(value, _LANE), _LANE(0))
     return _shuffled(builder, first, [0, 0, 0, 0])
@@ -77,6 +88,8 @@ spread_dot = operation(_TWO, _spread_dot)  # the same in every lane
 # A splat value at a splat bit of a 128-bit number, or zero if outside it. The value must not straddle two lanes.
 placed = operation(_TWO, _placed)
 greater = operation(int64(quad, quad), _greater)  # bit k, for the first three lanes, says whether a[k] > b[k]
+equal = operation(int64(quad, quad), _equal)  # bit k, for all four lanes
+spread_most = operation(quad(quad), _spread_most)  # the largest lane, in every lane
 lane = operation(
     int64(quad, int64), lambda builder, a, k: builder.sext(builder.extract_element(a, k), WORD_TYPE)
 )

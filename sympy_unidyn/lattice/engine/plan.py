@@ -4,16 +4,18 @@ Sources are swept from the largest box down. A product's box can shrink by any a
 of the Hamiltonian, so each target box is complete, and leaves memory, soon after the sweep has passed it.
 """
 
-from itertools import compress
+from itertools import compress, product
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
 from ...limits import check_size
+from ..arrays import Rows
+from ..compiled.action_tables import TableRules
 from ..compiled.rule_tables import Rules
-from ..models.model import monomial_product
-from ..storage.layer import Layout, PackedLayer, Shape, limbs_for
+from ..models.model import FIELD_BITS, exponents, monomial, monomial_product
+from ..storage.layer import Layout, PackedLayer, Shape, limbs_for, reach
 from ..storage.records import Sizing
 
 MOST_PARTS = 1 << 12
@@ -26,33 +28,57 @@ class Target(NamedTuple):
     last_source: int  # no later shard of the sweep reaches this box
 
 
+def _successors(
+    rules: Rules | TableRules, order: int, old: list[int | None]
+) -> tuple[list[int], Rows, list[int]]:
+    """The new monomials; for each coupling and old monomial, 2 × their product's number + [a minus sign]; strides.
+
+    Each product comes with every power of the momentum's phases that the layer can hold, so that multiplying by
+    phase k adds ``strides[k]`` to a number.
+    """
+    model, used = rules.model, sum(code is not None for code in old)
+    check_size(used * len(rules.monomials) // 16, "the polynomials of a nested commutator")
+    first, spread = model.variables - len(model.waves), model.spread(order)
+    given = [exponents(code, model.variables) for weights in model.observable.values() for code in weights]
+    radii = [
+        max(abs(powers[k]) for powers in given) + sum(abs(n) * r for n, r in zip(wave, spread, strict=True))
+        for k, wave in enumerate(model.waves, first)
+    ]
+    size = prod(2 * radius + 1 for radius in radii)
+    check_size(size, "the phases of a nested commutator")
+    phases = {monomial(powers): k for k, powers in enumerate(product(*(range(-r, r + 1) for r in radii)))}
+    numbers: dict[int, int] = {}
+    successors = np.full((len(rules.monomials), len(old)), 2, np.int64)
+    for row, factor in zip(successors, rules.monomials, strict=True):
+        for column, code in enumerate(old):
+            if code is not None:
+                code, sign = monomial_product(code, factor)
+                phase, code = divmod(code, 1 << FIELD_BITS * first)
+                row[column] = 2 * (numbers.setdefault(code, len(numbers)) * size + phases[phase] + 1) + (
+                    sign < 0
+                )
+    check_size(len(numbers) * size // 8, "the polynomials of a nested commutator")
+    monomials = [code + (phase << FIELD_BITS * first) for code in numbers for phase in phases]
+    return monomials, successors, [prod(2 * r + 1 for r in radii[k + 1 :]) for k in range(len(radii))]
+
+
 class Plan:
     """The step from ``layer`` to layer number ``order``. It holds no rows, so it can be sent to a worker."""
 
-    def __init__(self, rules: Rules, order: int, layer: PackedLayer, sizing: Sizing) -> None:
+    def __init__(self, rules: Rules | TableRules, order: int, layer: PackedLayer, sizing: Sizing) -> None:
         """Number the new monomials, and note which boxes the shards, in the order of the sweep, can reach."""
         self.rules, self.order, self.sizing, self.source_layout = rules, order, sizing, layer.layout
-        used = sum(code is not None for code in layer.monomials)
-        check_size(used * len(rules.monomials) // 16, "the polynomials of a nested commutator")
-        numbers: dict[int, int] = {}
-        # Twice the number of the product of two monomials, plus 1 if it comes with a minus sign.
-        self.successors = np.full((len(rules.monomials), len(layer.monomials)), 2, np.int64)
-        for row, factor in zip(self.successors, rules.monomials, strict=True):
-            for column, code in enumerate(layer.monomials):
-                if code is not None:
-                    code, sign = monomial_product(code, factor)
-                    row[column] = 2 * numbers.setdefault(code, len(numbers) + 1) + (sign < 0)
-        self.monomials = list(numbers)
-        self.layout = Layout.fitting(rules.model, rules.group, order, len(numbers))
+        self.monomials, self.successors, self.strides = _successors(rules, order, layer.monomials)
+        self.layout = Layout.fitting(rules.model, rules.group, order, len(self.monomials))
 
         totals: dict[Shape, tuple[int, ...]] = {}
         for place, shard in enumerate(layer.shards):
             rows, bits, longest, _ = totals.get(shard.shape, (0, 0, 0, 0))
             rows += shard.block.count
             totals[shard.shape] = rows, max(bits, shard.weight_bits), max(longest, shard.longest), place
-        shapes = np.array(list(totals), np.int64).reshape(-1, 3)
+        self._shapes = np.array(list(totals), np.int64).reshape(-1, 3)
         self._totals = [(sum(shape), *total) for shape, total in totals.items()]
-        self._reach = (shapes[:, None] + rules.extents)[:, :, rules.axis_orders].reshape(len(shapes), -1, 3)
+        self._reach = reach(rules.model, rules.group, totals)
         self._targets: dict[Shape, Target] = {}
 
     def target(self, shape: Shape) -> Target:
@@ -66,11 +92,8 @@ class Plan:
         reaching = np.any(np.all(self._reach >= shape, axis=2), axis=1).tolist()
         perimeters, counts, bits, longest, places = zip(*compress(self._totals, reaching), strict=True)
         words = self.layout.words(prod(shape) * rules.model.geometry.sublattices)
-        # Why nothing overflows. A new coefficient has one summand for each coupling of each term that
-        # anticommutes with the new string, so it is at most (its letters) × strength × (the largest old
-        # coefficient). An orbit's total is at most the group's size times that, which weight_bits includes.
-        letters = max(longest) + rules.longest_term - 1
-        limbs = limbs_for(max(bits) + (letters * rules.strength).bit_length())
+        # Nothing overflows: an orbit's total is at most the group's size times a coefficient, as in weight_bits.
+        limbs = limbs_for(max(bits) + rules.headroom(max(longest), self._shapes, self.order))
         sources = [count for count, other in zip(counts, perimeters, strict=True) if other <= sum(shape)]
         rows = sizing.growth * max(sources, default=0)
         tables = 24 * rows * (words + limbs) / sizing.table_bytes

@@ -6,9 +6,11 @@ from math import prod
 import numpy as np
 
 from ...limits import check_size
-from ..arrays import Rows
+from ..arrays import Rows, Words
+from ..automaton import START, Automaton
 from ..compiled import merge
-from ..models.model import Model, add_into, monomial_product
+from ..models.alphabets import SiteKind, alphabet
+from ..models.model import Model, add_into, monomial, monomial_product
 from ..models.symmetry import Group
 from ..storage.blocks import WORD
 from ..storage.layer import Layout
@@ -24,10 +26,15 @@ class _Pairs:
 
     def __init__(self, model: Model, monomials: list[int]) -> None:
         self._model, self._monomials = model, monomials
-        data = b"".join(code.to_bytes(8 * model.variables, "little") for code in monomials)
-        left = np.frombuffer(data, WORD).reshape(-1, model.variables)
+        # A bias makes every field positive, though the phases of a momentum have exponents of both signs.
+        bias = monomial([1 << 62] * model.variables)
+        data = b"".join((code + bias).to_bytes(8 * model.variables, "little") for code in monomials)
+        left = np.frombuffer(data, WORD).reshape(-1, model.variables) - (1 << 62)
         right = left[:, [0, *(1 + place for place in model.conjugates)]]
         right[:, 0] *= 3  # the conjugate of i
+        right[:, model.variables - len(model.waves) :] *= -1
+        lows = left.min(0, initial=0), right.min(0, initial=0)
+        left, right, self._lowest = left - lows[0], right - lows[1], lows[0] + lows[1]
         self._radix = (left.max(0, initial=0) + right.max(0, initial=0) + 1).tolist()
         self._by_number = prod(self._radix) >= 1 << 62
         if self._by_number:
@@ -47,7 +54,12 @@ class _Pairs:
         powers = np.array(codes, np.int64)[:, None] // self._units % self._radix
         signs = (1 - (powers[:, 0] & 2)).tolist()
         powers[:, 0] &= 1
-        yield from zip(_integers(powers), signs, strict=True)
+        lowest = monomial(self._lowest.tolist())
+        yield from zip((code + lowest for code in _integers(powers)), signs, strict=True)
+
+
+def _times_norm(product: int, kind: SiteKind, letter: int) -> int:
+    return product * alphabet(kind).norms[letter]
 
 
 class Surveyor:
@@ -60,8 +72,11 @@ class Surveyor:
         self._settings = layout.monomial_bits, layout.stabilizer_bits, layout.tag_bits, len(group)
         self._model, self._pairs = model, _Pairs(model, monomials)
         self._norm_slots = wanted.norm * max(1024, 16 * len(monomials))
-        # The state has every symmetry of the lattice, so an odd observable has no expectation in it.
-        self._expectation_slots = 1024 * (wanted.expectation and all(g.character > 0 for g in group))
+        # The state has every symmetry that only moves sites, so an observable that is odd under one has no value.
+        odd = any(g.character < 0 and not g.letters for g in group)
+        self._expectation_slots = 1024 * (wanted.expectation and model.counts_letters and not odd)
+        self._layout, self._letter_norms = layout, Automaton(1, _times_norm, 1 << layout.letter_bits)
+        self._weighs_letters = wanted.norm and any(max(alphabet(kind).norms) > 1 for kind in model.kinds)
         self._used = np.zeros(len(monomials), np.int64)
         self._tally = np.zeros(merge.TALLY_WORDS, np.int64)
         self._totals = Totals()
@@ -74,16 +89,28 @@ class Surveyor:
         self._expectations = self._memory.zeros(self._expectation_slots, 2 + limbs + 1)
         self._magnitudes = self._memory.zeros(len(self._monomials), 3 + limbs)
 
+    def _classes(self, rows: Rows, words: int) -> Words:
+        """For each row, the number of the product of its letters' norms. Empty if every norm is 1."""
+        if not self._weighs_letters:
+            return np.zeros(0, np.int64)
+        layout, states = self._layout, np.full(len(rows), START, np.int32)
+        occupied = np.bitwise_or.reduce(rows[:, :words], keepdims=True)
+        for place in range((64 * words - layout.tag_bits) // layout.letter_bits):
+            if layout.letters(occupied, place)[0]:
+                kind = self._model.alphabet(place).kind
+                states = self._letter_norms.advance(states, kind, layout.letters(rows, place))
+        return states.astype(np.int64)
+
     def survey(self, rows: Rows, words: int) -> tuple[int, int]:
         """Add gathered rows to the sums. Returns their ``weight_bits`` and ``longest``."""
         if rows.shape[1] - words > self._limbs:
             self._drain()
             self._allocate(rows.shape[1] - words)
         self._tally[merge.WEIGHT_BITS] = self._tally[merge.LONGEST] = start = 0
-        settings = np.array((words, *self._settings), np.int64)
+        settings, classes = np.array((words, *self._settings), np.int64), self._classes(rows, words)
         while True:
             tables = self._norms, self._expectations, self._used, self._tally, self._magnitudes
-            start = merge.survey(rows, start, settings, self._pairs.codes, *tables)
+            start = merge.survey(rows, start, settings, self._pairs.codes, *tables, classes)
             if start == len(rows):
                 return int(self._tally[merge.WEIGHT_BITS]), int(self._tally[merge.LONGEST])
             # A table is half full. Larger ones are drained less often, so they grow while memory allows.
@@ -101,6 +128,8 @@ class Surveyor:
         # The sums of a row with itself, and those of two different rows, which were paired in one order only.
         by_code: dict[int, list[int]] = {}
         for kind, code, value in _entries(self._norms):
+            label, kind = divmod(kind, 1 << merge.CLASS_SHIFT)
+            value *= self._letter_norms.values[label or START]
             by_code.setdefault(code, [0, 0])[kind >> 1 & 1] += (kind >> 2) * (-value if kind & 1 else value)
         products = self._pairs.products(list(by_code))
         for (code, sign), (same, different) in zip(products, by_code.values(), strict=True):

@@ -2,20 +2,23 @@
 
 A row is a key and a weight, each a little-endian run of 64-bit words. From its lowest bit, the key holds the
 monomial's number (from 1), the stabilizer's size less 1, the box's offset from a local observable's centre, and
-then two bits for each site of the box. The weight is the *total* over the string's orbit. Rows of one string are
+then ``letter_bits`` for each site of the box. The weight is the *total* over the string's orbit. Rows of one string are
 adjacent. ``doc/stored-format.rst`` is the specification.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import groupby
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Rows, Words
+from ..models.action import MOST_PATTERNS, Action
 from ..models.model import Model, String, Terms, Weights
-from ..models.symmetry import Group, image
+from ..models.symmetry import Group, has_box_rules, orbit
 from .blocks import WORD, Block, Folder
 from .memory import Memory
 
@@ -38,6 +41,7 @@ class Layout(NamedTuple):
     monomial_bits: int
     stabilizer_bits: int
     offset_bits: int  # for each of three axes
+    letter_bits: int = 2
 
     @classmethod
     def fitting(cls, model: Model, group: Group, order: int, monomials: int) -> "Layout":
@@ -46,7 +50,7 @@ class Layout(NamedTuple):
             low, high = geometry.box(site for string in model.observable for site, _ in string)
             start = max(b - a for a, b in zip(low, high, strict=True))
             offset_bits = (start + 2 * order * max(map(max, model.extents))).bit_length() + 1
-        return cls(monomials.bit_length(), (len(group) - 1).bit_length(), offset_bits)
+        return cls(monomials.bit_length(), (len(group) - 1).bit_length(), offset_bits, model.letter_bits)
 
     @property
     def offset_shift(self) -> int:
@@ -54,11 +58,16 @@ class Layout(NamedTuple):
 
     @property
     def tag_bits(self) -> int:
-        """Even, so that no site straddles two words."""
-        return (self.offset_shift + 3 * self.offset_bits + 1) & ~1
+        """A multiple of ``letter_bits``, so that no site straddles two words."""
+        return (self.offset_shift + 3 * self.offset_bits + self.letter_bits - 1) & -self.letter_bits
 
     def words(self, sites: int) -> int:
-        return (self.tag_bits + 2 * sites + 63) // 64
+        return (self.tag_bits + self.letter_bits * sites + 63) // 64
+
+    def letters(self, rows: Rows, place: int) -> Words:
+        """The letter that each row has at one site of its box."""
+        word, bit = divmod(self.tag_bits + self.letter_bits * place, 64)
+        return rows[:, word] >> bit & ((1 << self.letter_bits) - 1)
 
 
 class Shard(NamedTuple):
@@ -85,15 +94,47 @@ class PackedLayer:
 Layer = Terms | PackedLayer
 
 
+@lru_cache(maxsize=16)
+def padded_matrices(group: Group) -> Rows:
+    matrices, dimension = np.tile(np.eye(3, dtype=np.int64), (len(group), 1, 1)), len(group[0].matrix)
+    matrices[:, :dimension, :dimension] = np.reshape(
+        [g.matrix for g in group], (len(group), dimension, dimension)
+    )
+    return matrices
+
+
+@lru_cache(maxsize=16)
+def _stretches(group: Group) -> tuple[Rows, Rows]:
+    """The different ways in which the elements can stretch a box: by a matrix, and by the sublattices' offsets."""
+    spreads = [
+        padded(tuple(max(axis) - min(axis) for axis in zip(*g.offsets, strict=True)), 0) for g in group
+    ]
+    distinct = np.unique(np.column_stack([abs(padded_matrices(group)).reshape(-1, 9), spreads]), axis=0)
+    return distinct[:, :9].reshape(-1, 3, 3), distinct[:, 9:]
+
+
+def reach(model: Model, group: Group, shapes: Iterable[Shape]) -> Rows:
+    """For each box some bounds: the image of any product of a string in that box fits in one of them."""
+    matrices, spreads = _stretches(group)
+    extents = np.array([padded(extent, 0) for extent in model.extents], np.int64)
+    widths = np.array(list(shapes), np.int64).reshape(-1, 1, 3) - 1 + extents
+    bounds = np.einsum("gij,sej->segi", matrices, widths) + spreads + 1
+    return bounds.reshape(len(widths), len(extents) * len(matrices), 3)
+
+
 def fits_in_rows(model: Model, group: Group, order: int, shapes: set[Shape]) -> bool:
     """Whether the step to ``order`` from strings in these boxes is within the compiled engine's bounds."""
-    geometry = model.geometry
-    reach = np.array([padded(extent, 0) for extent in model.extents], float)
-    edges = np.array([*shapes, (1, 1, 1)], float)
+    sublattices, listed = model.geometry.sublattices, [*shapes, (1, 1, 1)]
+    margin = np.array([padded(extent, 0) for extent in model.extents], float).max(0)
+    grid = (np.array(listed, float) + 2 * margin).prod(1).max() * sublattices
+    if not has_box_rules(model, group):
+        grid *= 4 * len(group)  # each cell has its powers for each element
+        if Action(model).pattern_count > MOST_PATTERNS:
+            return False
     return (
-        Layout.fitting(model, group, order, 1 << 23).tag_bits <= 62
-        and (edges[:, None] + reach).prod(2).max() * geometry.sublattices <= MOST_BOX_SITES
-        and (edges + 2 * reach.max(0)).prod(1).max() * geometry.sublattices <= MOST_GRID_SITES
+        grid <= MOST_GRID_SITES
+        and Layout.fitting(model, group, order, 1 << 23).tag_bits <= 62
+        and reach(model, group, listed).prod(2, dtype=float).max() * sublattices <= MOST_BOX_SITES
     )
 
 
@@ -125,7 +166,9 @@ def pack(model: Model, group: Group, order: int, terms: Terms, folder: Folder) -
                 place = 0
                 for edge, coordinate, first in zip(shape, cell, low, strict=False):
                     place = place * edge + coordinate - first
-                key |= letter << (layout.tag_bits + 2 * (place * geometry.sublattices + sublattice))
+                key |= letter << (
+                    layout.tag_bits + layout.letter_bits * (place * geometry.sublattices + sublattice)
+                )
             if layout.offset_bits:
                 offsets = tuple(2 * a + e - 1 - c for a, e, c in zip(low, shape, model.centre, strict=False))
                 for axis, offset in enumerate(padded(offsets, 0)):
@@ -151,10 +194,10 @@ def _string(model: Model, layout: Layout, shape: Shape, key: int) -> String:
     string = []
     letters = key >> layout.tag_bits
     while letters:
-        bit = ((letters & -letters).bit_length() - 1) & ~1
-        letter = (letters >> bit) & 3
+        bit = ((letters & -letters).bit_length() - 1) & -layout.letter_bits
+        letter = (letters >> bit) % (1 << layout.letter_bits)
         letters ^= letter << bit
-        place, sublattice = divmod(bit // 2, geometry.sublattices)
+        place, sublattice = divmod(bit // layout.letter_bits, geometry.sublattices)
         cell = low.copy()
         for axis in reversed(range(geometry.dimension)):
             place, step = divmod(place, shape[axis])
@@ -177,12 +220,11 @@ def unpack(model: Model, group: Group, layer: Layer) -> Iterator[tuple[String, W
     if not isinstance(layer, PackedLayer):
         yield from layer.items()
         return
-    bits, geometry, periodic = layer.layout.monomial_bits, model.geometry, model.geometry.periodic
+    bits = layer.layout.monomial_bits
     for shard in layer.shards:
         for key, rows in groupby(_rows(shard), lambda row: row[0] >> bits):
-            string = _string(model, layer.layout, shard.shape, key << bits)
-            orbit = {image(model, element, string, periodic): element.character for element in group[1:]}
-            orbit[geometry.anchored(string) if periodic else string] = 1
-            weights = {layer.monomials[tag % (1 << bits) - 1] or 0: w // len(orbit) for tag, w in rows}
-            for member, sign in orbit.items():
-                yield member, {code: sign * weight for code, weight in weights.items()}
+            string = model.anchored(_string(model, layer.layout, shard.shape, key << bits))[0]
+            members = orbit(model, group, string)
+            weights = {layer.monomials[tag % (1 << bits) - 1] or 0: w // len(members) for tag, w in rows}
+            for member, (shift, sign) in members.items():
+                yield member, {code + shift: sign * weight for code, weight in weights.items()}

@@ -10,9 +10,10 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from ...errors import InvalidInput, shown
+from ..models.alphabets import SiteKind
 from ..models.model import Geometry, Model, String, Sums, Terms, Weights, exponents, monomial
 from ..models.notation import Label, Notation
-from ..models.symmetry import Element, Group
+from ..models.symmetry import Element, Group, about_centre, axis_matrix
 from .records import Totals
 
 Json = bool | float | str | Sequence["Json"] | Mapping[str, "Json"] | None
@@ -73,6 +74,18 @@ def _checked_tree(expr: sp.Expr) -> Json:
     )
 
 
+def _write_index(index: Sequence) -> Json:
+    return [x if x is None or isinstance(x, int | str) else _checked_tree(x) for x in index]
+
+
+def _read_index(data: list) -> tuple:
+    return tuple(_scalar(x) if isinstance(x, list) else x for x in data)
+
+
+def _nested(data: list) -> tuple:
+    return tuple(_nested(x) if isinstance(x, list) else int(x) for x in data)
+
+
 class ModelCodec:
     """Converts the terms and the sums of one model."""
 
@@ -84,47 +97,85 @@ class ModelCodec:
         """Everything that decides a run's results: two runs are of one model if these fields are equal."""
         geometry = model.geometry
         codec = ModelCodec(geometry, len(model.conjugates))
+        channels = sorted(model.channels.items())
+        # These are left out when empty, so that a Pauli Hamiltonian has one description in every version.
+        optional: Fields = {
+            "kinds": [list(kind) for kind in model.kinds],
+            "channels": [[*map(codec._write_string, pair), codec._write_weights(w)] for pair, w in channels],
+            "momentum": _write_index(notation.momentum),
+            "parity": list(model.parity),
+            "waves": [list(wave) for wave in model.waves],
+        }
+        real = len(notation.parameters) - len(model.waves)
         return {
             "dimension": geometry.dimension,
             "periodic": geometry.periodic,
             "labels": [
-                [name, [x if isinstance(x, int | str) else _checked_tree(x) for x in index], basis]
-                for name, index, basis in notation.labels
+                [name, _write_index(index), basis, *([_write_index(levels)] if levels else [])]
+                for name, index, basis, levels in notation.labels
             ],
-            "parameters": [_checked_tree(parameter) for parameter in notation.parameters],
+            "parameters": [
+                _checked_tree(x if k < real else x.args[0]) for k, x in enumerate(notation.parameters)
+            ],
             "conjugates": list(model.conjugates),
             "precision": notation.precision,
             "scales": [f"{notation.hamiltonian_scale:x}", f"{notation.observable_scale:x}"],
             "hamiltonian": codec._write_terms(model.hamiltonian),
             "observable": codec._write_terms(model.observable),
+            **{name: value for name, value in optional.items() if value},
         }
 
     @classmethod
     def read_model(cls, data: dict) -> tuple[Model, Notation]:
+        """The inverse of ``write_model``."""
         geometry = Geometry(data["dimension"], max(1, len(data["labels"])), data["periodic"])
         codec = ModelCodec(geometry, len(data["parameters"]))
-        operators = codec._read_terms(data["hamiltonian"]), codec._read_terms(data["observable"])
-        labels = tuple(
-            Label(name, tuple(_scalar(x) if isinstance(x, list) else x for x in index), basis)
-            for name, index, basis in data["labels"]
+        string, weights = codec._read_string, codec._read_weights
+        model = Model(
+            geometry,
+            tuple(data["conjugates"]),
+            codec._read_terms(data["hamiltonian"]),
+            codec._read_terms(data["observable"]),
+            {(string(left), string(right)): weights(w) for left, right, w in data.get("channels", ())},
+            tuple(SiteKind(str(name), int(size)) for name, size in data.get("kinds", ())),
+            *(_nested(data.get(name, [])) for name in ("parity", "waves")),
         )
+        labels = tuple(
+            Label(name, _read_index(index), basis, *map(_read_index, levels))
+            for name, index, basis, *levels in data["labels"]
+        )
+        scalars, real = list(map(_scalar, data["parameters"])), len(data["parameters"]) - len(model.waves)
+        parameters = *scalars[:real], *(sp.exp(exponent, evaluate=False) for exponent in scalars[real:])
         first, second = (int(scale, 16) for scale in data["scales"])
-        notation = Notation(tuple(map(_scalar, data["parameters"])), labels, first, second, data["precision"])
-        return Model(geometry, tuple(data["conjugates"]), *operators), notation
+        momentum = _read_index(data.get("momentum", []))
+        return model, Notation(parameters, labels, first, second, data["precision"], momentum)
 
     @classmethod
     def read_description(cls, data: dict) -> tuple[Model, Notation, Group]:
-        return *cls.read_model(data["model"]), cls.read_group(data["group"])
+        model, notation = cls.read_model(data["model"])
+        return model, notation, cls.read_group(data["group"], model)
 
     @staticmethod
     def write_group(group: Group) -> Json:
-        return [list(element) for element in group]
+        short = all(g.keeps_boxes and not g.twist for g in group)
+        return [
+            [g.axes, g.signs, g.sublattices, g.character]
+            if short
+            else g._asdict() | {"twist": f"{g.twist:x}"}
+            for g in group
+        ]
 
     @staticmethod
-    def read_group(data: list) -> Group:
-        return tuple(
-            Element(tuple(axes), tuple(signs), tuple(shuffle), sign) for axes, signs, shuffle, sign in data
-        )
+    def read_group(data: list, model: Model) -> Group:
+        def element(item: list | dict) -> Element:
+            if isinstance(item, list):
+                return about_centre(model, axis_matrix(item[0], item[1]), item[2], item[3])
+            matrix, offsets, shuffle, letters = (
+                _nested(item[k]) for k in ("matrix", "offsets", "sublattices", "letters")
+            )
+            return Element(matrix, offsets, shuffle, item["character"], letters, int(item["twist"], 16))
+
+        return tuple(map(element, data))
 
     def _write_weights(self, weights: Weights) -> Json:
         return [[list(exponents(code, self._variables)), f"{weights[code]:x}"] for code in sorted(weights)]
@@ -132,18 +183,18 @@ class ModelCodec:
     def _read_weights(self, data: list) -> Weights:
         return {monomial(powers): int(value, 16) for powers, value in data}
 
-    def _write_terms(self, terms: Terms) -> Json:
-        def factor(site: int, letter: int) -> list[int]:
-            cell, sublattice = self._geometry.locate(site)
-            return [*cell, sublattice, letter]
+    def _write_string(self, string: String) -> Json:
+        located = ((self._geometry.locate(site), letter) for site, letter in string)
+        return [[*cell, sublattice, letter] for (cell, sublattice), letter in located]
 
-        return [[[factor(*pair) for pair in s], self._write_weights(terms[s])] for s in sorted(terms)]
+    def _read_string(self, data: list) -> String:
+        return tuple((self._geometry.site(cell, place), letter) for *cell, place, letter in data)
+
+    def _write_terms(self, terms: Terms) -> Json:
+        return [[self._write_string(string), self._write_weights(terms[string])] for string in sorted(terms)]
 
     def _read_terms(self, data: list) -> Terms:
-        def string(factors: list) -> String:
-            return tuple((self._geometry.site(cell, place), letter) for *cell, place, letter in factors)
-
-        return {string(factors): self._read_weights(weights) for factors, weights in data}
+        return {self._read_string(factors): self._read_weights(weights) for factors, weights in data}
 
     def _write_sums(self, sums: Sums | Totals) -> Fields:
         values = [[key, self._write_weights(w)] for key, w in sorted((sums.expectation or {}).items()) if w]

@@ -5,7 +5,7 @@ from operator import add
 from typing import NamedTuple
 
 from ..models.model import Letters, Sums, Weights, add_into
-from ..models.symmetry import Group
+from ..models.symmetry import Group, averaged_counts
 from .blocks import Block
 from .layer import Layer, Shape, Shard
 
@@ -48,7 +48,7 @@ class Totals:
 
     def sums(self, group: Group, wanted: Wanted) -> Sums:
         norm = {code: value // len(group) for code, value in self.norm.items()}
-        expectation = self.expectation if wanted.expectation else None
+        expectation = averaged_counts(group, self.expectation) if wanted.expectation else None
         return Sums(self.strings, norm if wanted.norm else None, expectation)
 
 
