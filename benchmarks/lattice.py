@@ -1,7 +1,8 @@
 """Moments of the Ising model with symbolic fields, beside FORM and the published polynomials.
 
     python -m benchmarks.lattice [--form-programs DIR] [--reference DIR]
-    python -m benchmarks.lattice --record 2 20 --memory-limit 4GB [--reference DIR] [--output FILE]
+    python -m benchmarks.lattice --record 2 20 --memory-limit 4GB [--disk-limit 50GB] [--directory DIR]
+                                 [--reference DIR] [--output FILE]
 
 ``--form-programs`` is a folder with ``ising.frm`` and ``ising_chain.frm``, which ``tform`` runs on two threads.
 ``--reference`` is a folder with QCommute's ``qcommute/momentums.txt`` and F. Uskov's
@@ -21,6 +22,9 @@ from time import perf_counter
 import sympy as sp
 
 import sympy_unidyn as ud
+from sympy_unidyn.lattice.api import compute
+from sympy_unidyn.lattice.results import NestedCommutators
+from sympy_unidyn.lattice.storage.memory import size_text
 
 from .harness import report, timed
 
@@ -90,17 +94,27 @@ def form(programs: Path, dimension: int, order: int) -> tuple[float, dict[int, T
 def record(dimension: int, order: int, options: argparse.Namespace) -> None:
     """One run. It has the process to itself, so that the peak memory is its own."""
     model, start = ising(dimension), perf_counter()
-    moments = ud.moments(*model, order, workers=options.workers, memory_limit=options.memory_limit)
+    given = {name: vars(options)[name] for name in ("workers", "memory_limit", "disk_limit", "directory")}
+    run = compute(*model, order, keep_layers=False, norm=True, **given)  # as ``moments``, which hides the run
+    moments = NestedCommutators(run).moments()
     seconds, usage = perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF)
     peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
     print(
         f"{dimension}D order {order}, {options.workers} threads, first call: {seconds:.3g} s, peak {peak:.3g} GB, "
-        f"{usage.ru_utime + usage.ru_stime:.4g} s of CPU",
+        f"{usage.ru_utime + usage.ru_stime:.4g} s of CPU, peak disk {size_text(run.history.folder.peak)}, "
+        f"{run.string_count(order):,} strings",
         flush=True,
     )
     if options.output:
         options.output.write_text("".join(f"{n}: {moment}\n" for n, moment in enumerate(moments)))
     check(moments, published(options.reference, dimension), "the published polynomials")
+
+
+def stored_size() -> None:
+    with tempfile.TemporaryDirectory() as directory:
+        strings = sum(ud.nested_commutators(*ising(2), 17, directory=directory, workers=2).string_counts())
+        size = sum(path.stat().st_size for path in Path(directory).iterdir())
+    print(f"2D orders 0 to 17, stored: {size_text(size)}, {size / strings:.2f} bytes a string", flush=True)
 
 
 def quick(options: argparse.Namespace) -> None:
@@ -119,6 +133,7 @@ def quick(options: argparse.Namespace) -> None:
         report(f"{dimension}D order {order}", seconds, **peers)
     one, two = (timed(lambda: ud.moments(*ising(2), 17, workers=count), 1) for count in (1, 2))  # noqa: B023
     report("2D order 17, two threads", two, **{"one thread": one})
+    stored_size()
 
 
 def main() -> None:
@@ -130,6 +145,8 @@ def main() -> None:
     parser.add_argument("--record", nargs=2, type=int, metavar=("DIMENSION", "ORDER"))
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--memory-limit")
+    parser.add_argument("--disk-limit")
+    parser.add_argument("--directory", help="where a record run is stored, so that it can be resumed")
     parser.add_argument("--output", type=Path, help="where a record run writes its polynomials")
     options = parser.parse_args()
     if options.record:
