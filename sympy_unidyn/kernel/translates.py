@@ -70,6 +70,11 @@ def reduced_wavevector(components: Iterable[sp.Expr]) -> Wavevector:
     return tuple(found) if any(component != 0 for component in found) else ()
 
 
+def may_vanish(momentum: Wavevector) -> bool:
+    """Whether it is not zero, but values for its symbols may make it so."""
+    return bool(momentum) and not any(q.is_number for q in momentum if q != 0)
+
+
 @lru_cache(maxsize=1 << 12)
 def phase(momentum: Wavevector, shift: Shift) -> Coefficient:
     """exp(iq·shift)"""
@@ -84,7 +89,7 @@ def anchored(density: Form, momentum: Wavevector = ()) -> Form:
     for word, value in density.terms.items():
         shift = tuple(-x for x in min((coordinates(site) for site, _ in word), default=()))
         add_into(terms, [(translated(word, shift), value * phase(momentum, shift))])
-    if any(q.is_number for q in momentum if q != 0):
+    if momentum and not may_vanish(momentum):
         terms.pop((), None)  # the phases of a constant cancel
     return Form(terms)
 

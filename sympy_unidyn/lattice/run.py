@@ -1,7 +1,7 @@
 """The results of the string engines, as exact numbers and as normal forms."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import sympy as sp
@@ -9,10 +9,14 @@ from gmpy2 import mpq
 
 from ..errors import InvalidInput
 from ..expressions.writing import to_expr
+from ..kernel.form import Form
+from ..kernel.translates import may_vanish
 from ..limits import check_size
 from ..operators.lattice_sum import LatticeSum
 from ..progress import tracked
+from ..scalars.conversion import to_scalar
 from ..scalars.exact import Coefficient
+from .engine import plain
 from .engine.stepping import History
 from .general import not_polarizable
 from .initial import lattice_state
@@ -117,10 +121,23 @@ class Run:
         values = self.history.sums(n, expectation=True).expectation or {}
         return {letters: self.notation.scalar(weights, factor) for letters, weights in values.items()}
 
+    def _constant(self, n: int) -> Form:
+        """The identity's term, which a layer with a momentum lacks. It counts once a symbolic one is set to zero."""
+        model, notation = self.history.model, self.notation
+        if not n:
+            return Form.scalar(to_scalar(notation.constant))
+        if not (model.channels and may_vanish(notation.momentum)):
+            return Form({})
+        longest = max(len(left + right) for left, right in model.channels)
+        short = (term for term in self.history.terms(self._layer(n - 1)) if len(term[0]) <= longest)
+        weights = plain.commute(replace(model, hamiltonian={}, parity=(), waves=()), short).get((), {})
+        return notation.form(model, n, [((), weights)])
+
     def expression(self, n: int) -> sp.Expr:
         layer, count, model = self._layer(n), self.string_count(n), self.history.model
         check_size(count, f"The expression of order {n}")
         form = self.notation.form(model, n, tracked(self.history.terms(layer), "Reading strings", count))
+        form += self._constant(n)
         return (
             LatticeSum.from_form(form, self.notation.momentum) if model.geometry.periodic else to_expr(form)
         )

@@ -253,3 +253,37 @@ def test_the_compiled_engine_equals_the_plain_one(name, use_engine):
 )
 def test_known_moments(H, A, expected, each_engine):
     assert ud.moments(H, A, len(expected)) == [1, *expected]
+
+
+@pytest.mark.parametrize("shift", [0, sp.pi])
+def test_a_symbolic_momentum_may_become_zero(shift, commutators):
+    """The constants of the density sum to zero at every other momentum."""
+    density, D = P("IZ") + P("XX") + h, [[g, LOWER + P("IZ")]]
+    found = [x.subs(q, -shift) for x in commutators(CHAIN, S(density, momentum=q + shift), 3, D)]
+    assert found == list(commutators(CHAIN, S(density), 3, D))
+
+
+@pytest.mark.parametrize(
+    "call, message",
+    [
+        (lambda: ud.moments(S(c(0) + ud.dagger(c(0))), S(CURRENT), 2), "odd in fermions"),
+        (lambda: ud.moments(SPINLESS + S(c(0) * P("X")), c(0), 2), "odd in fermions"),
+        (lambda: ud.nested_commutators(SPINLESS, c(0), 2, D=[[g, c(0)]]), "A must be even"),
+        (lambda: ud.nested_commutators(SPINLESS, S(CURRENT), 2, D=[[g, c(0) + 1]]), "one parity"),
+        (lambda: ud.nested_commutators(XXZ, P("Z"), 2, D=[[g, S(P("X"))]]), "A jump operator is local"),
+        (lambda: ud.nested_commutators(XXZ, P("Z"), 2, D=[[g, Z2]]), "mix lattice dimensions"),
+        (lambda: ud.nested_commutators(XXZ, S(P("Z")) ** 2, 1, D=[[g, LOWER]]), "With D on a lattice"),
+        (lambda: ud.moments(XXZ, P("Z"), 2, D=[[g, LOWER]]), "not Hermitian"),
+        (lambda: ud.nested_commutators(XXZ, P("Z"), 2, D=[[g, LOWER]]).moments(), "not Hermitian"),
+        (lambda: ud.moments(XXZ, S(P("Z"), momentum=q) + S(P("Z")), 1), "one momentum in A"),
+        (lambda: S(ud.spin("S", 0)[2]), "spins of a given size"),
+        (lambda: S(ud.boson("a", 0)[0]), "A LatticeSum holds"),
+        (lambda: S(P("Z"), momentum=(q, k)), "needs as many"),
+        (lambda: S(P("Z"), momentum=I), "a real number or a symbol"),
+        (lambda: S(P("Z"), momentum="q"), "momentum is a tuple"),
+        (lambda: S(P("Z"), momentum=q).series(q, 0, 2), "no series in its momentum"),
+    ],
+)
+def test_models_that_are_refused(call, message):
+    with pytest.raises(ud.UniDynError, match=message):
+        call()

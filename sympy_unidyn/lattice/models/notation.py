@@ -53,6 +53,7 @@ class Notation:
     observable_scale: int
     precision: int  # in bits, of the Floats in the input; 0 if it is exact
     momentum: Wavevector = ()
+    constant: sp.Expr = sp.S.Zero  # in A's density, if the momentum is symbolic and so may yet become zero
 
     @cached_property
     def _monomials(self) -> dict[int, Coefficient]:

@@ -17,10 +17,10 @@ from ...expressions.writing import to_expr
 from ...families.family import CARTESIAN, Family, Local, LocalTerms
 from ...kernel.form import Form
 from ...kernel.sites import Site
-from ...kernel.translates import Translates, Wavevector, coordinates
+from ...kernel.translates import Translates, Wavevector, coordinates, may_vanish
 from ...kernel.words import is_odd
 from ...operators.arguments import as_expr
-from ...scalars.conversion import atom_expr, exact_value, rational
+from ...scalars.conversion import atom_expr, exact_value, rational, to_sympy
 from ...scalars.exact import HALF, IMAGINARY_ATOM, Atom, Coefficient, Kind, terms_of
 from .alphabets import QUBIT, alphabet, kind_of
 from .model import Cell, Geometry, Model, String, Weights, add_into, monomial
@@ -377,7 +377,9 @@ def _with_operators(sites: _Sites, operators: Operators, momentum: Wavevector) -
         channels={(key[0], key[1]): weights for key, weights in terms.items() if len(key) == 2},
     )
     precision = max([scalars.precision, *(x._prec for q in momentum for x in q.atoms(sp.Float))])
-    return model, Notation(tuple(scalars.parameters), sites.labels, step_scale, scale, precision, momentum)
+    constant = to_sympy(observed.get((), 0) if may_vanish(momentum) else 0)
+    parameters = tuple(scalars.parameters)
+    return model, Notation(parameters, sites.labels, step_scale, scale, precision, momentum, constant)
 
 
 def read_model(H: object, A: object, D: object = None) -> tuple[Model, Notation] | None:

@@ -45,16 +45,12 @@ Position = tuple[Fraction | int, ...]
 Equation = tuple[int, bool]  # the unknown signs in a mask multiply to -1, or do not. Bit 0 is the character.
 
 
-def point_group(model: Model, boxes_only: bool = False) -> Group:
-    """The largest group found, with the identity first. ``boxes_only`` keeps to the elements that keep boxes."""
+def point_group(model: Model) -> Group:
+    """The largest group found, with the identity first."""
     if not 1 <= model.geometry.dimension <= 3:
         return trivial_group(model)
     action = Action(model)
-    if (
-        not boxes_only
-        and model.geometry.sublattices <= MOST_SUBLATTICES
-        and action.pattern_count <= MOST_PATTERNS
-    ):
+    if model.geometry.sublattices <= MOST_SUBLATTICES and action.pattern_count <= MOST_PATTERNS:
         placements, relabellings = list(_placements(model, action)), _relabellings(model)
         for tried in (relabellings, relabellings[:1]):
             if len(placements) * len(tried) <= MOST_CANDIDATES:

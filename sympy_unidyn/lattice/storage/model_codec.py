@@ -103,6 +103,7 @@ class ModelCodec:
             "kinds": [list(kind) for kind in model.kinds],
             "channels": [[*map(codec._write_string, pair), codec._write_weights(w)] for pair, w in channels],
             "momentum": _write_index(notation.momentum),
+            "constant": _checked_tree(notation.constant) if notation.constant != 0 else None,
             "parity": list(model.parity),
             "waves": [list(wave) for wave in model.waves],
         }
@@ -148,7 +149,8 @@ class ModelCodec:
         parameters = *scalars[:real], *(sp.exp(exponent, evaluate=False) for exponent in scalars[real:])
         first, second = (int(scale, 16) for scale in data["scales"])
         momentum = _read_index(data.get("momentum", []))
-        return model, Notation(parameters, labels, first, second, data["precision"], momentum)
+        constant = _scalar(data["constant"]) if "constant" in data else sp.S.Zero
+        return model, Notation(parameters, labels, first, second, data["precision"], momentum, constant)
 
     @classmethod
     def read_description(cls, data: dict) -> tuple[Model, Notation, Group]:
