@@ -19,12 +19,18 @@ E0, E1 = (ud.transitions("E", "gef", x) for x in (0, 1))
 S0, S1 = (ud.spin("S", x, s=1) for x in (0, 1))
 XXZ = S(P("XX") + P("YY") + J * P("ZZ"))
 DECAY = [[g, P("X") - sp.I * P("Y")]]
+ZIGZAG = (
+    string(("Za", 0, 0), ("Za", 0, 1))
+    + string(("Ya", 0, 0), ("Yb", 0, 0))
+    + string(("Xa", 1, 0), ("Zb", 0, 0))
+)
 
 MODELS = {
     "fermions": (hubbard(1)[0], S(cd * c, momentum=q), None),
     "spin 1": (S(S0[0] * S1[0] + S0[1] * S1[1] + h * S0[2] ** 2), S0[2], None),
     "levels": (S(E0("g", "e") * E1("f", "e") + E0("e", "g") * E1("e", "f")), S(E0("e", "e")), None),
     "decay": (XXZ, S(P("Z"), momentum=q + sp.pi), DECAY),
+    "a mirror through a bond": (S(ZIGZAG), S(string(("Xa", 0, 0), ("Xa", 0, 1)), momentum=(0, sp.pi)), None),
     "a number for a momentum": (XXZ, S(P("Z"), momentum=0.3), None),
 }
 
@@ -37,6 +43,7 @@ def test_a_run_reopens_and_extends(name, tmp_path, each_engine):
     assert list(ud.load_commutators(tmp_path)) == expected[:3]
     ud.nested_commutators(H, A, 3, D=D, directory=tmp_path)
     stored = ud.load_commutators(tmp_path)
+    assert stored._run.history.group == expected._run.history.group
     assert stored.string_counts() == expected.string_counts()
     assert stored[3] == expected[3] if D else stored.moments() == expected.moments()
 

@@ -132,7 +132,9 @@ def _placed(model: Model, matrices: list[Matrix], positions: list) -> Iterator[E
             ):
                 if len(set(shuffle)) == len(own) and all(k in options[j] for j, k in enumerate(shuffle)):
                     offsets = (tuple(map(int, moved[j] - positions[k])) for j, k in enumerate(shuffle))
-                    yield Element(matrix, tuple(offsets), shuffle)
+                    element = Element(matrix, tuple(offsets), shuffle)
+                    # A stored element that keeps boxes has no offsets, and with a momentum they decide its character.
+                    yield about_centre(model, matrix, shuffle, 1) if element.keeps_boxes else element
 
 
 def _unchanged(model: Model) -> list[Relabelling]:
