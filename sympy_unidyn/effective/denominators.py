@@ -189,7 +189,8 @@ class Frequencies:
         if kept and len(q) > 1:
             terms.append((1, over_q0([x * q[1] for x in q], powers, algebra.field.times(scale, scale))))
         kept, inverse = (
-            {key: algebra.field.together(x) for key, x in part.items()} for part in (kept, algebra.combination(terms))
+            {key: algebra.field.together(x) for key, x in part.items()}
+            for part in (kept, algebra.combination(terms))
         )
         return kept, inverse
 

@@ -76,7 +76,9 @@ class Field:
                 "The frequencies of H0 hold too many different functions. Name some by symbols."
             )
         if atom.kind is Kind.ROOT:
-            self._relations.append(self.variables[len(self.roots)] ** int((atom.period or 0) * degree) - atom.value)
+            self._relations.append(
+                self.variables[len(self.roots)] ** int((atom.period or 0) * degree) - atom.value
+            )
         self.roots.append((atom, degree))
 
     def _atom(self, atom: Atom, power: mpq) -> Fractions:
@@ -92,7 +94,9 @@ class Field:
         if value not in self._lifted:
             terms = []
             for monomial, number in terms_of(value).items():
-                term: Fractions = {(): self.context.constant(fmpq(int(number.numerator), int(number.denominator)))}
+                term: Fractions = {
+                    (): self.context.constant(fmpq(int(number.numerator), int(number.denominator)))
+                }
                 for atom, power in monomial:
                     term = self.times(term, self._atom(atom, power))
                 terms.append(term)

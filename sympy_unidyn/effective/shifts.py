@@ -10,6 +10,7 @@ All other subsystems are in the word, which the kernel multiplies.
 
 from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import reduce
+from itertools import product as choices
 from operator import add
 
 import sympy as sp
@@ -24,7 +25,7 @@ from ..limits import check_size
 from ..progress import tracked
 from ..scalars.arithmetic import variable
 from ..scalars.conversion import to_scalar
-from ..scalars.exact import Coefficient
+from ..scalars.exact import Coefficient, Scalar
 from ..scalars.univariate_functions import Z
 from .fraction_sums import Field, Fractions, added_into
 from .levels import as_transitions, twin
@@ -34,6 +35,7 @@ Shift = tuple[Steps, Word]
 Shifts = dict[Shift, Fractions]
 
 _SPARE_VARIABLES = 24
+_MANY_PAIRS = 100  # of terms that share their coefficients, from which the kernel's commutator is the faster
 
 
 def rational_parts(function: Applied) -> list[list[Coefficient]] | None:
@@ -105,6 +107,8 @@ class ShiftAlgebra:
             target = result.setdefault((steps, word), {})
             if type(weight) is int:
                 added_into(target, value, weight)
+            elif type(weight) is not Scalar:
+                added_into(target, value, fmpq(int(weight.numerator), int(weight.denominator)))
             else:
                 added_into(target, self.field.times(value, self.field.lift(weight)))
 
@@ -126,9 +130,26 @@ class ShiftAlgebra:
                     self._add(result, tuple(map(add, first, second)), words, self.field.times(x, y))
         return result
 
+    def _by_coefficient(self, operator: Shifts) -> list[tuple[Fractions, Form]]:
+        """An operator without ladders as a sum of fractions, each times a form with rational coefficients."""
+        groups: dict[tuple, tuple[Fractions, dict]] = {}
+        for (_, word), value in operator.items():
+            for denominator, numerator in value.items():
+                number = numerator.leading_coefficient()
+                monic = numerator / number
+                terms = groups.setdefault((denominator, str(monic)), ({denominator: monic}, {}))[1]
+                terms[word] = mpq(int(number.p), int(number.q))
+        return [(value, Form(terms)) for value, terms in groups.values()]
+
     def commutator(self, left: Shifts, right: Shifts) -> Shifts:
         """[left, right]. Terms on different subsystems are skipped, so a large system costs what its links do."""
         result: Shifts = {}
+        if not self.ladders and (pairs := len(left) * len(right)) > _MANY_PAIRS:
+            ours, theirs = self._by_coefficient(left), self._by_coefficient(right)
+            if len(ours) * len(theirs) * _MANY_PAIRS < pairs:
+                for (x, one), (y, other) in choices(ours, theirs):
+                    self._add(result, (), one.commutator(other).terms.items(), self.field.times(x, y))
+                return result
         lefts, rights, times = self._moved(left, right), self._moved(right, left), self.field.times
         supports = [(key, {site for site, _ in key[1]}, is_odd(key[1])) for key in left]
         for (second, v), y in tracked(right.items(), "Commuting"):
