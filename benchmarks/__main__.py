@@ -3,6 +3,6 @@
 import subprocess
 import sys
 
-for name in ("ordering", "vev", "evolve", "reached_states", "lindblad", "bch", "lattice"):
+for name in ("ordering", "vev", "evolve", "reached_states", "effective", "lindblad", "bch", "lattice"):
     print(f"\n== {name}", flush=True)
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
