@@ -33,3 +33,9 @@ def spend(steps: float) -> None:
         remaining[0] -= steps
         if remaining[0] < 0:
             raise TooLarge
+
+
+def foresee(steps: float) -> None:
+    """Give up now if work that is yet to come would use up the allowance."""
+    if (remaining := _remaining.get()) is not None and remaining[0] < steps:
+        raise TooLarge

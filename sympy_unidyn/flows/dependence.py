@@ -12,7 +12,7 @@ from random import Random
 import gmpy2
 from gmpy2 import mpc, mpq, norm
 
-from ..allowance import Unsolved, spend
+from ..allowance import Unsolved, foresee, spend
 from ..kernel.form import Form
 from ..kernel.words import Word
 from ..scalars.arithmetic import atom_key, divided, quotient, size, times
@@ -153,6 +153,14 @@ def sampled_vector(entries: dict[Key, Coefficient] | dict[int, Coefficient]) -> 
     return {key: number for key, value in entries.items() if (number := sampled(value))}
 
 
+def _cost_of_elimination(rows: list[dict], row: dict, column: int, pivot: Coefficient) -> int:
+    """The products of terms that it takes to clear a column with a row."""
+    length, changed = sum(map(size, row.values())), [other for other in rows if column in other]
+    return sum(
+        size(x) * (length if k == column else size(pivot)) for other in changed for k, x in other.items()
+    )
+
+
 @precise
 def solve_linear(rows: list[dict[int, Coefficient]], polynomial: bool) -> tuple[dict, Coefficient]:
     """The numerators and the denominator of a square system's solution, by fraction-free elimination.
@@ -170,6 +178,8 @@ def solve_linear(rows: list[dict[int, Coefficient]], polynomial: bool) -> tuple[
         pivot = row.pop(column)
         if previous == 1 and (inverse := quotient(1, pivot)) is not None:
             row, pivot = {k: times(x, inverse) for k, x in row.items()}, 1
+        if previous != 1:  # from here on entries grow, so r rows cost at least r/3 times this step
+            foresee(_cost_of_elimination(rows, row, column, pivot) * max(1, len(rows) / 3))
         for j, other in enumerate(rows):
             weight = other.pop(column, 0)
             if weight or pivot != previous:
@@ -215,6 +225,10 @@ class Basis:
         for row in rows:
             if len(chosen) < len(support) and span.add(sampled_vector({k: row[k] for k in row if k >= 0})):
                 chosen.append(dict(row))
+        if len(chosen) < len(
+            support
+        ):  # the numbers span more orders of magnitude than the generic point resolves
+            return None
         weights = {j: shortened(x) for j, x in solve_linear(chosen, True)[0].items()}
         signed = {**weights, RIGHT_SIDE: -1}
         if not all(vanishes(total(times(x, signed.get(k, 0)) for k, x in row.items())) for row in rows):

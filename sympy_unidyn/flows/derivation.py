@@ -4,9 +4,10 @@ from collections.abc import Callable
 from math import inf
 from typing import NamedTuple
 
-from ..allowance import TooLarge, Unsolved, spend
+from ..allowance import TooLarge, Unsolved, foresee, spend
 from ..kernel.form import Form
 from ..kernel.words import Word
+from ..scalars.arithmetic import size
 from ..scalars.exact import Coefficient, from_terms
 from .counted import combined
 from .dependence import Basis, Key, Span, Vector, accumulate, components, precise, sampled_vector
@@ -93,9 +94,12 @@ class LinearMap:
         return None
 
     def powers(self, form: Form, count: int) -> list[Form]:
-        """The form and its first ``count`` images."""
-        powers = [form]
-        for _ in range(count):
+        """The form and its first ``count`` images. Once they grow, each is taken to cost as much as the one before."""
+        powers, costs = [form], []
+        for left in range(count, 0, -1):
+            costs.append(sum(size(x) * self._image(key).size for key, x in components(powers[-1]).items()))
+            if len(costs) > 3:
+                foresee(left * min(costs[-2:]))
             powers.append(self(powers[-1]))
         return powers
 

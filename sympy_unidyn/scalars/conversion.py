@@ -167,7 +167,10 @@ def _rational_power(base: Expr, power: mpq) -> Coefficient:
         return atom_power(Atom(Kind.EXPONENTIAL, base), power)
     if base.is_Rational and base > 0:
         product = 1
-        for prime, count in sp.factorrat(base, limit=1 << 15).items():
+        search = (
+            max(base.p, base.q).bit_length() < 512
+        )  # beyond trial division, which takes seconds on long numbers
+        for prime, count in sp.factorrat(base, limit=1 << 15, use_rho=search, use_pm1=search).items():
             root = Atom(Kind.ROOT, sp.Integer(prime), period=1, value=int(prime))
             product = product * atom_power(root, power * int(count))
         return product
