@@ -77,6 +77,13 @@ def _runs_with(time: sp.Expr, symbol: sp.Expr, hamiltonian: sp.Expr) -> bool:
     return str(symbol) == "t" or not has_pole(hamiltonian, symbol)
 
 
+def _divides_by(hamiltonian: sp.Expr, time: sp.Expr) -> bool:
+    """Whether H holds the symbols of a time such as t1 + t2 only in its inverse, as the length of a pulse."""
+    length = sp.Dummy()
+    renamed = hamiltonian.xreplace({time: length, -time: -length})
+    return time.is_Add and not renamed.has(*time.free_symbols) and has_pole(renamed, length)
+
+
 def _checked_span(hamiltonian: sp.Expr, span: Sequence[object]) -> sp.Expr:
     if len(span) != 3 or not isinstance(span[0], sp.Symbol) or not span[0].is_commutative:
         raise InvalidType(f"A span of time is (t, start, end) with a Symbol t, not {shown(span)}")
@@ -97,7 +104,8 @@ def checked_step(H: object, t: object) -> tuple[sp.Expr, sp.Expr]:
         return hamiltonian, _checked_span(hamiltonian, t)
     time = checked_time(t)
     check_namesakes(time, hamiltonian)
-    for symbol in time.free_symbols & hamiltonian.free_symbols:
+    shared = time.free_symbols & hamiltonian.free_symbols
+    for symbol in () if shared and _divides_by(hamiltonian, time) else sp.ordered(shared):
         if not symbol.is_Symbol or not _runs_with(time, symbol, hamiltonian):
             continue
         if time == symbol:
@@ -128,11 +136,6 @@ class Problem:
     """Reads Hamiltonians and operators in rho's basis. Floats in ``inexact`` are computed with as exact numbers."""
 
     def __init__(self, rho: sp.Expr, hamiltonians: Sequence[sp.Expr], inexact: Sequence[sp.Expr]) -> None:
-        for product in sp.Tuple(rho, *hamiltonians).atoms(TensorProduct):
-            raise InvalidInput(
-                f"{shown(product)} is a TensorProduct. Give each subsystem operators of its own name or index, and "
-                "multiply those: pauli(0)[0]*pauli(1)[2] is X ⊗ Z."
-            )
         Reader(rho, *hamiltonians)  # refuses operators that print alike
         floats = set().union(*(expr.atoms(sp.Float) for expr in inexact))
         self.notation = Notation(max(15, *(prec_to_dps(x._prec) for x in floats)) if floats else None)
@@ -177,6 +180,13 @@ class Problem:
 
     def failure(self, cause: Unsolved, H: sp.Expr, rho: sp.Expr) -> NoClosedForm:
         """The error for a search that found nothing, with as many derivatives of rho as are quick to get."""
+        if products := sp.Tuple(H, rho).atoms(TensorProduct):
+            return NoClosedForm(
+                f"Found no closed form, since the TensorProduct {shown(next(sp.ordered(products)))} counts as an "
+                "unknown operator. Give each subsystem operators of its own name or index, and multiply those: "
+                "pauli(0)[0]*pauli(1)[2] is X ⊗ Z.",
+                [rho],
+            )
         hamiltonian, forms = self.read(H), [self.read(rho)]
         while len(forms) <= _DERIVATIVES_SHOWN and forms[-1].size < _TERMS_SHOWN:
             forms.append(hamiltonian.commutator(forms[-1]) * -IMAGINARY)

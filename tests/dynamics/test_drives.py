@@ -116,6 +116,23 @@ DRIVES = {
     "not Hermitian": (cos(t) * I.z + t * I.p, I.m, {I.z: None}),
     "nilpotent": (t * E(0, 1) + cos(w * t) * E(1, 2), E(2, 0), {E(0, 0): None}),
     "a bystander without closed form": (w * I.z + g * cos(v * t) * I.x + t * S.z, S.x, PAIR),
+    "growing mass and spring": (exp(-q * t) * P**2 / 2 + exp(q * t) * w**2 * Q**2 / 2, Q, {a: (30, 2)}),
+    "turning hop": (
+        g * cos(v * t) * (nc - nf) + g * sin(v * t) * (cd * f + fd * c),
+        c,
+        {c: None, f: None},
+    ),
+    "turning modes": (
+        g * cos(v * t) * (na - nb) + g * sin(v * t) * (ad * b + bd * a),
+        a,
+        {a: (4, 2), b: (4, 2)},
+    ),
+    "rectangle": (sp.Piecewise((g, (t > -q) & (t < J)), (t, t > 1), (0, True)) * A.x, A.z, SPIN),
+    "switched force": (
+        w * na + g * sp.Heaviside(2 * t - 1) * sp.Heaviside(w - t) * (a + ad),
+        a,
+        {a: (12, 2)},
+    ),
     "Floats": (
         0.3 * A.z + 0.1 * exp(-(t**2) / 2.3) * (A.x * cos(0.3 * t) + A.y * sin((0.1 + 0.2) * t)),
         A.z,
@@ -200,6 +217,15 @@ def test_textbook_drives(H, rho, textbook):
     assert ud.NO(result - textbook) == 0 and sp.count_ops(result) <= 1.5 * sp.count_ops(textbook)
 
 
+def test_switches_and_kicks_have_closed_areas():
+    kicked = ud.evolve(g * t * sp.DiracDelta(3 - 2 * t) * A.z, t, A.p)
+    assert [kicked.subs(t, time) for time in (1, 2)] == [A.p, exp(-3 * i * g / 4) * A.p]
+    assert not any(
+        ud.evolve(H, t, rho).has(sp.Integral)
+        for H, rho, _ in map(DRIVES.get, ("rectangle", "switched force"))
+    )
+
+
 def test_each_step_has_its_own_clock_unless_it_has_a_span():
     H = DRIVES["Rabi"][0]
     whole, first, second = (propagator(H, SPIN, *ends) for ends in ((0, 1.2), (0, 0.6), (0.6, 1.2)))
@@ -235,6 +261,7 @@ def test_a_hamiltonian_with_a_pole_in_the_length_of_its_pulse_is_constant(name):
     length = sp.Symbol(name)
     assert ud.evolve(q / length * A.x, length, A.z) == cos(q) * A.z - sin(q) * A.y
     assert ud.evolve(q / length * A.x, length / 2, A.z) == cos(q / 2) * A.z - sin(q / 2) * A.y
+    assert ud.evolve(q / (length - J) * A.x, length - J, A.z) == cos(q) * A.z - sin(q) * A.y
     assert ud.evolve(sin(length) / length * A.x, length, A.z).has(sp.Integral)
 
 
@@ -251,7 +278,8 @@ def test_taylor_series_and_frames_of_drives():
         w * A.z + g * cos(v * t) * A.x,
         t * A.z + g * A.x,
         A.z * (w * na + g * cos(v * t) * Q**2),
-        P**2 * A.z + cos(Q - t),
+        A.z * cos(Q - t) + A.x,
+        A.z**2 + g * turning(A, v * t),
     ],
 )
 def test_a_drive_without_closed_form_names_the_expansions(H):

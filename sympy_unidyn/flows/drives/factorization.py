@@ -6,34 +6,28 @@ computed, never assumed, and a product is returned only once it is a scalar. So 
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from itertools import count
+from itertools import chain, count
 from math import factorial, prod
 from random import Random
 
 import sympy as sp
 from gmpy2 import mpq
 
-from ...allowance import Unsolved, allowance
+from ...allowance import Unsolved
 from ...expressions.writing import to_expr
-from ...families.bosons import bosons
-from ...families.family import LADDER
 from ...kernel.form import Form
 from ...kernel.functions.applied import Applied
-from ...kernel.sites import Site
 from ...kernel.words import Word, word_key
 from ...scalars.arithmetic import factored, quotient, size
 from ...scalars.conversion import scalar_symbols, to_scalar, to_sympy
 from ...scalars.exact import IMAGINARY, Coefficient, from_terms, raised
 from ...spectral.exponentials import by_time_dependence, is_rounding_error
-from ..dependence import Basis
 from ..derivation import word_degree
 from ..evolution_input import Problem
-from ..methods.flow import SOLVE
 from ..propagation import Step
-from ..splitting import commuting_groups, diagonal_operators, linked_sums, ordered_sites
+from ..splitting import commuting_groups, diagonal_operators, linked_sums
 from ..time_functions import Clock, Notation
 from .harmonics import (
-    Harmonic,
     InsideFunction,
     from_harmonics,
     harmonic_operators,
@@ -41,12 +35,12 @@ from .harmonics import (
     over_coefficients,
 )
 from .pulse_areas import PulseAreas
+from .turning_frames import rarer_frames, turning_frames
 
 Factors = list[tuple[Form, Coefficient]]  # (H, t) for each exp(-iHt), the rightmost first
 
 _MOST_FRAMES = 3  # one inside the other
 _DEEPEST, _LONGEST = 7, 1000  # nested commutators, and their terms, up to which a series is awaited to end
-_TAG = Site(bosons(LADDER, False), "\0equation", ())  # its powers keep several equations apart in one form
 
 
 def _without_constant(form: Form) -> Form:
@@ -158,41 +152,20 @@ class Factorization:
         static = Form(
             {w: x for w, x in operators.get((frozenset(), 0), Form({})).terms.items() if not self._moves(w)}
         )
-        if turning and (found := self._turning_frame(H, operators)) is not None:
-            seen.append(found)
-            yield found
-        for frame in (
-            Form({w: x for w, x in H.terms.items() if not is_force(w)}),
-            static,
-            Form({w: x for w, x in H.terms.items() if is_diagonal(w)}),
-        ):
+        turning = turning and not any(map(self._moves, H.terms))
+        frames = chain(
+            turning_frames(H, operators, t) if turning else (),
+            (
+                Form({w: x for w, x in H.terms.items() if not is_force(w)}),
+                static,
+                Form({w: x for w, x in H.terms.items() if is_diagonal(w)}),
+            ),
+            rarer_frames(H, operators, t) if turning else (),
+        )
+        for frame in frames:
             if frame not in seen:
                 seen.append(frame)
                 yield frame
-
-    def _turning_frame(self, H: Form, operators: dict[Harmonic, Form]) -> Form | None:
-        """dK/dt, for a K(t) that takes the phase off each harmonic X exp(iφ): [K, X] = -φ X."""
-        if not any(angle for _, angle in operators) or any(map(self._moves, H.terms)):
-            return None
-        tagged = [
-            (Form.generator(_TAG, "+", j) * x, angle)
-            for j, ((_, angle), x) in enumerate(operators.items(), 1)
-        ]
-        stacked, sites = Form.sum(x for x, _ in tagged), [site for site in ordered_sites(H) if site.plain]
-        pool = [operator for site in sites for operator in diagonal_operators(site)]
-        pool += [
-            Form.generator(site, g)
-            for site in sites
-            for g in site.family.off_diagonal()
-            if not site.fermionic
-        ]
-        pool += [Form({word: 1}) for word in sorted(H.terms, key=word_key)]
-        weights, target = None, Form.sum(x * -angle for x, angle in tagged)
-        with suppress(Unsolved), allowance(SOLVE):
-            weights = Basis(x.commutator(stacked) for x in pool).express(target)
-        if weights is None:
-            return None
-        return Form.sum(pool[j] * to_scalar(to_sympy(x).diff(self._t)) for j, x in weights.items())
 
     def _in_frame(self, H: Form, frame: Form, factors: Factors) -> Form:
         """W⁻¹(H - frame)W, where the factors of W obey iW' = frame W."""

@@ -14,6 +14,7 @@ from ..evolution_input import has_pole
 from .time_integrals import TimeIntegrals
 
 _X = sp.Dummy("x")
+_JUMPS = (sp.Heaviside, sp.DiracDelta, sp.Piecewise)
 _OF_A_LINEAR_ARGUMENT = {
     1 / sp.cosh(_X): 2 * sp.atan(sp.tanh(_X / 2)),
     sp.sech(_X): 2 * sp.atan(sp.tanh(_X / 2)),
@@ -79,12 +80,65 @@ def _antiderivatives(f: sp.Expr, t: sp.Symbol) -> Iterator[sp.Expr]:
         yield 2 * sp.atan(sp.factor((2 * line[0] * t + line[1]) / width)) / width
 
 
+def _indicator(condition: sp.Basic, t: sp.Symbol) -> sp.Expr:
+    """A condition as 1 or 0, in step functions where it compares times. Its value at a jump has no area."""
+    if isinstance(condition, sp.And):
+        return sp.Mul(*(_indicator(x, t) for x in condition.args))
+    if isinstance(condition, sp.Or):
+        return 1 - sp.Mul(*(1 - _indicator(x, t) for x in condition.args))
+    if isinstance(condition, sp.Le | sp.Lt | sp.Ge | sp.Gt):
+        excess = condition.gts - condition.lts
+        if len(_coefficients(excess, t)) == 2:
+            return sp.Heaviside(excess)
+    return sp.Piecewise((1, condition), (0, True))
+
+
+def _in_steps(pieces: sp.Piecewise, t: sp.Symbol) -> sp.Expr:
+    result, otherwise = sp.S.Zero, sp.S.One
+    for value, condition in pieces.args:
+        result += otherwise * (chosen := _indicator(condition, t)) * value
+        otherwise *= 1 - chosen
+    return result
+
+
 class PulseAreas(TimeIntegrals):
-    """``TimeIntegrals`` that also knows Gaussians, sech, Lorentzians, powers and derivatives."""
+    """``TimeIntegrals`` that also knows Gaussians, sech, Lorentzians, powers, derivatives, steps and kicks."""
 
     def area(self, value: Coefficient) -> Coefficient:
         """The integral from 0 to t."""
         return self.with_waves(self.integral(self.with_exponentials(value)))
+
+    def _switched(self, f: sp.Expr) -> sp.Expr | None:
+        """The area of a step or a kick at t0 times h: θ (H(t) - H(t0)) with H' = h, or θ h(t0), less that at 0."""
+        t, factors = self.t, sp.Mul.make_args(f)
+
+        def without(factor: sp.Expr) -> sp.Expr:
+            return sp.Mul(*(x for x in factors if x != factor))
+
+        for pieces in (x for x in factors if isinstance(x, sp.Piecewise) and x.args[-1].cond == sp.true):
+            steps = _in_steps(pieces, t)
+            if not any(x.has(t) for x in steps.atoms(sp.Piecewise)):
+                return to_sympy(self.area(to_scalar(without(pieces) * steps)))
+        for factor in factors:
+            switch, power = factor.as_base_exp()
+            kick = isinstance(switch, sp.DiracDelta) and len(switch.args) == 1 and power == 1
+            if not kick and not (isinstance(switch, sp.Heaviside) and power.is_positive):
+                continue
+            rest, line = without(factor), _coefficients(switch.args[0], t)
+            if len(line) != 2 or (rest.has(*_JUMPS) if kick else rest.has(sp.DiracDelta)):
+                continue
+            moment = -line[1] / line[0]
+            if kick:
+                change = rest.subs(t, moment) / line[0]
+            elif has_pole(rest, t):
+                continue
+            else:
+                area = to_sympy(self.area(to_scalar(rest)))
+                change = area - area.subs(t, moment)
+            guess = sp.Heaviside(switch.args[0]) * change
+            if not (start := guess.subs(t, 0)).has(*NOT_FINITE):
+                return guess - start
+        return None
 
     def _unevaluated(self, moving: Monomial) -> Coefficient:
         t, f = self.t, to_sympy(from_terms({moving: 1}))
@@ -93,6 +147,8 @@ class PulseAreas(TimeIntegrals):
                 f"The drive {shown(f)} has no integral from {t} = 0. Start later, with the time ({t}, start, end). "
                 f"If {t} is the length of a pulse and H is constant, give it another name."
             )
+        if f.has(*_JUMPS) and (area := self._switched(f)) is not None:
+            return to_scalar(area)
         for guess in _antiderivatives(f, t):
             start = guess.subs(t, 0)
             if not start.has(*NOT_FINITE) and vanishes(to_scalar(guess.diff(t) - f)):

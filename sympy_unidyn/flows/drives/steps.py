@@ -44,18 +44,26 @@ def _exact_steps(H: sp.Expr, span: sp.Expr, rho: sp.Expr | None) -> tuple[Steps,
     ], problem.notation.digits
 
 
+def _derivatives(H: sp.Expr, span: sp.Tuple, rho: sp.Expr) -> list[sp.Expr]:
+    derivatives = []
+    with suppress(UniDynError):
+        for n, term in enumerate(islice(taylor_terms(Problem(rho, [H], []), H, span, rho), 3)):
+            derivatives.append(to_expr(term * factorial(n)))
+    return derivatives
+
+
+def _advice(t: sp.Symbol) -> str:
+    return (
+        f"Use floquet_expansion(H, {t}, order) for a fast periodic drive, magnus(H, {t}, order) for a short one, or "
+        "rotating_frame and time_average for the rotating-wave approximation."
+    )
+
+
 def _refusal(H: sp.Expr, span: sp.Tuple, rho: sp.Expr | None) -> NoClosedForm:
-    t, derivatives = span[0], []
-    if rho is not None:
-        with suppress(UniDynError):
-            for n, term in enumerate(islice(taylor_terms(Problem(rho, [H], []), H, span, rho), 3)):
-                derivatives.append(to_expr(term * factorial(n)))
     return NoClosedForm(
-        f"Found no closed form under {shown(H)}, which depends on the time {t}. It does not commute with itself at "
-        "other times, no frame was found in which it does, and its Magnus series does not end. Use "
-        f"floquet_expansion(H, {t}, order) for a fast periodic drive, magnus(H, {t}, order) for a short one, or "
-        "rotating_frame and time_average for the rotating-wave approximation.",
-        derivatives,
+        f"Found no closed form under {shown(H)}, which depends on the time {span[0]}. It does not commute with itself "
+        f"at other times, no frame was found in which it does, and its Magnus series does not end. {_advice(span[0])}",
+        [] if rho is None else _derivatives(H, span, rho),
     )
 
 
@@ -92,6 +100,19 @@ def _evolved(steps: Steps, rho: sp.Expr, inexact: list[sp.Expr]) -> sp.Expr:
     return result.xreplace({name: rounded(area) for area, name in names.items()})
 
 
+def _through(steps: Steps, static: Steps, rho: sp.Expr, inexact: list[sp.Expr]) -> sp.Expr:
+    """Evolve through the ``static`` steps that stand for these. A refusal says that a drive lies behind them."""
+    try:
+        return _evolved(static, rho, inexact)
+    except NoClosedForm as error:
+        if not (spans := [time for _, time in steps if isinstance(time, sp.Tuple)]):
+            raise
+        raise type(error)(
+            f"The drive was split into steps with constant Hamiltonians. {error} {_advice(spans[0][0])}",
+            _derivatives(*steps[0], rho) if len(steps) == 1 else error.derivatives,
+        ) from None
+
+
 def propagated(steps: Steps, rho: sp.Expr, heisenberg: bool = False) -> sp.Expr:
     """U rho U⁻¹ for checked steps, first step first, or in the Heisenberg picture U⁻¹ rho U."""
     inexact = [part for step in steps for part in step]
@@ -100,10 +121,10 @@ def propagated(steps: Steps, rho: sp.Expr, heisenberg: bool = False) -> sp.Expr:
         try:
             static = _exact_steps(H, time, None)[0]
         except Unsolved:
-            rho, pending = _evolved(pending, rho, inexact) if pending else rho, []
+            rho, pending = _through(steps, pending, rho, inexact) if pending else rho, []
             try:
                 static = _exact_steps(H, time, rho)[0]
             except Unsolved:
                 raise _refusal(H, time, rho) from None
         pending += [(x, -y) for x, y in reversed(static)] if heisenberg else static
-    return _evolved(pending, rho, inexact)
+    return _through(steps, pending, rho, inexact)
