@@ -9,14 +9,16 @@ import sympy as sp
 from ..errors import LimitExceeded, NoClosedForm
 from ..expressions.reading import Reader, to_forms
 from ..expressions.writing import to_expr
-from ..flows.conjugation import conjugated
+from ..flows.conjugation import evolved
 from ..kernel.form import Form
 from ..kernel.functions.rotations import with_rotations
+from ..kernel.functions.special_arguments import split_scale
 from ..operators.arguments import as_expr
 from ..operators.functions import OperatorFunction, operator_function
 from ..operators.polynomial_reader import SiteOperator, holds_operator
 from ..operators.unevaluated import rebuilt
 from ..scalars.conversion import to_sympy
+from ..scalars.exact import IMAGINARY
 from ..scalars.univariate_functions import EXP
 
 _DISTRIBUTED = 256  # terms up to which a product of sums is multiplied out in search of pairs
@@ -61,9 +63,19 @@ def _transformed(left: sp.Expr, inner: sp.Expr, right: sp.Expr) -> sp.Expr | Non
         (direct,) = to_forms(_product([operator_function(EXP, left), inner, operator_function(EXP, right)]))
         if len(direct.canonical().composites) <= len(middle.composites):
             return to_expr(direct)
+    if middle.composites and not (middle := with_rotations(middle)).composites:
+        inner = to_expr(middle)
     with suppress(NoClosedForm, LimitExceeded):
-        return sp.exp(to_sympy(excess.constant)) * conjugated(left, inner)
+        return sp.exp(to_sympy(excess.constant)) * evolved([_as_step(first)], inner)
     return None
+
+
+def _as_step(generator: Form) -> tuple[sp.Expr, sp.Expr]:
+    """(H, t) with G = -iHt, and H Hermitian if it can be: then frequencies are real, and t stands outside their roots."""
+    scale, unit = split_scale(generator)
+    if (unit + unit.adjoint()).is_zero():
+        return to_expr(unit * IMAGINARY), scale
+    return to_expr(unit), sp.I * scale
 
 
 def _keeps_ladder_order(generator: Form) -> bool:

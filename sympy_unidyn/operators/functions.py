@@ -12,6 +12,7 @@ from ..errors import InvalidType
 from ..kernel.functions.special_arguments import is_nonnegative
 from ..scalars.conversion import to_sympy
 from ..scalars.lookalikes import Lookalike
+from ..scalars.taylor import Expandable
 from ..scalars.univariate_functions import EXP, Z, adjoint_body, derivative, exponent_of
 from .base import OperatorExpr, OperatorPower
 from .polynomial_reader import PolynomialReader, holds_operator
@@ -42,7 +43,7 @@ def _identity(argument: sp.Expr) -> sp.Expr:
     return sp.Expr.__new__(OperatorFunction, function, kept(argument))
 
 
-class OperatorSum(Lookalike, sp.Sum):
+class OperatorSum(Expandable, Lookalike, sp.Sum):
     """A ``Sum`` of operators that keeps its place in a product."""
 
     is_Atom = True  # or `cse` would replace it by a commuting symbol
@@ -55,7 +56,7 @@ class OperatorSum(Lookalike, sp.Sum):
         return self if self.is_commutative else _identity(self)
 
 
-class OperatorIntegral(Lookalike, sp.Integral):
+class OperatorIntegral(Expandable, Lookalike, sp.Integral):
     """An ``Integral`` of operators that ``cse`` does not replace by a commuting symbol."""
 
     is_Atom = True

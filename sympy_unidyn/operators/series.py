@@ -3,10 +3,11 @@
 SymPy's own would treat the terms of the argument as commuting.
 """
 
-from math import ceil, lcm
+from math import ceil
 
 import sympy as sp
 
+from ..scalars.taylor import taylor_terms, with_remainder
 from ..scalars.univariate_functions import Z
 from .base import OperatorExpr
 
@@ -80,22 +81,10 @@ def _about_a_scalar(function: OperatorExpr, start: sp.Expr, x: sp.Symbol, n: sp.
     return sp.Add(*terms)
 
 
-def _by_derivatives(function: OperatorExpr, x: sp.Symbol, n: sp.Expr) -> sp.Expr:
-    """The Taylor series in the root of x that the argument's powers share."""
-    argument = _termwise(function.argument, x, max(n, 1))
-    degree, root = lcm(*(power.q for power in _powers(argument, x))), sp.Dummy(nonnegative=True)
-    current = function.func(function.args[0], argument).subs(x, root**degree)
-    terms = []
-    for k in range(ceil(n * degree)):
-        terms.append(current.subs(root, 0) * x ** sp.Rational(k, degree))
-        current = current.diff(root) / (k + 1)
-    return sp.Add(*terms)
-
-
 def function_series(function: OperatorExpr, x: sp.Symbol, n: int) -> sp.Expr:
     """The series of an ``OperatorFunction`` at x = 0, with its remainder O(xⁿ)."""
     if function.body == Z:
-        series = sp.Add(*(function.diff(x, k).subs(x, 0) * x**k / sp.factorial(k) for k in range(ceil(n))))
+        series = sp.Add(*taylor_terms(function, x, n))
     elif single := as_one_operator(function.argument, x):
         powers = _powers(scalar_series(function.body.subs(Z, single[0]), x, n), x)
         series = sp.Add(*(function.func(sp.Lambda(Z, f), single[1]) * x**k for k, f in powers.items()))
@@ -104,7 +93,9 @@ def function_series(function: OperatorExpr, x: sp.Symbol, n: int) -> sp.Expr:
         start = lowest.get(sp.S.Zero, sp.S.Zero)
         if min(lowest, default=0) < 0 or start.has(x):
             raise sp.PoleError(f"{function} has no Taylor series at {x} = 0")
-        about_scalar = start.is_commutative
-        series = _about_a_scalar(function, start, x, n) if about_scalar else _by_derivatives(function, x, n)
-    # Built without its constructor, which would look for the leading term of each coefficient.
-    return sp.Add._from_args((*filter(None, sp.Add.make_args(_below(series, x, n))), sp.Order(x**n, x)))
+        if start.is_commutative:
+            series = _about_a_scalar(function, start, x, n)
+        else:
+            truncated = function.func(function.args[0], _termwise(function.argument, x, max(n, 1)))
+            series = sp.Add(*taylor_terms(truncated, x, n))
+    return with_remainder(_below(series, x, n), x, n)

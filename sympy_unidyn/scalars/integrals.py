@@ -13,12 +13,13 @@ from sympy.printing.pycode import AbstractPythonCodePrinter
 
 from ..errors import InvalidInput
 from .lookalikes import Lookalike
+from .taylor import Expandable
 from .univariate_functions import Z, is_finite
 
 DOUBLE_BITS = 53
 
 
-class DefiniteIntegral(Lookalike, sp.Integral):
+class DefiniteIntegral(Expandable, Lookalike, sp.Integral):
     """An ``Integral`` that may be complex, nested or cut by steps, and still has a value."""
 
     def peeled(self) -> tuple[sp.Expr, sp.Dummy, sp.Expr, sp.Expr]:
@@ -99,7 +100,7 @@ def features(integrand: sp.Expr, x: sp.Symbol) -> list[sp.Tuple]:
     found, free = set(), integrand.free_symbols
     for argument in set(_arguments(integrand)):
         if x in argument.free_symbols and argument.free_symbols <= free and argument.is_polynomial(x):
-            a, b, *lower = (*sp.Poly(argument, x).all_coeffs(), 0)
+            a, b, *lower = sp.Poly(argument, x).all_coeffs() + [0]
             if len(lower) in (1, 2):
                 centre, steepness = (-b / a, a) if len(lower) == 1 else (-b / (2 * a), sp.sqrt(abs(a)))
                 # A parameter that vanishes must not raise ZeroDivisionError in the generated code.

@@ -106,7 +106,7 @@ def _between(function: Integrand, features: Features, limits: np.ndarray) -> np.
     """The integrals from ``limits[0]`` to ``limits[1]``."""
     finite = limits[np.isfinite(limits)]
     start, stop = (finite.min(), finite.max()) if finite.size else (0.0, 0.0)
-    values = np.zeros(limits.size)
+    values: np.ndarray = np.zeros(limits.size)
     if start < stop:
         values = _antiderivative(function, edges(start, stop, features))[0](limits.ravel().clip(start, stop))
     values = values.reshape(limits.shape)

@@ -6,24 +6,21 @@ and only a finished result is rewritten.
 
 import sympy as sp
 
-from ...scalars.conversion import reciprocal, to_scalar, to_sympy
+from ...scalars.conversion import to_scalar, to_sympy
 from ...scalars.exact import HALF
 from ...scalars.univariate_functions import EXP
 from ..form import Form
 from ..powers import product
 from ..words import Composite
 from .applied import Applied
-from .special_arguments import is_two_level, ratio
+from .special_arguments import is_two_level, ratio, split_scale
 
 
 def _rotation(function: Composite) -> Form | None:
     """exp(x(m + V)) = exp(xm) (cosh xΩ + V sinh(xΩ)/Ω), where V² = Ω² is a scalar."""
     if not (isinstance(function, Applied) and function.body == EXP and is_two_level(function.argument)):
         return None
-    marked = (to_sympy(value) * sp.Dummy() for value in function.argument.terms.values())
-    shared = (x for x in sp.Mul.make_args(sp.factor_terms(sp.Add(*marked))) if not x.has(sp.Dummy))
-    scale = sp.Mul(*(x for x in shared if not x.has(sp.KroneckerDelta, sp.Heaviside, sp.Piecewise)))
-    unit = (function.argument * reciprocal(to_scalar(scale))).canonical()
+    scale, unit = split_scale(function.argument)
     square = (unit * unit).canonical()
     if (trace := 0 if square.is_scalar else ratio(square - square.constant, unit)) is None:
         return None

@@ -52,6 +52,15 @@ def ratio(form: Form, unit: Form) -> Coefficient:
     return guess if (form - unit * guess).is_zero() else None
 
 
+def split_scale(form: Form) -> tuple[sp.Expr, Form]:
+    """The scalar factor, such as -it, that every term holds, and the form without it."""
+    marks = [sp.Dummy() for _ in form.terms]
+    marked = sp.Add(*(to_sympy(value) * mark for value, mark in zip(form.terms.values(), marks, strict=True)))
+    may_vanish = (sp.KroneckerDelta, sp.DiracDelta, sp.Heaviside, sp.Piecewise)
+    scale = sp.Mul(*(x for x in sp.Mul.make_args(sp.factor_terms(marked)) if not x.has(*marks, *may_vanish)))
+    return scale, (form * reciprocal(to_scalar(scale))).canonical()
+
+
 def is_nonnegative(form: Form) -> bool:
     """Whether the form is visibly a sum of terms x†x."""
     return form.plain and all(

@@ -30,7 +30,7 @@ def has_pole(body: sp.Expr, limit: Limit) -> bool:
 
 
 def limits_of(expr: sp.Expr) -> tuple[Limit, ...]:
-    return tuple(Limit(*ends, isinstance(expr, sp.Integral)) for ends in expr.limits)
+    return tuple(Limit(x, lower, upper, isinstance(expr, sp.Integral)) for x, lower, upper in expr.limits)
 
 
 def is_bound(atom: Atom) -> bool:

@@ -1,0 +1,61 @@
+"""Series of sums and integrals in a parameter, by derivatives.
+
+SymPy's series of an ``Integral`` is right only if the parameter is its upper limit and the lower one is 0.
+"""
+
+from math import ceil, lcm
+
+import sympy as sp
+
+
+def taylor_terms(expr: sp.Expr, x: sp.Symbol, n: sp.Expr) -> list[sp.Expr]:
+    """The non-zero terms below x**n of the Taylor series in the root of x that the powers of x in ``expr`` share."""
+    degree = lcm(*(power.exp.q for power in expr.atoms(sp.Pow) if power.base == x and power.exp.is_Rational))
+    root = sp.Dummy(nonnegative=True)
+    derivative, terms = expr.subs(x, root**degree), []
+    for k in range(ceil(n * degree)):
+        derivative = derivative.diff(root) / k if k else derivative
+        value = derivative.subs(root, 0)
+        if value.has(sp.nan, sp.zoo):
+            raise sp.PoleError(f"{expr} has no Taylor series at {x} = 0")
+        empty = (
+            part
+            for part in value.atoms(sp.Integral)
+            if len(set(part.limits[-1][1:])) == len(part.limits[-1]) - 2
+        )
+        terms.append(value.xreplace(dict.fromkeys(empty, sp.S.Zero)) * x ** sp.Rational(k, degree))
+    return [term for term in terms if term != 0]
+
+
+def with_remainder(series: sp.Expr, x: sp.Symbol, n: sp.Expr) -> sp.Expr:
+    """``series + O(x**n)``, for terms below that order. ``Add`` would look for the leading term of each coefficient."""
+    return sp.Add._from_args((*(term for term in sp.Add.make_args(series) if term != 0), sp.Order(x**n, x)))
+
+
+class Expandable:
+    """A mixin for a ``Sum`` or an ``Integral``."""
+
+    def _eval_nseries(
+        self: sp.Expr, x: sp.Symbol, n: int, logx: sp.Expr | None = None, cdir: int = 0
+    ) -> sp.Expr:
+        if x not in self.free_symbols:
+            return self
+        if (
+            type(self).original is sp.Integral
+            and self.is_commutative
+            and not self.function.has(x, sp.Integral)
+        ):
+            (variable, *ends), *outer = self.limits
+            if ends == [0, x] and not outer:  # the integrand may be singular at 0
+                return sp.Integral(self.function.xreplace({variable: x}), (x, 0, x))._eval_nseries(x, n, logx)
+        return with_remainder(sp.Add(*taylor_terms(self, x, n)), x, n)
+
+    def _eval_as_leading_term(
+        self: sp.Expr, x: sp.Symbol, logx: sp.Expr | None = None, cdir: int = 0
+    ) -> sp.Expr:
+        if x not in self.free_symbols:
+            return self
+        for order in (1, 2, 4, 8):
+            if terms := taylor_terms(self, x, order):
+                return terms[0]
+        raise sp.PoleError(f"Found no leading term of {self} at {x} = 0")
