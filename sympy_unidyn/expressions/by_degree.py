@@ -6,13 +6,13 @@ order them by degree. Only the sum itself can, through the printers' hooks.
 
 from collections.abc import Callable
 from itertools import groupby
-from typing import SupportsIndex
 
 import sympy as sp
 from sympy.printing.pretty.stringpict import prettyForm
 from sympy.printing.printer import Printer
 
 from ..kernel.form import Form
+from ..operators.hooks import HookedAdd, hooked
 from ..operators.polynomial_reader import SiteOperator
 from .writing import to_expr
 
@@ -31,25 +31,10 @@ def _place(term: sp.Expr) -> tuple:
     return degree, sum(letter[3] for letter in letters if not letter[0]), letters
 
 
-class _ByDegree(sp.Add):
-    """An ``Add`` of products of scalars and generators. Whatever SymPy builds from it is a plain ``Add``."""
+class _ByDegree(HookedAdd):
+    """An ``Add`` of products of scalars and generators."""
 
     __slots__ = ()
-
-    # SymPy takes the class of what it builds, matches or compares from any of these.
-    __class__ = func = property(lambda self: sp.Add)
-    _from_args, make_args, fromiter = sp.Add._from_args, sp.Add.make_args, sp.Add.fromiter
-
-    def _plain(self) -> sp.Add:
-        return sp.Add._from_args(self.args, False)
-
-    def __eq__(self, other: object) -> bool:
-        return self is other or self._plain() == (other._plain() if type(other) is _ByDegree else other)
-
-    __hash__ = sp.Add.__hash__
-
-    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple:
-        return sp.Add, self.args
 
     def _printed(self, printer: Printer) -> str | prettyForm:
         if printer.order is not None:
@@ -71,7 +56,7 @@ def by_degree(form: Form, write: Callable[[Form], sp.Expr] = to_expr) -> sp.Expr
     """The expression of a form. A polynomial prints by degree; anything else has none, and prints as SymPy likes."""
     expr = write(form)
     if not expr.is_Add or expr.is_commutative or (not form.plain and form.composites):
-        return expr
+        return hooked(expr)
     result = sp.Expr.__new__(_ByDegree, *expr.args)
     result.is_commutative = False
     return result

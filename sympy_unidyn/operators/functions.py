@@ -12,6 +12,7 @@ from ..errors import InvalidType
 from ..kernel.functions.special_arguments import is_nonnegative
 from ..scalars.conversion import to_sympy
 from ..scalars.lookalikes import Lookalike
+from ..scalars.poles import Whole
 from ..scalars.taylor import Expandable
 from ..scalars.univariate_functions import EXP, Z, adjoint_body, derivative, exponent_of
 from .base import OperatorExpr, OperatorPower
@@ -51,15 +52,42 @@ class OperatorSum(Expandable, Lookalike, sp.Sum):
     def _eval_simplify(self, **options: object) -> sp.Expr:
         return self.func(sp.simplify(self.function, **options), *self.limits)
 
+    def doit(self, **hints: object) -> sp.Expr:
+        *inner, (index, lower, upper) = self.limits
+        if not (length := upper - lower + 1).is_Integer or length < 0 or not self.has(sp.Piecewise):
+            return sp.Sum.doit(self, **hints)
+        # SymPy takes the conditions for terms, and raises.
+        body = self.func(self.function, *inner) if inner else self.function
+        return sp.Add(*(body.subs(index, lower + step).doit(**hints) for step in range(length)))
+
     def normal(self) -> sp.Expr:
         # `simplify` moves every Sum to the right of its product. It calls this first, and `doit` last, which undoes it.
         return self if self.is_commutative else _identity(self)
 
 
-class OperatorIntegral(Expandable, Lookalike, sp.Integral):
-    """An ``Integral`` of operators that ``cse`` does not replace by a commuting symbol."""
+class OperatorIntegral(Expandable, Whole, Lookalike, sp.Integral):
+    """An ``Integral`` of operators that keeps their order under ``doit``, and its place under ``cse``."""
 
     is_Atom = True
+
+    def doit(self, **hints: object) -> sp.Expr:
+        from .term_integrals import integrated  # which builds on this module
+
+        if not hints.get("integrals", True):
+            return self
+        result = self.function.doit(**hints) if hints.get("deep", True) else self.function
+        if self.is_commutative or self.has(sp.DiracDelta):
+            return sp.Integral.doit(self, **hints)
+        for variable, *ends in self.limits:
+            if len(ends) == 2:
+                point = sp.Dummy(variable.name, real=True) if variable.is_real is None else variable
+                result = integrated(result.subs(variable, point), sp.Tuple(point, *ends))
+            elif ends or any(variable in f.free_symbols for f in result.atoms(OperatorExpr)):
+                point = sp.Dummy(variable.name, real=True)
+                result = integrated(result.subs(variable, point), sp.Tuple(point, 0, *(ends or [variable])))
+            else:
+                result = integrated(result, sp.Tuple(variable))
+        return result
 
 
 class OperatorCommutator(Lookalike, Commutator):
@@ -139,6 +167,17 @@ class OperatorFunction(OperatorExpr):
         if self.body == Z:
             return shielded(sp.Sum(*self.argument.args).doit(**hints))
         return operator_function(self.body.doit(**hints), self.argument.doit(**hints))
+
+    def _eval_Integral(self, *limits: object, **assumptions: object) -> sp.Expr:
+        stand_in = sp.Function("f")(*sorted(self.free_symbols, key=str))  # on which SymPy reads the limits
+        read = sp.Integral(stand_in, *limits, **assumptions)
+        return OperatorIntegral.of(self * (read.function / stand_in), *read.limits)
+
+    def _subs(self, old: sp.Basic, new: sp.Basic, **hints: object) -> sp.Basic:
+        # `integrate` tries each factor as a new variable u, which commutes, and divides by its derivative.
+        if is_mask(new) and new.name == "u" and new.is_commutative and old == self:
+            return self
+        return super()._subs(old, new, **hints)
 
     def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr:
         body = self.body._subs(old, new)

@@ -13,13 +13,14 @@ from sympy.printing.pycode import AbstractPythonCodePrinter
 
 from ..errors import InvalidInput
 from .lookalikes import Lookalike
+from .poles import Whole
 from .taylor import Expandable
 from .univariate_functions import Z, is_finite
 
 DOUBLE_BITS = 53
 
 
-class DefiniteIntegral(Expandable, Lookalike, sp.Integral):
+class DefiniteIntegral(Expandable, Whole, Lookalike, sp.Integral):
     """An ``Integral`` that may be complex, nested or cut by steps, and still has a value."""
 
     def peeled(self) -> tuple[sp.Expr, sp.Dummy, sp.Expr, sp.Expr]:
@@ -32,6 +33,7 @@ class DefiniteIntegral(Expandable, Lookalike, sp.Integral):
         if self.has(sp.DiracDelta):
             return printer._print(_without_kicks(self))
         body, variable, lower, upper = self.peeled()
+        body = _without_cancellation(body)
         labels = {entry.base.label for entry in body.atoms(sp.Indexed)}
         symbols = sorted((s for s in body.free_symbols - labels - {variable} if s.is_Atom), key=str)
         names = [printer._print(symbol) for symbol in symbols if not isinstance(symbol, sp.Indexed)]
@@ -60,6 +62,31 @@ class DefiniteIntegral(Expandable, Lookalike, sp.Integral):
             return numerical_integral(self, bits)
         except InvalidInput:
             return None if (closed := self.doit()).has(sp.Integral) else closed._eval_evalf(bits)
+
+
+class InfiniteSeries(Whole, Lookalike, sp.Sum):
+    """A ``Sum`` of scalars over an infinite range."""
+
+    def _eval_evalf(self, bits: int) -> sp.Expr | None:
+        # SymPy finds its numerical summation by the exact class.
+        plain = sp.Expr.__new__(sp.Sum, *self.args)
+        plain.is_commutative = True
+        return None if (value := plain.evalf(prec_to_dps(bits) + 2)).has(sp.Sum) else value
+
+
+def _without_cancellation(integrand: sp.Expr) -> sp.Expr:
+    """cos u - 1 and exp u - 1 as products, which keep their digits at small u."""
+
+    def product(total: sp.Add) -> sp.Expr:
+        for constant, term in (total.args, total.args[::-1]):
+            call = -term / constant
+            if isinstance(call, sp.cos) or (isinstance(call, sp.exp) and call.exp.is_real):
+                half = call.args[0] / 2
+                wave = sp.sin(half) ** 2 if isinstance(call, sp.cos) else -sp.tanh(half) * (1 + call) / 2
+                return 2 * constant * wave
+        return total
+
+    return integrand.replace(lambda part: part.is_Add and len(part.args) == 2, product)
 
 
 def _without_kicks(integral: sp.Integral) -> sp.Expr:

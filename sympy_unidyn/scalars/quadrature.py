@@ -13,6 +13,7 @@ Features = Sequence[Sequence[complex]]  # (centre, width) wherever the integrand
 _NODES, _WEIGHTS = legendre.leggauss(24)
 _TO_COEFFICIENTS = legendre.legvander(_NODES, 23) * _WEIGHTS[:, None] * (np.arange(24) + 0.5)
 _TOLERANCE = 1e-13  # of a panel's error, relative to the integral of the modulus
+_NOISE = 1e-9  # the same, where halving no longer helps because the integrand cancels
 _HALVINGS = 1000
 _PANELS = 100_000
 
@@ -55,13 +56,15 @@ def _antiderivative(function: Integrand, ends: np.ndarray) -> tuple[Integrand, f
     integrated term by term, so a nested integral costs the sum of its levels and not their product.
     """
     starts, widths, mass, done = ends[:-1], np.diff(ends), 0.0, []
-    budget = _PANELS
+    budget, before = _PANELS, np.full(len(starts), np.inf)
     for _ in range(_HALVINGS):
         values = _sampled(function, starts[:, None] + widths[:, None] * (_NODES + 1) / 2)
         if (budget := budget - len(starts)) < 0 or not np.isfinite(values).all():
             break
         series, masses = values @ _TO_COEFFICIENTS, abs(values) @ _WEIGHTS * widths / 2
-        good = abs(series[:, -3:]).max(axis=1) * widths <= _TOLERANCE * (mass + masses.sum())
+        errors = abs(series[:, -3:]).max(axis=1) * widths
+        good = errors <= np.where(errors > 0.9 * before, _NOISE, _TOLERANCE) * (mass + masses.sum())
+        before = np.tile(errors[~good], 2)
         mass += masses[good].sum()
         done.append((starts[good], widths[good], series[good]))
         if good.all():

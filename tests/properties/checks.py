@@ -19,8 +19,13 @@ import sympy_unidyn as ud
 from tests.properties.oracle import Undefined, slope
 from tests.properties.results import FAMILIES, g, some_result, some_values, w, x
 
-VALUES_A_CALL = 8
-root = sp.Symbol("r", positive=True)
+VALUES_A_CALL = 12
+GAUSS = np.polynomial.legendre.leggauss(6)
+root, top = sp.Symbol("r", positive=True), sp.Symbol("T", real=True)
+
+
+class TooSlow(BaseException):
+    """Not an ``Exception``, which SymPy would catch here and there."""
 
 
 def through_cse(expr):
@@ -52,11 +57,11 @@ REWRITES = {
 }
 # Each is given the result and the values.
 SUBSTITUTIONS = {
-    "subs": (1, lambda e, values: e.subs(values)),
-    "subs, simultaneous": (0.2, lambda e, values: e.subs(values, simultaneous=True)),
-    "subs, NO": (0.3, lambda e, values: ud.NO(e.subs(values))),
-    "subs, evalf": (0.2, lambda e, values: e.subs(values).evalf()),
-    "subs, doit": (0.1, lambda e, values: e.subs(values).doit()),
+    "subs": (0.4, lambda e, values: e.subs(values)),
+    "subs, simultaneous": (0.08, lambda e, values: e.subs(values, simultaneous=True)),
+    "subs, NO": (0.12, lambda e, values: ud.NO(e.subs(values))),
+    "subs, evalf": (0.08, lambda e, values: e.subs(values).evalf()),
+    "subs, doit": (0.05, lambda e, values: e.subs(values).doit()),
 }
 
 
@@ -110,6 +115,10 @@ def calls(expr, result, expected):
             raise NotImplementedError
         return matrix(value), lambda values: derivative(values, 0)
 
+    def area(values):
+        half = float(values[x]) / 2
+        return half * sum(c * expected({**values, x: half * (1 + u)}) for u, c in zip(*GAUSS, strict=True))
+
     def to_numpy(values):
         return ud.to_numpy(expr, space, {**values, g: [1 / (2 + site) + 0.3j for site in range(6)]})
 
@@ -118,12 +127,15 @@ def calls(expr, result, expected):
     for name, (share, put) in SUBSTITUTIONS.items():
         yield name, share, lambda put=put: (lambda values: oracle.matrix(put(expr, values), {}), expected)
     if space:
-        yield "to_numpy", 0.3, lambda: (to_numpy, expected)
+        yield "to_numpy", 0.12, lambda: (to_numpy, expected)
     if not expr.has(g):
         yield "lambdify", 0.4, lambda: (lambdified(expr, oracle), expected)
     if x in expr.free_symbols:
-        yield "diff", 0.6, lambda: (matrix(expr.diff(x)), lambda values: derivative(values, values[x]))
-        yield "series", 0.15, lambda: (matrix(expr.series(x, 0, 2).removeO()), taylor)
+        yield "integrate", 0.08, lambda: (matrix(sp.integrate(expr, (x, 0, top)).subs(top, x)), area)
+        yield "diff", 0.4, lambda: (matrix(expr.diff(x)), lambda values: derivative(values, values[x]))
+        if any(power.base == x and not power.exp.is_Number for power in expr.atoms(sp.Pow)):
+            return  # SymPy's series of the scalar x**k*exp(x) is O(x**2)
+        yield "series", 0.25, lambda: (matrix(expr.series(x, 0, 2).removeO()), taylor)
         yield "series in a root", 0.1, in_a_root
         yield "limit", 0.05, limit
 
@@ -137,7 +149,7 @@ def outcomes(seed, start_call=lambda: None):
     try:
         start_call()
         expr = result.compute()
-    except (ud.NoClosedForm, TimeoutError):
+    except (ud.NoClosedForm, TooSlow):
         yield "the result", "refused", result.text
         return
     for name, share, call in calls(expr, result, lambda values: known(tuple(values.items()))):
@@ -148,7 +160,7 @@ def outcomes(seed, start_call=lambda: None):
             got, wanted = call()
             for values in points:
                 yield name, compared(got, wanted, values, block), f"{result.text} at {values}"
-        except TimeoutError:
+        except TooSlow:
             yield name, "slow", result.text
         except Exception as error:
             may_refuse = name.startswith(("series", "limit")) and isinstance(
@@ -171,24 +183,25 @@ def compared(got, wanted, values, block):
 
 def main(seed, seconds):
     def interrupt(*_):
-        raise TimeoutError
+        raise TooSlow
 
     signal.signal(signal.SIGVTALRM, interrupt)
-    tally, first = Counter(), seed
+    tally, by_call, first = Counter(), Counter(), seed
     while time.process_time() < seconds:
         reported = set()
         try:
-            for name, outcome, text in outcomes(seed, lambda: signal.setitimer(signal.ITIMER_VIRTUAL, 1)):
+            for name, outcome, text in outcomes(seed, lambda: signal.setitimer(signal.ITIMER_VIRTUAL, 0.6)):
                 tally[outcome.split()[0]] += 1
+                by_call[name] += outcome == "right"
                 if outcome.startswith(("wrong", "raises")) and outcome not in reported:
                     reported.add(outcome)
                     print(f"seed {seed}, {name}: {outcome}: {text}", flush=True)
-        except Exception as error:
+        except (Exception, TooSlow) as error:
             tally["raises"] += 1
             print(f"seed {seed}: {error!r:.200}", flush=True)
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         seed += 1
-    print(f"seeds {first} to {seed - 1}: {dict(tally)}")
+    print(f"seeds {first} to {seed - 1}: {dict(tally)}; right by call: {dict(by_call)}")
 
 
 if __name__ == "__main__":

@@ -30,8 +30,8 @@ def _rotation(function: Composite) -> Form | None:
     frequency = sp.sqrt(number) * sp.sqrt(rest)
     odd = sp.sinh(scale * frequency) / frequency if squared != 0 else scale
     if squared.is_zero is None:
-        vanishes = sp.And(*(sp.Eq(to_sympy(x), 0) for word, x in unit.terms.items() if word))
-        odd = sp.Piecewise((scale, vanishes), (odd, True))
+        # Not sinc, whose series SymPy leaves unexpanded.
+        odd = sp.Piecewise((scale, sp.Eq(squared, 0)), (odd, True))
     value = (unit - mean) * to_scalar(odd) + to_scalar(sp.cosh(scale * frequency))
     return value * to_scalar(sp.exp(scale * to_sympy(mean)))
 

@@ -8,25 +8,12 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
 from ...scalars.conversion import map_atoms, to_scalar, to_sympy
 from ...scalars.exact import Atom, Coefficient, Kind, Scalar, from_terms, raised, terms_of, total
+from ...scalars.poles import FORMAL, has_pole
 from ...scalars.zero_test import simplified
 from .ranges import Limit, bound_expr, standard_variables
-
-_FORMAL = (sp.Indexed, AppliedUndef)
-_SINGULAR = (sp.log, sp.tan, sp.cot, sp.sec, sp.csc, sp.coth, sp.csch, sp.gamma)
-
-
-def has_pole(body: sp.Expr, limit: Limit) -> bool:
-    """Whether an explicit factor of the integrand may be infinite somewhere in the range."""
-    x = limit.variable
-    inside = {x: limit.lower + sp.Dummy(nonnegative=True)} if limit.lower.is_finite else {}
-    divisors = (p.base for p in body.atoms(sp.Pow) if p.base.has(x) and not p.exp.is_nonnegative)
-    return any(call.has(x) for call in body.atoms(*_SINGULAR)) or any(
-        not base.has(*_FORMAL) and not base.xreplace(inside).is_positive for base in divisors
-    )
 
 
 def limits_of(expr: sp.Expr) -> tuple[Limit, ...]:
@@ -47,7 +34,7 @@ def _doubt(atom: Atom) -> tuple[tuple, bool] | None:
     pole = any(limit.integral and has_pole(body, limit) for limit in limits)
     if not pole and not any(limit.infinite for limit in limits):
         return None
-    explicit, (limit, *others) = pole or not body.has(*_FORMAL), limits
+    explicit, (limit, *others) = pole or not body.has(*FORMAL), limits
     if others:
         return limits, explicit
     shiftable = not limit.integral and limit.lower.is_Integer and limit.upper is sp.oo

@@ -11,7 +11,7 @@ from sympy.core.function import AppliedUndef
 
 from ...scalars.conversion import atom_symbols, map_atoms, to_scalar, to_sympy
 from ...scalars.exact import Atom, Coefficient, Kind, Monomial, from_terms, terms_of, total
-from ...scalars.integrals import DefiniteIntegral
+from ...scalars.integrals import DefiniteIntegral, InfiniteSeries
 
 
 class Limit(NamedTuple):
@@ -201,7 +201,8 @@ def bound_expr(body: sp.Expr, limits: Iterable[Limit]) -> sp.Expr:
         kind = sp.Integral if limit.integral else sp.Sum
         inner = body.args if isinstance(body, kind) else (body,)
         commutative = body.is_commutative
-        kind = DefiniteIntegral if limit.integral and commutative else kind
+        if commutative and (limit.integral or limit.infinite):
+            kind = DefiniteIntegral if limit.integral else InfiniteSeries
         body = sp.Expr.__new__(kind, *inner, sp.Tuple(*limit[:3]))
         body.is_commutative = commutative
     return body
