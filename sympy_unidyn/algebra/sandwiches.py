@@ -71,7 +71,7 @@ def _transformed(left: sp.Expr, inner: sp.Expr, right: sp.Expr) -> sp.Expr | Non
 
 
 def _as_step(generator: Form) -> tuple[sp.Expr, sp.Expr]:
-    """(H, t) with G = -iHt, and H Hermitian if it can be: then frequencies are real, and t stands outside their roots."""
+    """(H, t) with G = -iHt. H is Hermitian if it can be, so frequencies are real and t stands outside their roots."""
     scale, unit = split_scale(generator)
     if (unit + unit.adjoint()).is_zero():
         return to_expr(unit * IMAGINARY), scale

@@ -158,12 +158,23 @@ class _Substitution:
             return self._lattice_sum(expr)
         if isinstance(expr, sp.Sum | sp.Integral | sp.Product) and all(len(x) == 3 for x in expr.limits):
             *inner, (index, *ends) = expr.limits
+            self._check_unbound(index, expr)
             new = sp.Dummy(index.name, **index.assumptions0)
             body = replace_symbols(
                 rebuilt(expr, [expr.function, *inner]) if inner else expr.function, {index: new}
             )
             return rebuilt(expr, [self(body), sp.Tuple(new, *map(self, ends))])
         return rebuilt(expr, [self(arg) for arg in expr.args])
+
+    def _check_unbound(self, index: sp.Symbol, binder: sp.Expr) -> None:
+        """Refuse {a_i: ...} beside a sum over i. It would mean one mode, and is nearly always meant for all."""
+        species = {operator.site.species for operator in site_operators([binder])}
+        for key in (next(iter(images)) for images in self._rules):
+            if index in key.free_symbols and key.site.species in species:
+                raise InvalidInput(
+                    f"The key {key} is one subsystem, but {shown(binder)} runs over {index}. "
+                    f"For every site, use Wild({index.name!r}) as the index of the key."
+                )
 
     def _lattice_sum(self, expr: LatticeSum) -> sp.Expr:
         species = {operator.site.species for operator in site_operators([expr.density])}

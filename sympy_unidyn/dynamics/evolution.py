@@ -13,6 +13,7 @@ from ..flows.evolution_input import Problem, checked_step
 from ..flows.taylor import taylor_terms
 from ..limits import check_size
 from ..operators.arguments import as_expr
+from ..operators.hooks import hooked
 from ..progress import tracked
 
 
@@ -63,7 +64,7 @@ def evolve_sequence(
     """
     if picture not in ("schrodinger", "heisenberg"):
         raise InvalidInput(f'picture must be "schrodinger" or "heisenberg", not {shown(picture)}')
-    return propagated(checked_steps(steps), as_expr(rho, "rho"), picture == "heisenberg")
+    return hooked(propagated(checked_steps(steps), as_expr(rho, "rho"), picture == "heisenberg"))
 
 
 def evolve_series(H: object, t: object, rho: object, order: int) -> sp.Expr:
@@ -88,4 +89,4 @@ def evolve_series(H: object, t: object, rho: object, order: int) -> sp.Expr:
     for n, term in zip(tracked(range(int(order) + 1), "Expanding"), series, strict=False):
         check_size(len(terms) + term.size * (int(order) + 1 - n) if n > 1000 else term.size, "This series")
         terms += [sp.Mul(time**n, scalar, word) for word, scalar in written_terms(term).items()]
-    return sp.Add(*terms)
+    return hooked(sp.Add(*terms))

@@ -125,7 +125,10 @@ def to_expr(form: Form, canonical: bool = True) -> sp.Expr:
 def written_terms(form: Form) -> dict[sp.Expr, sp.Expr]:
     """Each word's expression, with its scalar."""
     terms: dict[sp.Expr, sp.Expr] = {}
-    holds_sums = _holds_sums(form := _finished(form))
+    if not (form := _finished(form)).plain:
+        form, integrals = _singular_integrals(form)
+        terms = dict.fromkeys(integrals, sp.S.One)
+    holds_sums = _holds_sums(form)
     for word, value in form.terms.items():
         operators, sign = word_expr(word)
         scalar = to_sympy((_evaluable(value) if holds_sums else value) * sign)

@@ -195,7 +195,7 @@ class OperatorFunction(OperatorExpr):
 
     def _eval_power(self, exponent: sp.Expr) -> sp.Expr:
         # Left to Pow, f(X)**2 would be differentiated as if f(X) commuted with its derivative.
-        if not exponent.is_commutative:
+        if not exponent.is_commutative or is_mask(exponent):  # `nfloat` needs a Pow back
             return None
         if exponent.is_Integer and exponent > 0 and self.body == Z:
             return OperatorPower(self, exponent.p)

@@ -56,10 +56,10 @@ class DefiniteIntegral(Expandable, Whole, Lookalike, sp.Integral):
     def _eval_evalf(self, bits: int) -> sp.Expr | None:
         if self.free_symbols or any(not hasattr(call, "_imp_") for call in self.atoms(AppliedUndef)):
             return None
-        if bits < DOUBLE_BITS:  # SymPy asks for a sign
-            return sp.Integral(*self.args).evalf(prec_to_dps(bits))
+        if bits <= 2:  # SymPy asks for a sign wherever it builds a function of this
+            return None
         try:
-            return numerical_integral(self, bits)
+            return numerical_integral(self, max(bits, DOUBLE_BITS))
         except InvalidInput:
             return None if (closed := self.doit()).has(sp.Integral) else closed._eval_evalf(bits)
 

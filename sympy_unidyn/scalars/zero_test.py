@@ -81,6 +81,8 @@ def _sample(unknown: sp.Expr, trial: int) -> sp.Expr:
         size = sp.Rational(500 + seed % 997, 1009)
         if unknown.is_Symbol and not unknown.is_extended_real:
             size = size * sp.I if unknown.is_imaginary else size + sp.I * sp.Rational(1 + seed % 89, 401)
+    if isinstance(unknown, _UNEVALUATED):  # SymPy would integrate numerically to find a sign
+        return -size if trial else size
     # The second trial is negative where it may be, so that sqrt(x**2) - x does not look like zero.
     return -size if unknown.is_nonpositive or (trial and not unknown.is_nonnegative) else size
 

@@ -14,7 +14,10 @@ import sympy_unidyn as ud
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(12)
 SCALAR = {
-    **{getattr(sp, name): getattr(cmath, name) for name in ["exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh"]},
+    **{
+        getattr(sp, name): getattr(cmath, name)
+        for name in ["exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh"]
+    },
     sp.sinc: lambda x: cmath.sin(x) / x if x else 1,
     sp.conjugate: lambda x: x.conjugate(),
     sp.Abs: abs,
