@@ -121,8 +121,11 @@ def _bound_value(expr: sp.Expr, values: Values, digits: int | None) -> sp.Expr:
 
 def _series_value(series: sp.Expr, digits: int) -> sp.Expr:
     """An infinite sum. SymPy's ``evalf`` can stop after one term when the summand holds Floats."""
+    exact = series.xreplace({x: sp.Rational(x) for x in series.atoms(sp.Float)})
     if isinstance(series, sp.Sum):
         body, (variable, lower, upper) = outermost(series)
+        if lower.is_Integer and upper is sp.oo and body.is_rational_function(variable):
+            return _rational_series(outermost(exact)[0], variable, lower, digits)
         if lower.is_Integer and upper is sp.oo:
             total, largest, negligible = sp.S.Zero, 0, 0
             for index in tracked(range(lower, lower + _SERIES_TERMS), "Summing"):
@@ -133,12 +136,36 @@ def _series_value(series: sp.Expr, digits: int) -> sp.Expr:
                 negligible = negligible + 1 if size * 10**25 < largest else 0
                 if negligible == 30:
                     return total
-    closed = series.xreplace({x: sp.Rational(x) for x in series.atoms(sp.Float)}).doit()
+    closed = exact.doit()
     if closed.has(sp.Sum):
         raise InvalidInput(
             f"{shown(series)} does not converge fast enough to be summed. Give it finite limits."
         )
     return closed
+
+
+def _rational_series(body: sp.Expr, index: sp.Symbol, lower: sp.Integer, digits: int) -> sp.Expr:
+    """The sum from ``lower`` to ∞ of a rational function: the terms up to its last pole, then Euler-Maclaurin."""
+    top, bottom = (sp.Poly(part, index) for part in sp.fraction(sp.cancel(body)))
+    if not top.is_zero and top.degree() > bottom.degree() - 2:
+        return sp.zoo
+    with mpmath.workdps(digits):
+        bits = mpmath.mp.prec
+        above, below = ([c.evalf(digits)._to_mpmath(bits) for c in p.all_coeffs()] for p in (top, bottom))
+
+        def term(x: mpmath.mpf) -> mpmath.mpc:
+            return mpmath.polyval(above, x) / mpmath.polyval(below, x)
+
+        # No root of the denominator lies beyond Fujiwara's bound.
+        reach = 2 * max((abs(c / below[0]) ** (1 / k) for k, c in enumerate(below) if k), default=0)
+        start = max(int(lower), 0) + int(reach) + 3 * digits
+        check_size(start - int(lower), "This Sum")
+        try:
+            head = mpmath.fsum(map(term, tracked(range(lower, start), "Summing")))
+        except ZeroDivisionError:
+            return sp.zoo
+        tail = mpmath.quad(lambda u: term(start / u) * start / u**2, [0, 1], method="gauss-legendre")
+        return sp.Expr._from_mpmath(head + mpmath.sumem(term, [start, mpmath.inf], integral=tail), bits)
 
 
 def _decided(condition: sp.Basic, values: Values, digits: int | None) -> sp.Basic:

@@ -34,7 +34,8 @@ def shielded(expr: sp.Expr) -> sp.Expr:
         return expr.func(*map(shielded, expr.args))
     if is_misread(expr):
         return operator_function(Z, expr)
-    kind = {sp.Sum: OperatorSum, sp.Integral: OperatorIntegral}.get(type(expr))
+    kinds: dict[type, type[Lookalike]] = {sp.Sum: OperatorSum, sp.Integral: OperatorIntegral}
+    kind = kinds.get(type(expr))
     return kind.of(*expr.args) if kind and not expr.is_commutative else expr
 
 

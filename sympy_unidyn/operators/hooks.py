@@ -36,7 +36,7 @@ class HookedAdd(_Hooks, sp.Add):
     __slots__ = ()
 
     # SymPy takes the class of what it builds, matches or compares from any of these.
-    __class__ = func = property(lambda self: sp.Add)  # type: ignore[assignment]
+    __class__ = func = property(lambda self: sp.Add)
     _from_args, make_args, fromiter = sp.Add._from_args, sp.Add.make_args, sp.Add.fromiter
 
     def coeff(self, x: sp.Expr, n: int = 1, right: bool = False, _first: bool = True) -> sp.Expr:
@@ -66,7 +66,7 @@ class HookedAdd(_Hooks, sp.Add):
 class HookedMul(_Hooks, sp.Mul):
     __slots__ = ()
 
-    __class__ = func = property(lambda self: sp.Mul)  # type: ignore[assignment]
+    __class__ = func = property(lambda self: sp.Mul)
     _from_args, make_args, fromiter = sp.Mul._from_args, sp.Mul.make_args, sp.Mul.fromiter
 
 

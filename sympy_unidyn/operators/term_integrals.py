@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from ..scalars.integrals import with_quadrature
+from ..scalars.integrals import with_quadrature, with_steps_kept
 from ..scalars.poles import may_diverge_apart
 from ..scalars.univariate_functions import Z
 from .functions import OperatorFunction, OperatorIntegral, operator_function, shielded
@@ -57,6 +57,11 @@ def _of_moving_word(scalar: sp.Expr, word: sp.Expr, limits: sp.Tuple) -> sp.Expr
     return sp.Mul(*factors[: moving[0]], operator_function(value, argument), *factors[moving[-1] + 1 :])
 
 
+def _of_scalar(scalar: sp.Expr, limits: sp.Tuple) -> sp.Expr:
+    integral = with_quadrature(sp.Integral(scalar, limits))
+    return with_quadrature(with_steps_kept(integral, lambda masked: masked.doit()))
+
+
 def integrated(expr: sp.Expr, limits: sp.Tuple) -> sp.Expr:
     """The integral over ``limits``. What has no closed form stays an ``Integral``.
 
@@ -73,9 +78,5 @@ def integrated(expr: sp.Expr, limits: sp.Tuple) -> sp.Expr:
         return shielded(OperatorIntegral.of(expr, limits))  # as in (exp(tA) - 1)/t, the terms may diverge
     terms = [value for value in moving.values() if value is not None]
     terms += [shielded(OperatorIntegral.of(words[word] * word, limits)) for word in open_words]
-    terms += [
-        with_quadrature(with_quadrature(sp.Integral(x, limits)).doit()) * word
-        for word, x in words.items()
-        if word not in moving
-    ]
+    terms += [_of_scalar(x, limits) * word for word, x in words.items() if word not in moving]
     return sp.Add(*terms)

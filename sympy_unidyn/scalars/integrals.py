@@ -29,6 +29,9 @@ class DefiniteIntegral(Expandable, Whole, Lookalike, sp.Integral):
         body, new = self.of(self.function, *inner) if inner else self.function, sp.Dummy("x", real=True)
         return body.subs(variable, new), new, lower, upper
 
+    def doit(self, **hints: object) -> sp.Expr:
+        return with_steps_kept(self, lambda integral: Whole.doit(integral, **hints))
+
     def _numpycode(self, printer: AbstractPythonCodePrinter) -> str:
         if self.has(sp.DiracDelta):
             return printer._print(_without_kicks(self))
@@ -62,6 +65,20 @@ class DefiniteIntegral(Expandable, Whole, Lookalike, sp.Integral):
             return numerical_integral(self, max(bits, DOUBLE_BITS))
         except InvalidInput:
             return None if (closed := self.doit()).has(sp.Integral) else closed._eval_evalf(bits)
+
+
+def with_steps_kept(integral: sp.Integral, evaluate: Callable[[sp.Integral], sp.Expr]) -> sp.Expr:
+    """``evaluate(integral)``, with constant steps hidden: SymPy's ``doit`` makes Heaviside(0, 1) one half."""
+
+    def is_constant(part: sp.Expr) -> bool:
+        return part.has(sp.Heaviside) and part.free_symbols.isdisjoint(integral.variables)
+
+    parts = filter(is_constant, integral.function.atoms(sp.Heaviside, sp.Sum))
+    masks = {part: sp.Dummy() for part in parts if part.free_symbols <= integral.free_symbols}
+    masked = integral.xreplace(masks)
+    if any(is_constant(step) and step.args[1] != sp.S.Half for step in masked.function.atoms(sp.Heaviside)):
+        return integral
+    return evaluate(masked).xreplace({mask: part for part, mask in masks.items()})
 
 
 class InfiniteSeries(Whole, Lookalike, sp.Sum):

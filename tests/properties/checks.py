@@ -140,7 +140,7 @@ def calls(expr, result, expected):
         yield "limit", 0.05, limit
 
 
-def outcomes(seed, start_call=lambda: None):
+def outcomes(seed, start_call=lambda: None, values_a_call=VALUES_A_CALL):
     """(call, outcome, description) for each comparison of one random result. The outcome is "right" or says why not."""
     random = Random(seed)
     result = some_result(random, random.choice(list(FAMILIES)))
@@ -158,7 +158,7 @@ def outcomes(seed, start_call=lambda: None):
         try:
             start_call()
             got, wanted = call()
-            for values in points:
+            for values in points[:values_a_call]:
                 yield name, compared(got, wanted, values, block), f"{result.text} at {values}"
         except TooSlow:
             yield name, "slow", result.text

@@ -231,7 +231,8 @@ class Applied(Composite):
     def traps(self, word: Word) -> bool:
         """Whether the last monomial of ``word`` would bounce for ever between this function and an earlier one.
 
-        In exp(a²) a exp(a†²), passing either function leaves an operator that must pass the other.
+        In exp(a²) a exp(a†²) or exp(ab) b exp(a†b†), passing either function leaves an operator that must pass the
+        other.
         """
         *earlier, (site, local) = word
         if local is None:
@@ -240,12 +241,20 @@ class Applied(Composite):
 
         def left_behind(form: Form, function: Applied) -> Form | None:
             bracket = form.commutator(function.argument).canonical()
-            stays = any(overlap(site, other) for other in bracket.sites) and ratio(bracket, form) is None
-            return bracket if stays else None
+            return None if bracket.is_scalar or ratio(bracket, form) is not None else bracket
 
         functions = [head for head, _ in earlier if isinstance(head, Applied)]
-        bracket = left_behind(single, self) if functions else None
-        return bracket is not None and any(left_behind(bracket, other) is not None for other in functions)
+        first = left_behind(single, self) if functions else None
+        waiting, seen = [] if first is None else [first], set()
+        while waiting:  # follow what is left behind from mode to mode, until it is on the first one again
+            form = waiting.pop()
+            for bracket in (left_behind(form, function) for function in (*functions, self)):
+                if bracket is not None and bracket.sites not in seen:
+                    if any(overlap(site, other) for other in bracket.sites):
+                        return True
+                    seen.add(bracket.sites)
+                    waiting.append(bracket)
+        return False
 
     def _commutes_with_each_factor(self, form: Form) -> bool:
         if form.composites:

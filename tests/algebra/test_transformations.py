@@ -1,0 +1,104 @@
+"""exp(G) X exp(-G), and ``substitute``."""
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy.linalg import expm
+from sympy import I, Rational, Sum, conjugate, cos, exp, sin, sinh
+from sympy.physics.quantum import Dagger
+
+import sympy_unidyn as ud
+from sympy_unidyn import NO, substitute
+from tests.explicit_matrices import Model
+
+r, z = sp.Symbol("r", real=True), sp.Symbol("z")
+i, N = sp.symbols("i N", integer=True)
+site = sp.Wild("site")
+(a, ad), (b, bd), (Q, P) = ud.boson(), ud.boson("b"), ud.quadratures()
+(c, cd), (d, dd) = ud.fermion("c"), ud.fermion("d")
+(Ix, Iy, Iz), (Ip, Im), (X, Y, Z) = ud.spin("I"), ud.spin_ladder("I"), ud.pauli()
+A, B = ud.operators("A B")
+VALUES = {r: Rational(-1, 7), z: Rational(1, 9) - I / 8}
+ONE, TWO = (
+    Model().boson("a", levels=30),
+    Model().boson("a", levels=12, trusted=2).boson("b", levels=12, trusted=2),
+)
+SANDWICHES = {
+    "displacement": (ONE, z * ad - conjugate(z) * a, ad**2 * a),
+    "squeezer": (ONE, r * (a**2 - ad**2) / 2, ad * a),
+    "complex squeezer": (ONE, (conjugate(z) * a**2 - z * ad**2) / 2, Q),
+    "shear": (ONE, I * r * Q**2, P**2),
+    "two-mode squeezer": (TWO, r * (a * b - ad * bd), ad * a),
+    "beam splitter": (TWO, z * ad * b - conjugate(z) * bd * a, a),
+    "rotation": (Model().spin("I"), I * r * (Ix + 2 * Iz), Iz * Iy),
+    "qubit": (Model().pauli(), I * (r * X + Z), Y),
+    "Bogoliubov": (Model().fermion("c").fermion("d"), z * cd * dd - conjugate(z) * d * c, cd * c + d),
+}
+
+
+@pytest.mark.parametrize("model, G, inner", SANDWICHES.values(), ids=SANDWICHES)
+def test_sandwiches_are_evaluated(model, G, inner):
+    result, generator = NO(exp(-G) * inner * exp(G)), model.matrix(G.subs(VALUES))
+    assert not result.has(ud.OperatorFunction)
+    model.assert_equal(expm(-generator) @ model.matrix(inner) @ expm(generator), result, VALUES)
+
+
+def test_textbook_sandwiches():
+    for G in (r * (a**2 - ad**2) / 2, r * (a * b - ad * bd)):
+        assert sp.simplify(ud.vev(exp(-G) * ad * a * exp(G)) - sinh(r) ** 2) == 0
+    U = exp(r * (ad * b - bd * a))
+    assert NO(Dagger(U) * a * U) == cos(r) * a + sin(r) * b
+    assert sp.simplify(ud.expect(U**-1 * ad * a * U, {a: ud.Fock(2)}) - 2 * cos(r) ** 2) == 0
+
+
+def test_nested_sandwiches_give_a_displaced_squeezed_state():
+    U = NO(exp(z * ad - conjugate(z) * a)) * NO(exp(r * (a**2 - ad**2) / 2))
+    assert sp.simplify(ud.vev(Dagger(U) * ad * a * U) - z * conjugate(z) - sinh(r) ** 2) == 0
+
+
+def test_a_sandwich_without_a_closed_form_stays():
+    assert NO(exp(A) * B * exp(-A)) == NO(exp(A)) * B * NO(exp(-A))
+
+
+@pytest.mark.parametrize(
+    "expr, mapping, wanted",
+    [
+        (ad * a, {a: a + z}, (ad + conjugate(z)) * (a + z)),
+        (Q, {a: I * a}, -P),
+        (ad * a, {Q: 2 * Q, P: P / 2}, 2 * Q**2 + P**2 / 8 - Rational(1, 2)),
+        (cos(ad * a) * b, {a: b, b: a}, cos(bd * b) * a),
+        (Ip * Iz, {Ix: Iy, Iy: -Ix}, -I * Ip * Iz),
+        (Y, {X: Z, Z: X}, -Y),
+        (Dagger(A) * B, {A: I * B, B: A}, -I * Dagger(B) * A),
+        (cd * c * r, {c: dd, r: 2}, 2 * d * dd),
+    ],
+)
+def test_substitute_is_a_map_of_the_algebra(expr, mapping, wanted):
+    assert NO(substitute(expr, mapping) - wanted) == 0
+
+
+def test_substitute_under_a_sum():
+    def mode(index):
+        return ud.boson("a", index)[0]
+
+    hopping = Sum(Dagger(mode(i)) * mode(i + 1), (i, 1, N))
+    assert substitute(hopping, {mode(site): exp(I * r * site) * mode(site)}) == exp(I * r) * NO(hopping)
+    shifted = substitute(hopping, {mode(2): mode(2) + 1})
+    for size in (0, 1, 2):
+        assert NO(shifted.subs(N, size)) == substitute(hopping.subs(N, size).doit(), {mode(2): mode(2) + 1})
+    with pytest.raises(ud.InvalidInput, match="Wild"):
+        substitute(hopping, {mode(i): 2 * mode(i)})
+
+
+def test_substitute_agrees_with_a_unitary():
+    U = expm(ONE.matrix(VALUES[z] * ad - conjugate(VALUES[z]) * a))
+    expr = Q**3 + ad * exp(I * P / 3)
+    ONE.assert_equal(np.conj(U.T) @ ONE.matrix(expr) @ U, substitute(expr, {a: a + z}), VALUES)
+
+
+@pytest.mark.parametrize(
+    "mapping, message", [([(a, b)], "must be a dict"), ({ad * a: b}, "one operator"), ({r: a}, "commutes")]
+)
+def test_substitute_refuses(mapping, message):
+    with pytest.raises(ud.UniDynError, match=message):
+        substitute(r * a, mapping)
