@@ -30,9 +30,10 @@ def _rotation(function: Composite) -> Form | None:
     frequency = sp.sqrt(number) * sp.sqrt(rest)
     odd = sp.sinh(scale * frequency) / frequency if squared != 0 else scale
     if squared.is_zero is None:
+        if not squared.is_real:  # Eq would stay undecided for a number such as (1 + i)**2
+            return None
         # Not sinc, whose series SymPy leaves unexpanded.
-        # Eq leaves a complex number such as (1 + i)**2 undecided, but not its modulus.
-        odd = sp.Piecewise((scale, sp.Eq(squared if squared.is_real else abs(squared), 0)), (odd, True))
+        odd = sp.Piecewise((scale, sp.Eq(squared, 0)), (odd, True))
     value = (unit - mean) * to_scalar(odd) + to_scalar(sp.cosh(scale * frequency))
     return value * to_scalar(sp.exp(scale * to_sympy(mean)))
 
