@@ -2,6 +2,7 @@
 
 from .api import load_commutators, moments, nested_commutators, quench_coefficients
 from .initial.matrix_product import MatrixProductState
+from .propagation.curves import propagate
 from .recursion.lanczos import autocorrelation, autocorrelation_bounds, lanczos_coefficients
 
 __all__ = [
@@ -12,5 +13,6 @@ __all__ = [
     "load_commutators",
     "moments",
     "nested_commutators",
+    "propagate",
     "quench_coefficients",
 ]

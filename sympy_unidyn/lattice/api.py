@@ -1,33 +1,23 @@
 """The public calls for nested commutators: they check their arguments and choose an engine."""
 
 from contextlib import nullcontext
-from numbers import Integral
 from typing import Any
 
 import sympy as sp
 
-from ..errors import InvalidInput, InvalidType, shown
+from ..errors import InvalidInput, shown
 from ..limits import check_size
-from .engine.stepping import History, Options
+from .engine.stepping import History
 from .general import GeneralRun
 from .models.reading import Operators, integer_model, is_two_level, read_operators
 from .models.symmetry import trivial_group
 from .models.symmetry_search import point_group
+from .options import checked_options, refuse_unknown, whole_number
 from .results import NO_MOMENTS, NestedCommutators
 from .run import Run
-from .storage.memory import cores, parse_limit
 from .storage.store import Store, as_directory
 
 LARGEST_TABULATED = 4  # in a finite system, larger subsystems do not repay the table of their products
-
-
-def _whole_number(value: object, name: str, least: int) -> int:
-    advice = f"{name} must be an integer of at least {least}, not {shown(value)}"
-    if not isinstance(value, Integral) or isinstance(value, bool):
-        raise InvalidType(advice)
-    if int(value) < least:
-        raise InvalidInput(advice)
-    return int(value)
 
 
 def _suits_strings(operators: Operators, sums_only: bool) -> bool:
@@ -57,20 +47,10 @@ def compute(
     **unknown: object,
 ) -> Any:
     """Check the options, and run the engine that suits the operators. A directory gets both kinds of sums."""
-    for name in unknown:
-        known = ", ".join(compute.__kwdefaults__ or ())
-        raise InvalidType(f"There is no option {shown(name)}. The options are {known}.")
-    order = _whole_number(order, "order", 0)
+    refuse_unknown(unknown, compute)
+    order = whole_number(order, "order", 0)
     check_size(order, "A list of so many orders")
-    threads = cores() if workers is None else _whole_number(workers, "workers", 1)
-    if symmetry not in (True, False) or progress not in (True, False, None):
-        name, value = ("progress", progress) if symmetry in (True, False) else ("symmetry", symmetry)
-        raise InvalidType(f"{name} must be True or False, not {shown(value)}")
-    if client is not None and not all(hasattr(client, method) for method in ("submit", "nthreads")):
-        raise InvalidType(f"client must be a dask.distributed.Client, not {shown(client)}")
-    options = Options(
-        threads, parse_limit(memory_limit), client, progress, parse_limit(disk_limit, "disk_limit")
-    )
+    options = checked_options(workers, memory_limit, symmetry, progress, client, disk_limit)
     path = None if directory is None else as_directory(directory)
 
     operators = read_operators(H, A, D)
