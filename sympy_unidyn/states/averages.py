@@ -6,6 +6,7 @@ from functools import cache
 import sympy as sp
 from sympy.physics.quantum import AntiCommutator, Commutator
 
+from ..algebra.sandwiches import without_sandwiches
 from ..errors import InvalidInput, shown
 from ..expressions.reading import Reader, opened
 from ..expressions.writing import to_expr
@@ -155,7 +156,7 @@ def _evaluated(value: object, state: ProductState, finish: Callable = finished) 
     """The value of an expression, or of each entry of a matrix. A long sum of deltas is written as it is."""
     if isinstance(value, sp.MatrixBase):
         return value.applyfunc(lambda entry: _evaluated(entry, state, finish))
-    expr = as_expr(value)
+    expr = without_sandwiches(as_expr(value))
     sites = [operator.site for operator in site_operators([expr])]
     check_fit(expr, state)
     result = _Walk(expr, state).value(expr)

@@ -19,7 +19,9 @@ def kept_power(base: sp.Expr, count: sp.Expr) -> sp.Expr:
 
 
 def released(value: sp.Expr) -> sp.Expr:
-    return value.replace(_KeptPower, sp.Pow)
+    """The value with plain powers. The sums over a bath in one exponent are merged."""
+    exponentials = [x for x in value.atoms(sp.exp) if len(x.atoms(sp.Sum)) > 1]
+    return value.xreplace({x: sp.exp(tidied(x.exp)) for x in exponentials}).replace(_KeptPower, sp.Pow)
 
 
 def finished(value: sp.Expr) -> sp.Expr:

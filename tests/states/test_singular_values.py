@@ -64,3 +64,13 @@ def test_a_value_that_diverges_is_refused(expr, state):
 def test_a_complex_gaussian_that_converges():
     value = ud.vev(sp.exp((sp.S.Half + 2 * sp.I) * Q**2))
     assert complex(value) == pytest.approx((0.5 - 2j) ** -0.5)
+
+
+def test_sandwiches_are_evaluated():
+    r = sp.Symbol("r", positive=True)
+    for G in (r * (a**2 - ad**2) / 2, r * (a * b - ad * bd)):
+        value = ud.vev(sp.exp(-G) * number * sp.exp(G))
+        assert complex(value.subs(r, 0.3)) == pytest.approx(sp.sinh(0.3) ** 2)
+    G = r * (ad * b - bd * a)
+    value = ud.expect(sp.exp(-G) * number * sp.exp(G), {a: ud.Fock(n)})
+    assert sp.simplify(value - n * sp.cos(r) ** 2) == 0

@@ -88,7 +88,7 @@ def _carried(part: Form, time: sp.Expr, base: ProductState) -> tuple[Site, State
 
 def with_first_steps_taken(steps: FormSteps, base: ProductState) -> FormSteps:
     """Take into ``base`` the first steps that leave a coherent state coherent."""
-    while len(steps) > 1:
+    while steps:
         hamiltonian, time = steps[0]
         carried = [_carried(part, time, base) for part in disjoint_parts(hamiltonian) if part.sites]
         if None in carried:

@@ -23,23 +23,20 @@ from ...operators.generators import generator_expr
 from ...operators.polynomial_reader import site_operators
 from ...scalars.conversion import to_scalar, to_sympy
 from ...spectral.root_sums import ExpRootSum
-from ...spectral.tidying import BOUNDED, THOROUGH, length, shortest
 from ...states.averages import check_fit, expect
 from ...states.correlated.sandwich import Correlated, in_ladders, may_be_hermitian
-from ...states.kept_powers import released
 from ...states.local import UNKNOWN_SIZE
 from ...states.preparations import read_state
 from ...states.product import ProductState
 from ...states.spin_coherent import as_pointing
 from ..evolution import checked_steps
 from .bath_sums import subspace_value
+from .final_form import best_form, is_short
 from .pathways import pathway_value
 from .reductions import FormSteps, with_constants_put_in, with_first_steps_taken, within_reach
 from .subspace import Experiment
 
 _QUICK_TERMS = 200_000  # the size limit of each method's first try
-_SHORT = 24  # operations in a result that no other method is asked to shorten
-_HOPELESS = 3000  # operations in a result that is not worth a thorough search for a shorter form
 
 Method = Callable[[], sp.Expr]
 
@@ -107,16 +104,12 @@ def _is_linear(form: Form) -> bool:
     )
 
 
-def _length(expr: sp.Expr) -> int:
-    """A root sum or a series counts for more than its operations: it is no formula to read."""
-    return length(expr) + 100 * len(expr.atoms(ExpRootSum)) + 30 * len(expr.atoms(sp.Sum))
-
-
 class _Signal:
     """One call's problem, after the reductions that every method gains from."""
 
     def __init__(self, steps: Steps, observable: sp.Expr, state: ProductState) -> None:
         self._state, self._written = state, observable
+        self._too_large, self._cause = False, ""  # why the methods failed
         self._correlated = state if isinstance(state, Correlated) else None
         self._base = self._correlated.base if self._correlated else state
         generators = self._correlated.generators if self._correlated else []
@@ -214,53 +207,52 @@ class _Signal:
             return [self.by_operators, *kets]
         return [self.for_any_size, self.by_pathways, *kets, self.by_operators]
 
+    def _tried(self, methods: list[Method], terms: int, found: list[sp.Expr]) -> list[Method]:
+        """Add to ``found`` what the methods give within a size limit. Returns those that a higher one may help."""
+        unfinished = []
+        for method in methods:
+            try:
+                with size_limit(terms), allowance(1):
+                    found.append(method())
+            except (TooLarge, LimitExceeded):
+                self._too_large = True
+                unfinished.append(method)
+            except NoClosedForm:  # ``evolve`` does not always say that it stopped for its size
+                unfinished.append(method)
+            except InvalidInput as cause:
+                self._cause = f" {cause}"
+            except Unsolved:
+                pass
+            else:
+                # Energies without a formula leave no hope for their differences.
+                hopeless = found[-1].has(ExpRootSum) and method != self.by_operators
+                if hopeless or terms > _QUICK_TERMS or is_short(found[-1]):
+                    break
+        return unfinished
+
     def value(self) -> sp.Expr:
         """The shortest of what the methods find quickly; failing that, the first that one finds at all."""
-        methods, causes = self._methods(), []  # type: list[Method], list[Exception]
-        for quick, terms in ((True, min(_QUICK_TERMS, term_limit())), (False, term_limit())):
-            found, unfinished = [], []
-            for method in methods:
-                try:
-                    with size_limit(terms), allowance(1):
-                        value = method()
-                except (TooLarge, LimitExceeded):
-                    unfinished.append(method)
-                except (Unsolved, NoClosedForm, InvalidInput) as cause:
-                    causes.append(cause)
-                    # ``evolve`` does not always say that it stopped for its size.
-                    unfinished += [method] * (quick and isinstance(cause, NoClosedForm))
-                else:
-                    found.append(shortest(value, BOUNDED))
-                    # Energies without a formula leave no hope for their differences.
-                    if (
-                        not quick
-                        or _length(found[-1]) <= _SHORT
-                        or (value.has(ExpRootSum) and method != self.by_operators)
-                    ):
-                        break
-            if found:
-                return self._checked(min(found, key=_length))
-            methods = unfinished
-        raise self._failure(causes, too_large=bool(methods))
-
-    def _checked(self, value: sp.Expr) -> sp.Expr:
-        if value.has(UNKNOWN_SIZE):
+        found: list[sp.Expr] = []
+        unfinished = self._tried(self._methods(), min(_QUICK_TERMS, term_limit()), found)
+        if not found and term_limit() > _QUICK_TERMS:
+            self._too_large = False
+            self._tried(unfinished, term_limit(), found)
+        if not found:
+            raise self._failure()
+        if (value := best_form(found)).has(UNKNOWN_SIZE):
             raise InvalidInput(
                 "This signal depends on the size of a spin. Give it: Level(m, s), or spin(name, s=...)."
             )
-        if _SHORT < length(value) < _HOPELESS:
-            value = shortest(value, THOROUGH)
-        return self._problem.result(released(value))
+        return self._problem.result(value)
 
-    def _failure(self, causes: list[Exception], too_large: bool) -> NoClosedForm:
+    def _failure(self) -> NoClosedForm:
         message = f"Found no closed form for the signal of {shown(self._written)}: "
-        if too_large:
+        if self._too_large:
             return ClosedFormTooLarge(
                 f"{message}the search stopped at the size limit. Put in numbers for some parameters, or raise the "
                 "limit by running the call inside `with sympy_unidyn.size_limit(terms):`."
             )
-        details = "".join(f" {cause}" for cause in causes if isinstance(cause, InvalidInput))
         return NoClosedForm(
-            f"{message}the state does not stay in a small subspace, and the operator has no usable formula.{details} "
+            f"{message}the state does not stay in a small subspace, and the operator has no usable formula.{self._cause} "
             "Use evolve_series for the Taylor series in t, or to_numpy for matrices."
         )
