@@ -11,12 +11,12 @@ from gmpy2 import mpq
 from ...allowance import Unsolved
 from ...families.spins import Spin, falling
 from ...kernel.sites import Site
-from ...scalars.arithmetic import is_rational
-from ...scalars.conversion import to_scalar
+from ...scalars.arithmetic import is_rational, square_root
+from ...scalars.conversion import to_scalar, to_sympy
 from ...scalars.exact import HALF, IMAGINARY, Coefficient, raised
 from ...spectral.tidying import tidied
 from ...spectral.waves import vanishes
-from ...states.boson_averages import boson_average
+from ...states.boson_averages import boson_average, series
 from ...states.local import (
     UNKNOWN_SIZE,
     Bloch,
@@ -49,6 +49,33 @@ class Populations(State):
 @dataclass(frozen=True, repr=False)
 class Unexcited(State):
     """The vacuum of a boson that stands for the bright state of spins, which holds one quantum at most."""
+
+
+@dataclass(frozen=True, repr=False)
+class Squeezed(State):
+    """The state exp((up a†² - down a²)/2)|0⟩, where ``down`` is the conjugate of ``up``."""
+
+    up: sp.Expr
+    down: sp.Expr
+
+    def averaged(self, pairs: sp.Dummy, parts: Mapping[int, sp.Expr]) -> sp.Expr:
+        """As ``level_average``, for the level 2k with k = ``pairs``.
+
+        With r² = up · down, it has the probability C(2k, k) (tanh(r)/2)^2k/cosh(r), and the part 2m has the weight
+        (down tanh(r)/r)^m (2k + 1)(2k + 3)…(2k + 2m - 1).
+        """
+        r = to_sympy(square_root(to_scalar(self.up * self.down)))
+        weighted = (
+            sp.prod(
+                sp.tanh(r) / r * (self.down if d > 0 else self.up) * (2 * pairs + j)
+                for j in range(1, abs(d), 2)
+            )
+            * value.xreplace({pairs: pairs + max(-d, 0) // 2})
+            for d, value in parts.items()
+            if d % 2 == 0
+        )
+        weight = sp.binomial(2 * pairs, pairs) * (sp.tanh(r) / 2) ** (2 * pairs)
+        return series(weight, tidied(sp.Add(*weighted)), pairs) / sp.cosh(r)
 
 
 class Ensemble(NamedTuple):
@@ -94,7 +121,7 @@ def ensemble(site: Site, state: State) -> Ensemble:
             return Ensemble(Ladder(0, reach=1 if isinstance(state, Unexcited) else None), alone)
         if isinstance(state, Fock):
             return Ensemble(Ladder(to_scalar(state.n)), alone)
-        return Ensemble(Ladder(to_scalar(level)), alone, level)
+        return Ensemble(Ladder(to_scalar(level) * (2 if isinstance(state, Squeezed) else 1)), alone, level)
     if isinstance(state, Level) and isinstance(family, Spin):
         size = to_scalar(UNKNOWN_SIZE if state.s is None else state.s)
         return Ensemble(Ladder(size - to_scalar(state.label), size), alone)
@@ -126,7 +153,7 @@ def level_average(state: State, level: sp.Dummy, parts: Mapping[int, sp.Expr]) -
 
     In a coherent state the part d has the weight conjugate(α)^d, or α^|d| with the level higher by |d|.
     """
-    if isinstance(state, Pointing):
+    if isinstance(state, Pointing | Squeezed):
         return state.averaged(level, parts)
     alpha = state.alpha if isinstance(state, Coherent) else sp.S.Zero
     weighted = (

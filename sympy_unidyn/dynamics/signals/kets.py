@@ -68,7 +68,7 @@ class BasisStates:
 
     def __init__(self, sites: list[Site], ladders: Mapping[Site, Ladder]) -> None:
         self._sites, self._ladders = sites, ladders
-        self._places = {site: place for place, site in enumerate(sites)}
+        self.places = {site: place for place, site in enumerate(sites)}
         self._columns: dict[tuple[Form, Levels], Ket] = {}
         self._local_columns: dict[tuple[Factor, int], LocalTerms] = {}
 
@@ -103,7 +103,7 @@ class BasisStates:
         site, local = factor
         if local is None:
             return list(self._function_column(site, levels).items())
-        place = self._places[site]
+        place = self.places[site]
         if (key := (factor, levels[place])) not in self._local_columns:
             column = self._ladders.get(site, site.family).column(local, levels[place])
             if column is None:

@@ -16,6 +16,8 @@ from ...states.correlated.sandwich import in_ladders
 from ...states.local import Bloch, Coherent, Fock, Level, State, amplitude, moment
 from ...states.product import ProductState
 from ...states.spin_coherent import Pointing, as_pointing
+from .ensembles import Squeezed
+from .subspace import Experiment
 
 FormSteps = list[tuple[Form, sp.Expr]]
 
@@ -97,3 +99,18 @@ def with_first_steps_taken(steps: FormSteps, base: ProductState) -> FormSteps:
             base.assign(site, state)
         steps = steps[1:]
     return steps
+
+
+def with_squeeze_taken(experiment: Experiment, base: ProductState) -> tuple[Experiment, dict[Site, State]]:
+    """A first step that squeezes the vacuum of one mode, as that mode's state."""
+    first = experiment.hamiltonians[0] if experiment.hamiltonians else Form({})
+    for site in first.sites - experiment.left.sites - experiment.right.sites:
+        words = [((site, local),) for local in ((2, 0), (0, 2))]
+        if site.plain and site.family.kind == "boson" and first.terms.keys() == set(words):
+            up, down = (to_sympy(2 * experiment.clocks[0].s * first.terms[word]) for word in words)
+            if base.amplitude(site) == 0:
+                rest = experiment._replace(
+                    hamiltonians=experiment.hamiltonians[1:], clocks=experiment.clocks[1:]
+                )
+                return rest, {site: Squeezed(up, -down)}
+    return experiment, {}

@@ -6,6 +6,7 @@ from functools import partial
 
 import sympy as sp
 
+from ...algebra.sandwiches import without_sandwiches
 from ...allowance import TooLarge, Unsolved, allowance
 from ...errors import InvalidInput, LimitExceeded, NoClosedForm, shown
 from ...expressions.reading import to_forms
@@ -33,7 +34,13 @@ from ..evolution import checked_steps
 from .bath_sums import subspace_value
 from .final_form import best_form, is_short
 from .pathways import pathway_value
-from .reductions import FormSteps, with_constants_put_in, with_first_steps_taken, within_reach
+from .reductions import (
+    FormSteps,
+    with_constants_put_in,
+    with_first_steps_taken,
+    with_squeeze_taken,
+    within_reach,
+)
 from .subspace import Experiment
 
 _QUICK_TERMS = 200_000  # the size limit of each method's first try
@@ -60,7 +67,7 @@ def signal(steps: Iterable[tuple[object, object]], A: object, state: object) -> 
     checked, prepared = checked_steps(steps), read_state(state)
     if isinstance(A, sp.MatrixBase):
         return A.applyfunc(lambda entry: signal(checked, entry, state))
-    observable = as_expr(A, "The observable")
+    observable = without_sandwiches(as_expr(A, "The observable"))
     check_fit(observable, prepared)
     for H, time in checked:
         check_fit(H, prepared)
@@ -191,11 +198,13 @@ class _Signal:
         )
 
     def in_subspace(self, linear_end: bool = False) -> sp.Expr:
-        return self._averaged(
-            lambda *sides: to_sympy(
-                subspace_value(self._experiment(*sides, linear_end=linear_end), self._base)
+        def between(left: Form, right: Form) -> sp.Expr:
+            experiment, states = with_squeeze_taken(
+                self._experiment(left, right, linear_end=linear_end), self._base
             )
-        )
+            return to_sympy(subspace_value(experiment, self._base, states))
+
+        return self._averaged(between)
 
     def by_pathways(self) -> sp.Expr:
         return self._averaged(lambda *sides: pathway_value(self._experiment(*sides), self._base))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ...allowance import Unsolved, spend
+from ...allowance import TooLarge, Unsolved, spend
 from ...flows.time_functions import Clock
 from ...kernel.form import Form
 from ...kernel.sites import Site
@@ -18,6 +18,7 @@ from ...scalars.exact import Coefficient, total
 from ...states.boson_averages import NoAverage
 from ...states.local import State, Thermal
 from .ensembles import Vector, ensemble, level_average
+from .field_functions import FieldFunctions
 from .kets import BasisStates, Ket, Levels, gathered
 from .propagator import Propagator
 
@@ -67,7 +68,7 @@ class Subspace:
         self._sites = sorted(states, key=lambda site: site.key)
         self._ensembles = [ensemble(site, states[site]) for site in self._sites]
         ladders = {site: x.ladder for site, x in zip(self._sites, self._ensembles, strict=True) if x.ladder}
-        self._basis = BasisStates(self._sites, ladders)
+        self._basis, self._ladders = BasisStates(self._sites, ladders), ladders
         self._spread = [place for place, x in enumerate(self._ensembles) if x.level is not None]
         known: dict[tuple, Propagator] = {}
         self._forward, self._backward = (
@@ -81,6 +82,20 @@ class Subspace:
     def _image(self, form: Form, support: set[Levels] | Ket) -> set[Levels]:
         return {new for old in support for new in self._basis.column(form, old)}
 
+    def _observed(self, kets: set[Levels], bra: Ket) -> dict[Levels, Ket]:
+        """The observable's column for each of these basis states, as far as the bra can see it."""
+        observable = self._experiment.observable
+        try:
+            return {levels: self._basis.column(observable, levels) for levels in kets}
+        except TooLarge:
+            raise
+        except Unsolved:
+            window = self._image(self._experiment.left.adjoint(), bra)
+            for step in self._backward:
+                window = step.reach(window)
+            column = FieldFunctions(observable, self._basis, self._ladders, window)
+            return {levels: column(levels) for levels in kets}
+
     def _pairs(self, ket: Ket, bra: Ket) -> Iterator[tuple[Levels, Ket, Ket]]:
         """(d, bra, A ket) after the steps, for each change d of the symbolic levels. Sectors that miss are skipped."""
         experiment, basis = self._experiment, self._basis
@@ -88,7 +103,8 @@ class Subspace:
         reached = set(ket)
         for step in self._forward:
             reached = step.reach(reached)
-        met = [self._image(experiment.observable, reached)]
+        columns = self._observed(reached, bra)
+        met = [set().union(*columns.values())]
         for step in reversed(self._backward):
             met.insert(0, step.reach(met[0]))
         bras: dict[Levels, Ket] = {}
@@ -107,12 +123,12 @@ class Subspace:
                 vector = _restricted(step(vector, is_bra=True), support)
             ends[change] = vector
         seen = set().union(*ends.values())
-        needed = [{old for old in reached if not seen.isdisjoint(basis.column(experiment.observable, old))}]
+        needed = [{old for old in reached if not seen.isdisjoint(columns[old])}]
         for step in reversed(self._forward):
             needed.insert(0, step.reach(needed[0]))
         for step, support in zip(self._forward, needed, strict=False):
             ket = step(_restricted(ket, support))
-        ket = basis.applied(experiment.observable, _restricted(ket, needed[-1]))
+        ket = gathered((new, times(x, y)) for old, x in ket.items() for new, y in columns[old].items())
         return ((change, vector, ket) for change, vector in ends.items())
 
     def value(self) -> Coefficient:

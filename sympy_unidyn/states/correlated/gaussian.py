@@ -10,9 +10,12 @@ from ...kernel.form import Form
 from ...kernel.sites import Site, overlap
 from ...kernel.words import is_odd, word_sites
 from ...scalars.conversion import to_scalar, to_sympy
-from ...scalars.exact import Coefficient, total
+from ...scalars.exact import HALF, Coefficient, total
 from ...scalars.univariate_functions import Z
 from ...spectral.matrix_functions import NoValue, exact_function
+from .displacements import displacement, with_displacements
+
+Field = tuple[int, Coefficient]  # a place in ξ, and the mean that it has
 
 
 class Gaussian:
@@ -22,34 +25,54 @@ class Gaussian:
         self.sites = sites
         self._means = [to_scalar(x) for x in means]
         self._pairs = [[to_scalar(x) for x in row] for row in pairs.tolist()]
-        self._moments: dict[tuple[int, ...], Coefficient] = {(): 1}
+        self._moments: dict[tuple[Field, ...], Coefficient] = {(): 1}
 
-    def _moment(self, fields: tuple[int, ...]) -> Coefficient:
+    def _moment(self, fields: tuple[Field, ...]) -> Coefficient:
         if fields not in self._moments:
-            first, rest, sign = fields[0], fields[1:], -1 if self.sites[0].fermionic else 1
-            moves = [(self._means[first], rest)]
-            moves += [(self._pairs[first][x] * sign**j, rest[:j] + rest[j + 1 :]) for j, x in enumerate(rest)]
+            (first, mean), rest, sign = fields[0], fields[1:], -1 if self.sites[0].fermionic else 1
+            moves = [(mean, rest)]
+            moves += [
+                (self._pairs[first][x] * sign**j, rest[:j] + rest[j + 1 :]) for j, (x, _) in enumerate(rest)
+            ]
             self._moments[fields] = total(weight * self._moment(left) for weight, left in moves if weight)
         return self._moments[fields]
+
+    def _value(self, factors: list[tuple[int, Coefficient | None]]) -> Coefficient:
+        """The value of a product of fields ξ, given as (ξ, None), and of exponentials exp(cξ), given as (ξ, c).
+
+        The exponentials give exp(Σ c⟨ξ⟩ + Σ c²⟨δξ²⟩/2 + Σ_{p<q} c_p c_q ⟨δξ_p δξ_q⟩), and shift each field's mean.
+        """
+        exponents, fields = [], []
+        for place, (x, own) in enumerate(factors):
+            before = total(c * self._pairs[y][x] for y, c in factors[:place] if c is not None)
+            after = total(c * self._pairs[x][y] for y, c in factors[place + 1 :] if c is not None)
+            if own is None:
+                fields.append((x, self._means[x] + before + after))
+            else:
+                exponents.append(own * (self._means[x] + before + own * self._pairs[x][x] * HALF))
+        return self._moment(tuple(fields)) * to_scalar(sp.exp(to_sympy(total(exponents))))
 
     def traced(self, form: Form) -> Form:
         """The average over these modes, which leaves an operator on the other subsystems."""
         parts = []
-        for word, value in form.terms.items():
-            fields, rest = [], []  # type: list[int], list
+        for word, value in with_displacements(form).terms.items():
+            factors, rest = [], []  # type: list[tuple[int, Coefficient | None]], list
             for head, local in word:
-                if local is not None and head in self.sites:
-                    place = self.sites.index(head)
-                    fields += [place + len(self.sites)] * local[0] + [place] * local[1]
+                site, monomial, scale = displacement(head) or (head, local, None)
+                if monomial is not None and site in self.sites:
+                    place = self.sites.index(site)
+                    factors += [(place + len(self.sites), scale)] * monomial[0] + [(place, scale)] * monomial[
+                        1
+                    ]
                     value = -value if is_odd(((head, local),)) and is_odd(tuple(rest)) else value
                 elif any(overlap(u, v) for u in word_sites(((head, local),)) for v in self.sites):
                     raise InvalidInput(
                         f"No value is known for {shown(word_expr(word)[0])}: this Gaussian state gives those of "
-                        "polynomials in its modes, with concrete indices. Use to_numpy."
+                        "polynomials and of exponentials of linear forms, with concrete indices. Use to_numpy."
                     )
                 else:
                     rest.append((head, local))
-            parts.append(Form.of_products([(tuple(rest), value * self._moment(tuple(fields)))]))
+            parts.append(Form.of_products([(tuple(rest), value * self._value(factors))]))
         return Form.sum(parts)
 
 

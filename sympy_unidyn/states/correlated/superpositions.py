@@ -8,7 +8,6 @@ import sympy as sp
 from ...errors import InvalidInput, shown
 from ...families.family import LADDER, Local
 from ...kernel.form import Form
-from ...kernel.functions.applied import Applied
 from ...kernel.sites import Site
 from ...kernel.words import Word
 from ...operators.functions import OperatorFunction
@@ -18,8 +17,8 @@ from ...scalars.conversion import conjugate, to_scalar, to_sympy
 from ...scalars.exact import Coefficient, total
 from ...scalars.univariate_functions import EXP
 from ...spectral.waves import shortened, vanishes
-from ..function_averages import as_exponentials, replaced
 from ..local import Coherent
+from .displacements import boson_degrees, displacement, with_displacements
 from .gaussian import is_quadratic, paired_gaussian
 from .sandwich import Correlated, Sandwich, ladder_form, may_be_hermitian
 
@@ -31,33 +30,6 @@ def exponent_in(factor: sp.Expr) -> sp.Expr | None:
     if isinstance(factor, OperatorFunction):
         return factor.argument if factor.body == EXP else None
     return factor.exp if isinstance(factor, sp.exp) else None
-
-
-def _degrees(form: Form) -> set[tuple[int, int]]:
-    """The numbers of creators and annihilators in the terms, if this is a polynomial in bosons."""
-    if not form.plain or any(site.family.kind != "boson" for site in form.sites):
-        return set()
-    return {(sum(m[0] for _, m in word), sum(m[1] for _, m in word)) for word in form.terms if word}
-
-
-def _displacement(head: object) -> tuple[Site, Local, Coefficient] | None:
-    """(site, a or a†, c), if the factor is exp(c a) or exp(c a†)."""
-    if not isinstance(head, Applied) or head.body != EXP or len(head.argument.terms) > 1:
-        return None
-    ((word, value),) = head.argument.terms.items()
-    return (*word[0], value) if _degrees(head.argument) in ({(1, 0)}, {(0, 1)}) else None
-
-
-def _with_displacements(form: Form) -> Form:
-    """Write cos, sinh and their like of a linear form in bosons through exponentials."""
-    for word, value in form.terms.items():
-        for position, (head, _) in enumerate(word):
-            linear = isinstance(head, Applied) and set(map(sum, _degrees(head.argument))) == {1}
-            if linear and (simpler := as_exponentials(head)) is not None:
-                return _with_displacements(
-                    form + (replaced(word, position, simpler) - Form({word: 1})) * value
-                )
-    return form
 
 
 def _shifted(form: Form, site: Site, letter: str, shift: Coefficient) -> Form:
@@ -86,8 +58,8 @@ class Superposition(Correlated):
                 raise InvalidInput(f"The base of Pure must be a pure state, and {state} is mixed. Use Mixed.")
         self.correlated = frozenset(op.site.in_basis(LADDER) for op in site_operators([operator]))
         self.sites += [site for site in self.correlated if site.plain]
-        form = _with_displacements(ladder_form(self._without_closed_factors(operator)))
-        moved = {found[0] for head in form.composites if (found := _displacement(head))}
+        form = with_displacements(ladder_form(self._without_closed_factors(operator)))
+        moved = {found[0] for head in form.composites if (found := displacement(head))}
         moved -= {site for gaussian in self.gaussians for site in gaussian.sites}
         self._modes = sorted((s for s in moved if self.base.amplitude(s) is not None), key=lambda s: s.key)
         self._branches: dict[Amplitudes, Form] = {}
@@ -125,8 +97,8 @@ class Superposition(Correlated):
         while factors and (exponent := exponent_in(factors[0])) is not None:
             form = ladder_form(exponent)
             # A displacement is better kept as a coherent state, unless a squeeze stands behind it.
-            later = (_degrees(ladder_form(x)) for x in map(exponent_in, factors) if x is not None)
-            is_kept = _degrees(form) and all(sum(degree) == 1 for degrees in later for degree in degrees)
+            later = (boson_degrees(ladder_form(x)) for x in map(exponent_in, factors) if x is not None)
+            is_kept = boson_degrees(form) and all(sum(degree) == 1 for degrees in later for degree in degrees)
             if is_kept or not (form + form.adjoint()).is_zero():
                 break
             self.generators.append(form)
@@ -134,7 +106,7 @@ class Superposition(Correlated):
         while factors and (exponent := exponent_in(factors[-1])) is not None:
             form, taken = ladder_form(exponent), {site for other in self.gaussians for site in other.sites}
             empty = all(self.base.amplitude(site) == 0 and site not in taken for site in form.sites)
-            if not (is_quadratic(form) and _degrees(form) == {(2, 0)} and empty):
+            if not (is_quadratic(form) and boson_degrees(form) == {(2, 0)} and empty):
                 break
             self.gaussians.append(paired_gaussian(form))
             del factors[-1]
@@ -145,7 +117,7 @@ class Superposition(Correlated):
         amplitudes = {site: self.base.amplitude(site) for site in self._modes}
         rest = Form.scalar(1)
         for factor in reversed(word):
-            found = _displacement(factor[0])
+            found = displacement(factor[0])
             if found is None or found[0] not in amplitudes:
                 rest = Form.of_products([((factor,), 1)]) * rest
             elif found[1] == (1, 0):
