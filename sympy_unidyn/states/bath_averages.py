@@ -10,7 +10,7 @@ from ..kernel.functions.applied import Applied, applied
 from ..kernel.sites import overlap
 from ..kernel.sums.ranges import Limit, standard_variables
 from ..kernel.sums.summed import Summed
-from ..kernel.words import Factor, Word, is_odd, word_sites
+from ..kernel.words import Word, is_odd, word_sites
 from ..scalars.conversion import to_scalar, to_sympy
 from ..scalars.exact import Coefficient
 from ..scalars.univariate_functions import EXP
@@ -31,14 +31,11 @@ def product_over(value: sp.Expr, limit: Limit) -> sp.Expr:
     return sp.exp(summed) * (sp.Product(rest, ends) if rest.has(name) else kept_power(rest, limit.length))
 
 
-def _typical_term(factor: Factor, index: sp.Dummy, limits: set[Limit]) -> Form | None:
-    """x_i, if the factor is exp(Σ x_i) with an even x_i. ``limits`` collects the ranges."""
-    head = factor[0]
-    if not isinstance(head, Applied) or head.body != EXP:
-        return None
+def typical_term(form: Form, index: sp.Dummy, limits: set[Limit]) -> Form | None:
+    """x_i, if the form is Σ x_i with an even x_i. ``limits`` collects the ranges."""
     terms = []
-    for word, value in head.argument.terms.items():
-        inner = word[0][0]
+    for word, value in form.terms.items():
+        inner = word[0][0] if len(word) == 1 else None
         if not isinstance(inner, Summed) or len(inner.limits) > 1 or inner.limits[0].integral:
             return None
         (limit,) = inner.limits
@@ -51,7 +48,10 @@ def _typical_term(factor: Factor, index: sp.Dummy, limits: set[Limit]) -> Form |
 def bath_average(word: Word, value_of: Callable[[Form], Coefficient]) -> Coefficient | None:
     """The value of a word made of such exponentials and of operators on other subsystems; else None."""
     index, limits = sp.Dummy("i", integer=True), set()  # type: sp.Dummy, set[Limit]
-    terms = [_typical_term(factor, index, limits) for factor in word]
+    terms = [
+        typical_term(head.argument, index, limits) if isinstance(head, Applied) and head.body == EXP else None
+        for head, _ in word
+    ]
     bath = [term for term in terms if term is not None]
     rest = tuple(factor for factor, term in zip(word, terms, strict=True) if term is None)
     sites = frozenset().union(*(term.sites for term in bath))

@@ -201,6 +201,13 @@ def boson_average(state: State, left: sp.Lambda, right: sp.Lambda, diagonal: Dia
     raise NoAverage(f"no closed form is implemented for this function in {state}. Use to_numpy.")
 
 
+def boson_degrees(form: Form) -> set[tuple[int, int]]:
+    """The numbers of creators and annihilators in the terms, if this is a polynomial in bosons."""
+    if not form.plain or any(site.family.kind != "boson" for site in form.sites):
+        return set()
+    return {(sum(m[0] for _, m in word), sum(m[1] for _, m in word)) for word in form.terms if word}
+
+
 def _squeezing(up: sp.Expr, down: sp.Expr) -> sp.Expr | None:
     """sqrt(-up * down), if it is known to be real."""
     if sp.expand(up + sp.conjugate(down)) == 0:

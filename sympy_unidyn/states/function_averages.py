@@ -4,7 +4,7 @@ Each step rewrites one function in simpler ones or removes one subsystem from th
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from itertools import permutations
+from itertools import pairwise, permutations
 from math import prod
 
 import sympy as sp
@@ -12,6 +12,7 @@ import sympy as sp
 from ..errors import InvalidInput
 from ..families.family import CARTESIAN, LADDER, Local
 from ..families.spins import Spin, falling, spins
+from ..flows.conjugation import conjugated
 from ..kernel.form import Form
 from ..kernel.functions.applied import Applied, NoInverse, applied
 from ..kernel.functions.finite_subsystems import as_polynomial, projected
@@ -22,7 +23,7 @@ from ..scalars.conversion import conjugate, reciprocal, to_scalar, to_sympy
 from ..scalars.exact import Coefficient, raised, total
 from ..scalars.univariate_functions import EXP, Z
 from ..spectral.matrix_functions import NoValue, taylor_coefficients
-from .boson_averages import CIRCULAR, NoAverage, as_power, boson_average, disentangled, guarded
+from .boson_averages import CIRCULAR, NoAverage, as_power, boson_average, boson_degrees, disentangled, guarded
 from .local import Fock, Level, State, amplitude, moment
 from .spin_coherent import as_pointing
 
@@ -136,6 +137,11 @@ def _word_average(word: Word, states: States) -> Coefficient:
     for site in inside:
         if (value := _spin_removed(word, site, states)) is not None:
             return value
+    for first, second in pairwise(functions):
+        if second > first + 1 and _is_squeezer(head := word[first][0]):
+            passed = conjugated(head.argument, _product(_forms(word[first + 1 : second])))
+            order = [*_forms(word[:first]), passed, *_forms((word[first], *word[second:]))]
+            return function_average(_product(order), states)
     for position in functions:
         if (simpler := _rewritten(word[position][0])) is not None:
             return function_average(replaced(word, position, simpler), states)
@@ -152,6 +158,11 @@ def _word_average(word: Word, states: States) -> Coefficient:
     if any(site.family.kind == "spin" and site.family.dimension is None for site in inside):
         raise NoAverage("it depends on the size of the spin. Give a number: spin(name, s=...).")
     raise NoAverage("no closed form is implemented for this function in this state. Use to_numpy.")
+
+
+def _is_squeezer(function: Applied) -> bool:
+    """Whether this is exp(G) for pairs of bosons made and destroyed. Two such merge once nothing stands between."""
+    return function.body == EXP and boson_degrees(function.argument) == {(2, 0), (0, 2)}
 
 
 def _keeps_vacuum(argument: Form, side: int, states: States) -> bool:
@@ -269,7 +280,31 @@ def _rewritten(function: Applied) -> Form | None:
         return None
     if (simpler := _through_square(function)) is not None:
         return simpler
-    return disentangled(function.argument) if function.body == EXP else as_exponentials(function)
+    if function.body != EXP:
+        return as_exponentials(function)
+    return _with_charge_apart(function.argument) or disentangled(function.argument)
+
+
+def _with_charge_apart(exponent: Form) -> Form | None:
+    """exp(C + V) as exp(C) exp(V), for a conserved C = ω a†a + x Z and a V whose square keeps the boson numbers."""
+    if not exponent.plain:
+        return None
+    moving = (word for word in exponent.terms if not _keeps_quanta(word))
+    finite = {factor for word in moving for factor in word if factor[0].family.dimension == 2}
+    if len(finite) != 2:
+        return None
+    word = min((w for w in exponent.terms if set(w) & set(finite)), key=word_key)
+    quanta = Form({w: x for w, x in exponent.terms.items() if len(w) == 1 and not w[0][0].family.dimension})
+    level = Form({tuple(f for f in word if f in finite): 1})
+    level = level * level.adjoint()
+    rates = [x.commutator(Form({word: 1})).terms.get(word) for x in (quanta, level)]
+    if not all(rates) or not all(map(_keeps_quanta, quanta.terms)):
+        return None
+    charge = quanta - level * (rates[0] * reciprocal(rates[1]))
+    if not charge.commutator(exponent).is_zero():
+        return None
+    rest = _through_square(Applied(EXP, (exponent - charge).canonical()))
+    return None if rest is None else applied(EXP, charge) * rest
 
 
 def _keeps_quanta(word: Word) -> bool:

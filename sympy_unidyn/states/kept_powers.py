@@ -19,7 +19,10 @@ def kept_power(base: sp.Expr, count: sp.Expr) -> sp.Expr:
 
 
 def released(value: sp.Expr) -> sp.Expr:
-    """The value with plain powers. The sums over a bath in one exponent are merged."""
+    """The value with plain powers, short arguments of polynomials, and the sums in one exponent merged."""
+    value = value.replace(
+        lambda x: isinstance(x, sp.laguerre | sp.legendre), lambda x: x.func(x.args[0], tidied(x.args[1]))
+    )
     exponentials = [x for x in value.atoms(sp.exp) if len(x.atoms(sp.Sum)) > 1]
     return value.xreplace({x: sp.exp(tidied(x.exp)) for x in exponentials}).replace(_KeptPower, sp.Pow)
 

@@ -33,7 +33,7 @@ Entry = tuple[Site, State]
 Assignment = dict[Site, Entry]  # for each site of a word: the subsystem that it is, and its state
 
 
-def _some_operator(site: Site) -> sp.Expr:
+def some_operator(site: Site) -> sp.Expr:
     return generator_expr(site.in_basis(LADDER), next(iter(site.family.stems(site.name))))
 
 
@@ -129,7 +129,7 @@ class ProductState:
         comparable = type(one) is type(other) and all(isinstance(x, sp.Expr) for pair in pairs for x in pair)
         if not comparable or not all(Form.scalar(delta * to_scalar(x - y)).is_zero() for x, y in pairs):
             raise InvalidInput(
-                f"{_some_operator(u)} and {_some_operator(v)} may be one subsystem, but their states differ. Give "
+                f"{some_operator(u)} and {some_operator(v)} may be one subsystem, but their states differ. Give "
                 "them indices that cannot coincide, or list one key with a Wild index."
             )
 
@@ -142,7 +142,7 @@ class ProductState:
             return VACUUM
         hint = " A key with a Wild index covers every site." if site.index else ""
         raise InvalidInput(
-            f"No state is given for the subsystem of {shown(_some_operator(site))}; only bosons and fermions have a "
+            f"No state is given for the subsystem of {shown(some_operator(site))}; only bosons and fermions have a "
             f"vacuum. List it in the state, or in the base of Pure or Mixed. {choices(site.family)}{hint}"
         )
 
@@ -271,7 +271,7 @@ class Trace(ProductState):
         if site.family.dimension is None or site.family.continuous:
             spin = site.family.kind == "spin"
             hint = "Give the spin a size: spin(name, s=...)." if spin else "Use expect with a state."
-            raise InvalidInput(f"{shown(_some_operator(site))} has no finite dimension to trace over. {hint}")
+            raise InvalidInput(f"{shown(some_operator(site))} has no finite dimension to trace over. {hint}")
         return Unpolarized()
 
 

@@ -73,6 +73,15 @@ PROBLEMS = {
         Pure(ad**3 + bd**3),
         cos(3 * theta),
     ),
+    "parity of twin Fock states": Problem(
+        [(ad * b + bd * a, theta)],
+        exp(I * pi * ad * a),
+        {a: Fock(n), b: Fock(n)},
+        (-1) ** n * sp.legendre(n, cos(4 * theta)),
+    ),
+    "parity of one twin beam": Problem(
+        [(I * (ad * bd - a * b), r / 8)], exp(I * pi * ad * a), {}, 1 / sp.cosh(r / 4)
+    ),
     "photon parity": Problem([(JC, t)], exp(I * pi * ad * a), {Sz: up}, cos(2 * g * t)),
     "detuned Rabi, n photons": Problem(
         [(JC + w * ad * a + (w + D) * Sz, t)],

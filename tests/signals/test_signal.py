@@ -8,7 +8,7 @@ import sympy as sp
 from scipy.integrate import solve_ivp
 
 import sympy_unidyn as ud
-from sympy_unidyn import Bloch, Fock, Level, Mixed, Pure, SpinCoherent, Thermal
+from sympy_unidyn import Bloch, Coherent, Fock, Level, Mixed, Pure, SpinCoherent, Thermal
 from tests.explicit_matrices import Model
 from tests.signals.random_signals import KINDS, random_problem
 from tests.signals.signal_oracle import matrix_signal, written_out
@@ -53,7 +53,10 @@ from tests.signals.signal_problems import (
     a,
     ad,
     along_x,
+    b,
     bath,
+    bd,
+    beta,
     down,
     g,
     i,
@@ -67,7 +70,7 @@ from tests.signals.signal_problems import (
     w,
 )
 
-R = sp.Rational
+R, PARITY = sp.Rational, sp.exp(sp.I * sp.pi * ad * a)
 (f, fd), field = ud.boson("f", i), ud.boson("f", sp.Wild("j"))[0]
 (bx, _, bz), (bp, bm) = ud.spin("B", i, s=HALF), ud.spin_ladder("B", i, s=HALF)
 
@@ -92,7 +95,7 @@ def test_textbook_signals_are_right_and_short(name):
     assert textbook.has(sp.I) or not value.has(sp.I)
 
 
-@pytest.mark.parametrize("seed", [1, 3, 4, 6])
+@pytest.mark.parametrize("seed", [0, 1, 3, 4, 6])
 @pytest.mark.parametrize("kind", KINDS)
 def test_random_problems(kind, seed):
     assert_right(*random_problem(kind, random.Random(seed)), tolerance=1e-6)
@@ -136,6 +139,12 @@ OTHERS = {
         Sz + a**2,
         Pure(sp.exp(sp.I * q * (a**2 + ad**2) / 8), {Sz: along_x}),
     ),
+    "a polaron Gibbs state": (
+        [(Sx, theta)],
+        Sz * (a + ad) + Sy,
+        Mixed(sp.exp(-beta * (ad * a + g * Sz * (a + ad) + D * Sz))),
+    ),
+    "a bath at a temperature": ([(A * Sz * Bz, t)], Sp, Mixed(sp.exp(-beta * w * Bz), {Sz: along_x})),
     "no step": ([], Ix, {Iz: SpinCoherent(theta, q)}),
 }
 
@@ -146,9 +155,27 @@ def test_other_kinds(name):
     assert value.has(ud.ExpRootSum) == (name == "a cubic")
 
 
-def test_a_bath_of_displaced_modes():
+@pytest.mark.parametrize(
+    ("observable", "state"),
+    [
+        (PARITY, {a: Fock(n), b: Coherent(r / 3)}),
+        (sp.exp(sp.I * q * ad * a), {a: Thermal(r / 12), b: Coherent(r / 3)}),
+        (PARITY, Pure(sp.exp(r * (a**2 - ad**2) / 8), {b: Coherent(r / 3)})),
+        (PARITY * sp.exp(-r * bd * b), Pure(sp.exp(r * (a**2 - ad**2) / 8))),
+    ],
+    ids=str,
+)
+def test_counting_photons_behind_a_beam_splitter(observable, state):
+    assert_right([(ad * b + bd * a, theta)], observable, state, levels=9)
+
+
+@pytest.mark.parametrize(
+    "state",
+    [{Sz: along_x, field: Thermal(R(1, 20))}, Mixed(sp.exp(-total((2 + i) * fd * f)), {Sz: along_x})],
+    ids=["Thermal", "Mixed"],
+)
+def test_a_bath_of_displaced_modes(state):
     H = Sz * total(g * (f + fd) / i) + total((w + i) * fd * f)
-    state = {Sz: along_x, field: Thermal(R(1, 20))}
     assert_right([(H, t)], Sp, state, VALUES | {N: 2}, levels=10)
 
 

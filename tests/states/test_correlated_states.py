@@ -30,6 +30,8 @@ TWO_MODES = Model().boson("a", levels=14).boson("b", levels=14)
 FERMIONS = Model().fermion("c", 0).fermion("c", 1).fermion("c", 2).fermion("c", 3)
 SPINS = Model().spin("I", s=HALF).spin("S", s=1).pauli()
 HYBRID = Model().boson("a", levels=30).spin("I", s=HALF)
+ALL_Z = sp.Sum(ud.pauli(i)[2], (i, 1, N))
+SQUEEZE, PARITY = sp.exp(r * (a**2 - ad**2) / 2), sp.exp(sp.I * sp.pi * ad * a)
 
 
 def number(value):
@@ -68,6 +70,8 @@ def displacement(amplitude):
         sp.exp(r * ad) * sp.exp(r * ad**2 / 2),
         displacement(alpha) * sp.exp(r * (a**2 - ad**2) / 2),
         sp.exp(sp.I * t * (ad * a) ** 2) * (1 + ad + ad**2),
+        (a + 1) * SQUEEZE * ad,
+        SQUEEZE + 2 / SQUEEZE,
     ],
     ids=str,
 )
@@ -87,12 +91,42 @@ def test_functions_in_a_cat_state():
         ad**3 + sp.exp(sp.I * phi) * bd**3,
         sp.exp(r * (ad * bd - a * b)),
         sp.exp(sp.I * r * ad * bd),
+        a * b * sp.exp(r * (ad * bd - a * b)),
+        1 + sp.exp(r * (ad * bd - a * b)),
         sp.exp(r * (ad + bd)) - sp.exp(alpha * ad),
     ],
     ids=str,
 )
 def test_pure_states_of_two_modes(operator):
     check(TWO_MODES, Pure(operator), first_column(TWO_MODES, operator), [ad * a, a * b, ad**3 * b**3, ad * b])
+
+
+@pytest.mark.parametrize(
+    "operator", [displacement(alpha) * SQUEEZE, a * sp.exp(sp.I * r * ad**2 / 2)], ids=str
+)
+def test_photon_counting_in_squeezed_states(operator):
+    functions = [displacement(r) * PARITY * displacement(-r), ad * sp.exp(sp.I * t * ad * a), r ** (ad * a)]
+    check(ONE_MODE, Pure(operator), first_column(ONE_MODE, operator), functions)
+
+
+@pytest.mark.parametrize("unitary", [SQUEEZE, displacement(alpha)], ids=str)
+def test_transformed_thermal_states(unitary):
+    rho = unitary * sp.exp(-beta * ad * a) * sp.adjoint(unitary)
+    check(ONE_MODE, Mixed(rho), ONE_MODE.matrix(rho.subs(VALUES)), [Q**2, ad * a * P, PARITY])
+
+
+def test_a_gibbs_state_of_n_spins():
+    def observable(over):
+        return over(lambda j: ud.spin("B", j, s=HALF)[0]) * over(lambda j: ud.spin("B", j, s=HALF)[2])
+
+    def exponent(over):
+        return -over(lambda j: j * ud.spin("B", j, s=HALF)[2] + r * ud.spin("B", j, s=HALF)[0])
+
+    summed, listed = (lambda term: sp.Sum(term(i), (i, 1, N))), (lambda term: term(1) + term(2))
+    model = Model().spin("B", 1, s=HALF).spin("B", 2, s=HALF)
+    rho = expm(model.matrix(exponent(listed).subs(VALUES)))
+    value = ud.expect(observable(summed), Mixed(sp.exp(exponent(summed)))).subs(N, 2).doit()
+    assert number(value) == pytest.approx(np.trace(rho @ model.matrix(observable(listed))) / np.trace(rho))
 
 
 def test_symbolic_sizes():
@@ -162,6 +196,8 @@ FERMION_WORDS = [
         (ONE_MODE, ad * a + r * ad**2 * a**2, [ad * a, Q**4]),
         (TWO_MODES, 2 * ad * a + 3 * bd * b + sp.I * (ad * b - bd * a), [ad * b, ad * bd * a * b]),
         (HYBRID, (1 + r * Iz) * ad * a + Iz, [Iz, Iz * Q**2]),
+        (HYBRID, ad * a + r * Iz * Q + Iz, [Iz * Q, Ix + Q**2]),
+        (HYBRID, ad * a + 2 * Iz + r * (Ix * Q - Iy * P), [Iz]),
     ],
 )
 def test_gibbs_states(model, H, observables):
@@ -191,6 +227,11 @@ def test_initial_states_of_moment_equations():
     assert solution[ad * a][-1] == pytest.approx((1 + np.sin(0.8)) / 2)
     solution = system.solve([0, 0.4], initial=Mixed(sp.exp(-ad * a)))
     assert solution[ad * a][-1] == pytest.approx(np.cos(0.4) ** 2 / (np.e - 1))
+    solution = ud.moment_equations(Iz, [], [Ix]).solve([0, 0.4], initial={Iz: SpinCoherent(1, 2)})
+    assert solution[Ix][-1] == pytest.approx(np.sin(1) * np.cos(2.4) / 2)
+    exact = system.solve_exact(initial=Pure(ad + sp.exp(sp.I * phi) * bd))[ad * a]
+    (time,) = exact.free_symbols - {phi}
+    assert number(exact.subs(time, t)) == pytest.approx((1 + np.sin(1.6) * np.sin(-1.2)) / 2)
 
 
 @pytest.mark.parametrize("size", [HALF, 1, R(5, 2)])
@@ -263,7 +304,12 @@ def test_exponentials_of_sums_factorize():
         (lambda: Mixed(2 + c[0] + cd[0]), "odd in fermions"),
         (lambda: Mixed(sp.exp(-Jz)), "has a size"),
         (lambda: Mixed(1 + Iz, {Iz: Level(HALF)}), "lists it again"),
-        (lambda: Mixed(sp.exp(sp.Sum(ud.pauli(i)[2], (i, 1, N)))), "Wild key"),
+        (lambda: Mixed(sp.exp(ALL_Z**2)), "Wild key"),
+        (lambda: Mixed(sp.exp(ALL_Z), {ud.pauli(1)[2]: Level(0)}), "apart from that sum"),
+        (lambda: ud.expect(ud.pauli(0)[2], Mixed(sp.exp(ALL_Z))), "may reach others"),
+        (lambda: ud.signal([], ALL_Z.subs(N, N + 1), Mixed(sp.exp(ALL_Z))), "may reach others"),
+        (lambda: ud.expect(sp.exp(3 * ad * a), Pure(SQUEEZE.subs(r, 1))), "diverges"),
+        (lambda: Pure(a ** (N + 1), {a: Fock(N)}), "norm zero"),
         (lambda: Mixed(1 + ud.pauli(i)[2] * ud.pauli(1)[2]), "may coincide"),
         (lambda: Mixed(sp.exp(beta * ad * a)), "infinite trace"),
         (lambda: Mixed(sp.exp(-(Q**2))), "diverges"),

@@ -17,14 +17,17 @@ from ...flows.drives.steps import propagated, static_steps
 from ...flows.evolution_input import ClosedFormTooLarge, Problem
 from ...flows.time_functions import Clock
 from ...kernel.form import Form
+from ...kernel.functions.applied import Applied
 from ...kernel.sites import Site
 from ...limits import size_limit, term_limit
 from ...operators.arguments import as_expr
 from ...operators.generators import generator_expr
 from ...operators.polynomial_reader import site_operators
 from ...scalars.conversion import to_scalar, to_sympy
+from ...scalars.exact import Coefficient
 from ...spectral.root_sums import ExpRootSum
 from ...states.averages import check_fit, expect
+from ...states.correlated.photon_counting import counted, counts_photons
 from ...states.correlated.sandwich import Correlated, in_ladders, may_be_hermitian
 from ...states.local import UNKNOWN_SIZE
 from ...states.preparations import read_state
@@ -76,7 +79,9 @@ def signal(steps: Iterable[tuple[object, object]], A: object, state: object) -> 
                 f"A step needs a Hermitian Hamiltonian and a real time, unlike {shown((H, time))}. For decay, use "
                 "moment_equations with dissipators."
             )
-    with suppress(NoClosedForm if any(isinstance(time, sp.Tuple) for _, time in checked) else ()):
+    if not any(isinstance(time, sp.Tuple) for _, time in checked):
+        return _Signal(checked, observable, prepared).value()
+    with suppress(NoClosedForm):
         return _from_static_steps(checked, observable, prepared)
     return expect(propagated(checked, observable, heisenberg=True), state)
 
@@ -90,8 +95,6 @@ def _is_unitary(H: sp.Expr, time: sp.Expr) -> bool:
 
 def _from_static_steps(steps: Steps, observable: sp.Expr, state: ProductState) -> sp.Expr:
     """The signal once each drive is a product of constant steps. Its areas stand behind symbols meanwhile."""
-    if not any(isinstance(time, sp.Tuple) for _, time in steps):
-        return _Signal(steps, observable, state).value()
     static = [part for step in steps for part in static_steps(*step)]
     if not all(_is_unitary(*step) for step in static):
         raise NoClosedForm("A factor of the propagator is not unitary")
@@ -131,7 +134,10 @@ class _Signal:
         self._sites = self._observable.sites.union(*(form.sites for form, _ in forms))
         for site in sorted(self._sites, key=lambda site: site.key):
             self._base.state_of(site)  # refuses a subsystem that has no state
-        if not self._correlated:
+        if self._correlated:
+            for form in (self._observable, *(form for form, _ in forms)):
+                self._correlated.check_range(form)
+        else:
             self._base = self._base.with_states({})
             forms = with_first_steps_taken(forms, self._base)
         self._steps = within_reach(
@@ -144,12 +150,23 @@ class _Signal:
             return value_of(Form.scalar(1), Form.scalar(1))
         return to_sympy(self._correlated.averaged(self._sites, lambda *sides: to_scalar(value_of(*sides))))
 
-    def _heisenberg(self, steps: FormSteps) -> sp.Expr:
+    def _heisenberg(self, steps: FormSteps, operator: sp.Expr | None = None) -> sp.Expr:
         backwards = [(to_expr(form), -time) for form, time in reversed(steps)]
-        return evolved(backwards, self._problem.exact(self._written))
+        return evolved(backwards, self._problem.exact(self._written) if operator is None else operator)
 
     def by_operators(self) -> sp.Expr:
-        (form,) = to_forms(self._heisenberg(self._steps))
+        return self._value_of(self._heisenberg(self._steps))
+
+    def by_counting(self) -> sp.Expr:
+        """After linear steps a parity is a function of many modes, but a displacement stays one."""
+
+        def value_of(form: Form) -> Coefficient:
+            return to_scalar(self._value_of(self._heisenberg(self._steps, to_expr(form))))
+
+        return to_sympy(counted(in_ladders(self._observable), value_of))
+
+    def _value_of(self, operator: sp.Expr) -> sp.Expr:
+        (form,) = to_forms(operator)
         if (correlated := self._correlated) is None:
             return to_sympy(self._base.value(form))
         form = in_ladders(form)
@@ -213,13 +230,27 @@ class _Signal:
         """The likeliest to be quick and short come first."""
         kets: list[Method] = [self.in_subspace, partial(self.in_subspace, linear_end=True)]
         if all(_is_linear(form) for form, _ in self._steps):
-            return [self.by_operators, *kets]
+            counting = [self.by_counting] if counts_photons(in_ladders(self._observable)) else []
+            return [self.by_operators, *kets, *counting]
         return [self.for_any_size, self.by_pathways, *kets, self.by_operators]
+
+    def _holds_field_functions(self) -> bool:
+        """Whether A(t) holds functions beside ladder operators. Those are slow to average, and no shorter for it."""
+        exchanges = (
+            site.family.kind == "boson" and local[0] != local[1]
+            for form, _ in self._steps
+            if form.plain and not _is_linear(form)
+            for word in in_ladders(form).terms
+            for site, local in word
+        )
+        return any(exchanges) or any(isinstance(x, Applied) for x in self._observable.composites)
 
     def _tried(self, methods: list[Method], terms: int, found: list[sp.Expr]) -> list[Method]:
         """Add to ``found`` what the methods give within a size limit. Returns those that a higher one may help."""
         unfinished = []
         for method in methods:
+            if found and method == self.by_operators and self._holds_field_functions():
+                break
             try:
                 with size_limit(terms), allowance(1):
                     found.append(method())
@@ -262,6 +293,6 @@ class _Signal:
                 "limit by running the call inside `with sympy_unidyn.size_limit(terms):`."
             )
         return NoClosedForm(
-            f"{message}the state does not stay in a small subspace, and the operator has no usable formula.{self._cause} "
-            "Use evolve_series for the Taylor series in t, or to_numpy for matrices."
+            f"{message}the state does not stay in a small subspace, and the operator has no usable formula."
+            f"{self._cause} Use evolve_series for the Taylor series in t, or to_numpy for matrices."
         )

@@ -18,16 +18,18 @@ from ...kernel.words import is_odd
 from ...operators.polynomial_reader import holds_operator, site_operators
 from ...scalars.arithmetic import fraction
 from ...scalars.conversion import to_scalar, to_sympy
-from ...scalars.exact import IMAGINARY, Coefficient, total
+from ...scalars.exact import IMAGINARY, Coefficient
 from ...scalars.univariate_functions import EXP
 from ...spectral.waves import shortened, vanishes
 from ..boson_averages import NoAverage, level_sum
 from ..function_averages import as_exponentials
-from ..local import Fock, Thermal, Unpolarized
+from ..local import Fock, Unpolarized
+from ..product import ProductState, some_operator
 from .gaussian import gibbs_gaussian, is_quadratic
 from .invariant_subspace import exponential_applied
-from .sandwich import Correlated, Sandwich, ladder_form, may_be_hermitian
+from .sandwich import Correlated, Sandwich, is_unitary_exponent, ladder_form, may_be_hermitian
 from .superpositions import exponent_in
+from .thermal_baths import ThermalBath, polaron_frame, thermal_bath, thermal_mode
 
 _FERMIONS_IN_A_POLYNOMIAL = 2  # modes of a quadratic Gibbs state; with more, Wick's theorem is shorter
 
@@ -95,9 +97,10 @@ class Density(Correlated):
     def __init__(self, rho: sp.Expr, base: Mapping | None) -> None:
         super().__init__(base)
         self._source = rho
+        self._baths: list[ThermalBath] = []
         self._levels: dict[Site, sp.Dummy] = {}
         self._densities: list[tuple[Form, Coefficient]] = []  # each with its trace
-        pieces = _pieces(rho)
+        pieces = self._without_baths(_pieces(self._without_unitaries(rho)), base or {})
         written = {op.site.in_basis(LADDER) for op in site_operators([rho]) if op.site.plain}
         self.correlated = frozenset(written.union(*(form.sites for _, form in pieces)))
         for site in sorted(self.correlated, key=lambda site: site.key):
@@ -109,8 +112,51 @@ class Density(Correlated):
             self.base.assign(site, Unpolarized() if site.family.dimension else Fock(0))
         for group in _groups(pieces):
             self._add_group(group)
+        for generator in self.generators:
+            self.check_range(generator)
         if any(not s.family.dimension and not any(s in form.sites for _, form in pieces) for s in written):
             raise self._no_state("has an infinite trace")
+
+    def _without_unitaries(self, rho: sp.Expr) -> sp.Expr:
+        """Take exp(G) … exp(-G) off rho where G holds bosons, as in a squeezed or displaced thermal state."""
+        factors = list(filter(holds_operator, sp.Mul.make_args(rho)))
+        while len(factors) > 2 and None not in (ends := [exponent_in(factors[j]) for j in (0, -1)]):
+            left, right = map(ladder_form, ends)
+            is_finite = all(site.family.dimension for site in left.sites)
+            if is_finite or not (left + right).is_zero() or not is_unitary_exponent(left):
+                break
+            self.generators.append(left)
+            factors = factors[1:-1]
+        return sp.Mul(*factors)
+
+    def _without_baths(self, pieces: list[Piece], base: Mapping) -> list[Piece]:
+        """Take each exp(Σ h_i) into the product state, as a key with a Wild index."""
+        others = []
+        for raised, form in pieces:
+            if raised and (bath := thermal_bath(form)) and may_be_hermitian(form):
+                self._baths.append(bath)
+            else:
+                others.append((raised, form))
+        taken = [site.species for site in (*self.base.sites, *(s for _, form in others for s in form.sites))]
+        for bath in self._baths:
+            if bath.site.species in taken:
+                raise self._no_state(
+                    f"or its base holds {bath.site.name} in a sum and also apart from that sum"
+                )
+            taken.append(bath.site.species)
+        if self._baths:
+            self.base = ProductState({**base, **{some_operator(x.site): x.state for x in self._baths}})
+            self.sites = list(self.base.sites)
+        return others
+
+    def check_range(self, form: Form) -> None:
+        for bath in self._baths:
+            if not bath.holds(form):
+                raise InvalidInput(
+                    f"Mixed({shown(self._source)}) covers the indices from {bath.limit.lower} to "
+                    f"{bath.limit.upper}, and {shown(to_expr(form))} may reach others. A key with a Wild index "
+                    "gives a state to every site."
+                )
 
     def _no_state(self, reason: str) -> InvalidInput:
         return InvalidInput(f"Mixed needs a density operator, and {shown(self._source)} {reason}")
@@ -118,7 +164,8 @@ class Density(Correlated):
     def _check_subsystem(self, site: Site) -> None:
         if site.family.continuous or any(isinstance(symbol, sp.Dummy) for symbol in site.symbols):
             raise self._no_state(
-                "acts on an unknown number of subsystems. Give their states with a Wild key."
+                "acts on an unknown number of subsystems, which are not free modes or spins 1/2 at a temperature. "
+                "Give their states with a Wild key."
             )
         if site.family.dimension is None and site.family.kind != "boson":
             raise self._no_state("has no trace unless each spin has a size: spin(name, s=...).")
@@ -139,6 +186,13 @@ class Density(Correlated):
                 raise self._no_state("is not Hermitian")
             if is_quadratic(form) and self._add_quadratic(form):
                 return
+            if frame := polaron_frame(form):
+                self.generators.append(frame[0])
+                for part in disjoint_parts(frame[1]):
+                    self._add_group([(True, part)])
+                if any(not site.family.dimension for site in form.sites - frame[1].sites):
+                    raise self._no_state("has an infinite trace")
+                return
         density = prod((_exponential(x) if raised else x for raised, x in group), start=Form.scalar(1))
         if any(map(is_odd, density.terms)):
             raise self._no_state("is odd in fermions")
@@ -158,10 +212,9 @@ class Density(Correlated):
     def _add_quadratic(self, exponent: Form) -> bool:
         site, *others = exponent.sites
         if not others and list(exponent.terms) == [((site, (1, 1)),)]:
-            energy = -to_sympy(total(exponent.terms.values()))
-            if not site.fermionic and energy.is_nonpositive:
+            if (state := thermal_mode(site, exponent)) is None:
                 raise self._no_state("has an infinite trace")
-            self.base.assign(site, Thermal(1 / (sp.exp(energy) + (1 if site.fermionic else -1))))
+            self.base.assign(site, state)
         elif site.fermionic and len(others) < _FERMIONS_IN_A_POLYNOMIAL:
             return False
         else:

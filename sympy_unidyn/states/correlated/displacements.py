@@ -6,14 +6,8 @@ from ...kernel.functions.applied import Applied
 from ...kernel.sites import Site
 from ...scalars.exact import Coefficient
 from ...scalars.univariate_functions import EXP
+from ..boson_averages import boson_degrees
 from ..function_averages import as_exponentials, replaced
-
-
-def boson_degrees(form: Form) -> set[tuple[int, int]]:
-    """The numbers of creators and annihilators in the terms, if this is a polynomial in bosons."""
-    if not form.plain or any(site.family.kind != "boson" for site in form.sites):
-        return set()
-    return {(sum(m[0] for _, m in word), sum(m[1] for _, m in word)) for word in form.terms if word}
 
 
 def displacement(head: object) -> tuple[Site, Local, Coefficient] | None:

@@ -61,14 +61,14 @@ class Gaussian:
                 site, monomial, scale = displacement(head) or (head, local, None)
                 if monomial is not None and site in self.sites:
                     place = self.sites.index(site)
-                    factors += [(place + len(self.sites), scale)] * monomial[0] + [(place, scale)] * monomial[
-                        1
-                    ]
+                    up, down = monomial
+                    factors += [(place + len(self.sites), scale)] * up + [(place, scale)] * down
                     value = -value if is_odd(((head, local),)) and is_odd(tuple(rest)) else value
                 elif any(overlap(u, v) for u in word_sites(((head, local),)) for v in self.sites):
                     raise InvalidInput(
                         f"No value is known for {shown(word_expr(word)[0])}: this Gaussian state gives those of "
-                        "polynomials and of exponentials of linear forms, with concrete indices. Use to_numpy."
+                        "polynomials and of exponentials of linear forms or of a†a, with concrete indices. "
+                        "Use to_numpy."
                     )
                 else:
                     rest.append((head, local))

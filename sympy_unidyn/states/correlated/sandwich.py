@@ -1,6 +1,7 @@
 """What ``Pure`` and ``Mixed`` share: their values are values in a product state, between two operators."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from functools import cache
 
 import sympy as sp
@@ -15,7 +16,8 @@ from ...scalars.conversion import to_scalar, to_sympy
 from ...scalars.exact import Coefficient
 from ..contraction import on_vacuum
 from ..product import ProductState
-from .gaussian import Gaussian
+from .gaussian import Gaussian, is_quadratic
+from .photon_counting import NotGaussian, counted
 
 Sandwich = Callable[[Form, Form], Coefficient]  # (L, R) -> the value of L X R in the product state
 
@@ -41,6 +43,10 @@ def may_be_hermitian(form: Form) -> bool:
     return Form({word: without_conjugates(x) for word, x in difference.terms.items()}).is_zero()
 
 
+def is_unitary_exponent(form: Form) -> bool:
+    return (form + form.adjoint()).is_zero()
+
+
 class Correlated(ProductState):
     """A state exp(G₁) exp(G₂) … ρ … exp(-G₂) exp(-G₁), in which ρ is made from the product state ``base``.
 
@@ -59,11 +65,21 @@ class Correlated(ProductState):
         """tr(ρX) for an X that acts on ``sites`` alone."""
         return sandwich(Form.scalar(1), Form.scalar(1))
 
+    def check_range(self, form: Form) -> None:
+        """Refuse a form that may act outside the range of a sum in the state."""
+
     def amplitude(self, site: Site) -> Coefficient:
         return None
 
     def value(self, form: Form) -> Coefficient:
-        form = in_ladders(form)
+        self.check_range(form := in_ladders(form))
+        optics = [x for x in self.generators if any(site.family.kind == "boson" for site in x.sites)]
+        if (optics or self.gaussians) and all(map(is_quadratic, optics)):
+            with suppress(NotGaussian):
+                return counted(form, self._transformed_value)
+        return self._transformed_value(form)
+
+    def _transformed_value(self, form: Form) -> Coefficient:
         for generator in self.generators:
             form = in_ladders(conjugated(-generator, form))
         return self.averaged(form.sites, lambda left, right: self.between(left, form, right))

@@ -6,7 +6,9 @@ from itertools import product
 import sympy as sp
 
 from ...errors import InvalidInput, shown
+from ...expressions.writing import to_expr
 from ...families.family import LADDER, Local
+from ...flows.conjugation import conjugated
 from ...kernel.form import Form
 from ...kernel.sites import Site
 from ...kernel.words import Word
@@ -17,10 +19,11 @@ from ...scalars.conversion import conjugate, to_scalar, to_sympy
 from ...scalars.exact import Coefficient, total
 from ...scalars.univariate_functions import EXP
 from ...spectral.waves import shortened, vanishes
+from ..boson_averages import boson_degrees
 from ..local import Coherent
-from .displacements import boson_degrees, displacement, with_displacements
+from .displacements import displacement, with_displacements
 from .gaussian import is_quadratic, paired_gaussian
-from .sandwich import Correlated, Sandwich, ladder_form, may_be_hermitian
+from .sandwich import Correlated, Sandwich, is_unitary_exponent, ladder_form, may_be_hermitian
 
 Amplitudes = tuple[Coefficient, ...]  # of the modes that O displaces
 
@@ -30,6 +33,25 @@ def exponent_in(factor: sp.Expr) -> sp.Expr | None:
     if isinstance(factor, OperatorFunction):
         return factor.argument if factor.body == EXP else None
     return factor.exp if isinstance(factor, sp.exp) else None
+
+
+def _movable_unitary(factors: list[sp.Expr]) -> int | None:
+    """The place of a unitary exponential that stands first, or of a squeezer or beam splitter behind other factors."""
+    forms = {j: ladder_form(x) for j, x in enumerate(map(exponent_in, factors)) if x is not None}
+    degrees = {j: set(map(sum, boson_degrees(form))) for j, form in forms.items()}
+    for place, form in forms.items():
+        # A displacement is better kept as a coherent state, unless a squeeze stands behind it.
+        is_kept = degrees[place] and set().union(*degrees.values()) == {1}
+        is_quadratic_in_bosons = max(degrees[place], default=0) == 2
+        if not is_kept and (not place or is_quadratic_in_bosons) and is_unitary_exponent(form):
+            return place
+    return None
+
+
+def _is_empty_falling_product(norm: sp.Expr) -> bool:
+    """Whether the norm is a multiple of n(n - 1)… down to 0, as that of a^(n + 1)|n⟩ is."""
+    empty = [x for x in norm.atoms(sp.ff) if x.args[0].is_nonnegative and (x.args[1] - x.args[0]).is_positive]
+    return bool(empty) and norm.xreplace(dict.fromkeys(empty, sp.S.Zero)) == 0
 
 
 def _shifted(form: Form, site: Site, letter: str, shift: Coefficient) -> Form:
@@ -71,7 +93,7 @@ class Superposition(Correlated):
         for site, label in zip(self._modes, self._labels, strict=True):
             self.base.assign(site, Coherent(label))
         self._norm = shortened(self._total_over_branches(self._norm_between))
-        if vanishes(self._norm):
+        if vanishes(self._norm) or _is_empty_falling_product(to_sympy(self._norm)):
             raise InvalidInput(
                 f"{shown(operator)} annihilates the base state, which leaves a state of norm zero"
             )
@@ -94,15 +116,10 @@ class Superposition(Correlated):
         factors = [factor for factor in sp.Mul.make_args(operator) if holds_operator(factor)]
         if not factors or operator.is_Add:
             return operator
-        while factors and (exponent := exponent_in(factors[0])) is not None:
-            form = ladder_form(exponent)
-            # A displacement is better kept as a coherent state, unless a squeeze stands behind it.
-            later = (boson_degrees(ladder_form(x)) for x in map(exponent_in, factors) if x is not None)
-            is_kept = boson_degrees(form) and all(sum(degree) == 1 for degrees in later for degree in degrees)
-            if is_kept or not (form + form.adjoint()).is_zero():
-                break
-            self.generators.append(form)
-            del factors[0]
+        while (place := _movable_unitary(factors)) is not None:
+            self.generators.append(form := ladder_form(exponent_in(factors[place])))
+            passed = [to_expr(conjugated(-form, ladder_form(sp.Mul(*factors[:place]))))] if place else []
+            factors[: place + 1] = passed
         while factors and (exponent := exponent_in(factors[-1])) is not None:
             form, taken = ladder_form(exponent), {site for other in self.gaussians for site in other.sites}
             empty = all(self.base.amplitude(site) == 0 and site not in taken for site in form.sites)
