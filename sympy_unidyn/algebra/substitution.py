@@ -106,6 +106,8 @@ def _completed(given: Images) -> Images:
     for generator in sorted(_generators(site), key=lambda g: g.generator in ("+", "-")):
         if generator not in images:
             image = _linear_image(generator, images)
+            if image is not None and all(x.site.species == site.species for x in site_operators([image])):
+                image = NO(image, LADDER if generator.generator in ("+", "-") else CARTESIAN)
             images[generator] = generator if image is None else image
     return images
 

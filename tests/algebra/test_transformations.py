@@ -77,6 +77,10 @@ def test_substitute_is_a_map_of_the_algebra(expr, mapping, wanted):
     assert NO(substitute(expr, mapping) - wanted) == 0
 
 
+def test_substitute_keeps_the_basis():
+    assert substitute(Q, {a: a + r}) == Q + sp.sqrt(2) * r and substitute(Ip, {Ix: Iy, Iy: -Ix}) == -I * Ip
+
+
 def test_substitute_under_a_sum():
     def mode(index):
         return ud.boson("a", index)[0]

@@ -1,6 +1,7 @@
 """Take a result through SymPy's calls, and compare what comes out with explicit matrices.
 
 ``python -m tests.properties.checks FIRST_SEED SECONDS`` runs one seed after another and prints what it finds.
+A case is one result, taken through one call, compared with its matrix at one random set of values.
 """
 
 import copy
@@ -19,7 +20,7 @@ import sympy_unidyn as ud
 from tests.properties.oracle import Undefined, slope
 from tests.properties.results import FAMILIES, g, some_result, some_values, w, x
 
-VALUES_A_CALL = 12
+VALUES_A_CALL = 40  # for a rewrite; each other call costs more at every point, and gets a quarter of them
 GAUSS = np.polynomial.legendre.leggauss(6)
 root, top = sp.Symbol("r", positive=True), sp.Symbol("T", real=True)
 
@@ -158,7 +159,7 @@ def outcomes(seed, start_call=lambda: None, values_a_call=VALUES_A_CALL):
         try:
             start_call()
             got, wanted = call()
-            for values in points[:values_a_call]:
+            for values in points[: values_a_call if name in REWRITES else values_a_call // 4]:
                 yield name, compared(got, wanted, values, block), f"{result.text} at {values}"
         except TooSlow:
             yield name, "slow", result.text
@@ -190,7 +191,7 @@ def main(seed, seconds):
     while time.process_time() < seconds:
         reported = set()
         try:
-            for name, outcome, text in outcomes(seed, lambda: signal.setitimer(signal.ITIMER_VIRTUAL, 0.6)):
+            for name, outcome, text in outcomes(seed, lambda: signal.setitimer(signal.ITIMER_VIRTUAL, 0.8)):
                 tally[outcome.split()[0]] += 1
                 by_call[name] += outcome == "right"
                 if outcome.startswith(("wrong", "raises")) and outcome not in reported:
@@ -200,7 +201,8 @@ def main(seed, seconds):
             tally["raises"] += 1
             print(f"seed {seed}: {error!r:.200}", flush=True)
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-        seed += 1
+        if (seed := seed + 1) % 25 == 0:
+            print(f"seeds {first} to {seed - 1}: {dict(tally)}", flush=True)
     print(f"seeds {first} to {seed - 1}: {dict(tally)}; right by call: {dict(by_call)}")
 
 

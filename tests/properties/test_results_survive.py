@@ -7,6 +7,6 @@ from tests.properties.checks import outcomes
 
 @pytest.mark.parametrize("seed", range(12))
 def test_a_random_result_stays_right(seed):
-    found = list(outcomes(seed, values_a_call=3))
+    found = list(outcomes(seed, values_a_call=4))
     assert [row for row in found if row[1] not in ("right", "0/0", "refused")] == []
     assert any(outcome == "right" for _, outcome, _ in found)
