@@ -8,10 +8,11 @@ from sympy.core.evalf import prec_to_dps
 
 from ..errors import InvalidInput, InvalidType, UniDynError, shown
 from ..expressions.reading import to_forms
-from ..expressions.short_operators import by_operator, with_coefficients
+from ..expressions.short_operators import by_operator, gathered, with_coefficients
 from ..expressions.writing import written_terms
 from ..flows.dependence import is_zero, precise, sampled
 from ..flows.evolution_input import check_namesakes
+from ..limits import check_size
 from ..operators.arguments import as_expr, mapped
 from ..operators.polynomial_reader import holds_operator
 from ..progress import tracked
@@ -20,10 +21,11 @@ from ..scalars.exact import IMAGINARY, Coefficient, total
 from ..scalars.short_forms import rounded
 from ..spectral.exponentials import exponential_terms, is_rounding_error
 from ..spectral.root_sums import ExpRootSum, PolynomialRoot
-from ..spectral.tidying import BOUNDED, THOROUGH, expanded_size, length, shortest
+from ..spectral.tidying import BOUNDED, THOROUGH, expanded_size, length, shortest, without_signs
 from ..spectral.waves import shortened
 
 _ORDERED_TERMS = 20_000  # the most that ordering may multiply out
+_GAIN = 1.5  # operators share a bracket if that is shorter by this factor
 
 
 def tidy(expr: object) -> sp.Basic:
@@ -49,7 +51,7 @@ def _tidy(expr: sp.Expr) -> sp.Expr:
         with suppress(UniDynError):
             forms.append(sp.Add(*(x * word for word, x in written_terms(to_forms(expr)[0]).items())))
     short = partial(shortest, steps=max(THOROUGH // len(by_operator(forms[-1])), BOUNDED // 10))
-    return min((with_coefficients(form, short) for form in reversed(forms)), key=length)
+    return min((gathered(with_coefficients(form, short), _GAIN) for form in reversed(forms)), key=length)
 
 
 def _over_roots(s: sp.Expr, k: sp.Expr, *lower: sp.Expr) -> sp.Expr:
@@ -63,9 +65,24 @@ def _over_roots(s: sp.Expr, k: sp.Expr, *lower: sp.Expr) -> sp.Expr:
     return sp.Add(*((x**k * sp.exp(s * x) / p.diff(x)).xreplace({x: root}) for root in roots))
 
 
+def _listed(expr: sp.Expr, t: sp.Symbol) -> sp.Expr:
+    """With the sums and products that depend on the time written out, where they have a given number of terms."""
+
+    def written(binder: sp.Sum | sp.Product) -> sp.Expr:
+        *inner, (variable, first, last) = binder.limits
+        if not (count := last - first + 1).is_Integer or count < 0:
+            return binder
+        check_size(int(count), f"This {binder.func.__name__}")
+        body = binder.func(binder.function, *inner) if inner else binder.function
+        parts = (_listed(body.subs(variable, first + k), t) for k in range(count))
+        return sp.Add(*parts) if isinstance(binder, sp.Sum) else sp.Mul(*parts)
+
+    return expr.replace(lambda x: isinstance(x, sp.Sum | sp.Product) and t in x.free_symbols, written)
+
+
 def _amplitudes(scalar: sp.Expr, t: sp.Symbol) -> dict[Coefficient, list[Coefficient]]:
     """The terms at each frequency of an exact scalar."""
-    opened = scalar.replace(
+    opened = without_signs(scalar).replace(
         lambda x: isinstance(x, sp.sinc | ExpRootSum) and x.has(t),
         lambda x: sp.sin(x.args[0]) / x.args[0] if isinstance(x, sp.sinc) else _over_roots(*x.args),
     )
@@ -76,8 +93,8 @@ def _amplitudes(scalar: sp.Expr, t: sp.Symbol) -> dict[Coefficient, list[Coeffic
     if terms is None or any(power and not is_zero(total(weights)) for (power, _), weights in groups.items()):
         raise InvalidInput(
             f"{shown(scalar)} is not a finite sum of terms amplitude*exp(I*f*{t}), so it has no lines. It may grow "
-            f"with a power of {t}, or hold {t} in a sum, a denominator or another function. Cut an endless Sum "
-            "off, and call .doit() on it."
+            f"with a power of {t}, or hold {t} in a sum, a denominator or another function. Give a Sum or a "
+            "power a definite number of terms."
         )
     return {frequency: weights for (power, frequency), weights in groups.items() if not power}
 
@@ -98,6 +115,7 @@ def spectral_lines(expr: object, t: object) -> dict[sp.Expr, sp.Expr]:
     if not isinstance(t, sp.Symbol) or not t.is_commutative:
         raise InvalidType(f"spectral_lines takes a Symbol for the time, not {shown(t)}")
     check_namesakes(t, expr)
+    expr = _listed(expr, t)
     floats = expr.atoms(sp.Float)
     digits = max(15, *(prec_to_dps(x._prec) for x in floats)) if floats else None
     exact = expr.xreplace({x: rational(exact_value(x)) for x in floats})

@@ -57,7 +57,11 @@ def _length(atom: Atom) -> int:
 
 
 def _without(terms: Sum, powers: dict[Atom, mpq]) -> Sum:
+    shared = frozenset(powers.items())
+
     def lowered(monomial: Monomial) -> Monomial:
+        if shared <= monomial:
+            return monomial - shared
         return frozenset((a, p - powers.get(a, 0)) for a, p in monomial if p != powers.get(a, 0))
 
     return {lowered(monomial): number for monomial, number in terms.items()}
@@ -67,7 +71,7 @@ def _shared(terms: list[tuple[Monomial, mpq]]) -> tuple[mpq, dict[Atom, mpq]]:
     """The positive number and the powers that are worth taking out of a sum."""
     rows = [dict(monomial) for monomial, _ in terms]
     shared = {}
-    for atom in rows[0]:
+    for atom in set(rows[0]).intersection(*rows[1:]):
         powers = [row.get(atom, 0) for row in rows]
         if len(set(powers)) == 1 or (not _is_exponential(atom) and min(powers) * max(powers) > 0):
             shared[atom] = min(powers, key=abs)
@@ -89,13 +93,17 @@ def shared_factor(terms: list[tuple[Monomial, mpq]]) -> Coefficient:
     return from_terms({pairs: -number if all(x < 0 for _, x in terms) else number})
 
 
+def _simplest(terms: Sum) -> Monomial:
+    fewest = min(map(len, terms))
+    return min((monomial for monomial in terms if len(monomial) == fewest), key=monomial_order)
+
+
 def _primitive(terms: Sum) -> tuple[mpq, Monomial, Sum]:
     """The number and the monomial that all terms share, and what remains."""
     scale, shared = _shared(list(terms.items()))
     terms = _without(terms, shared)
     negatives = sum(number < 0 for number in terms.values()) * 2
-    first = min(terms, key=lambda m: (len(m), monomial_order(m)))
-    if negatives > len(terms) or (negatives == len(terms) and terms[first] < 0):
+    if negatives > len(terms) or (negatives == len(terms) and terms[_simplest(terms)] < 0):
         scale = -scale
     return scale, frozenset(shared.items()), {m: number / scale for m, number in terms.items()}
 

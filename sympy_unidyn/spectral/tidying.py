@@ -16,11 +16,14 @@ from ..scalars.exact import Coefficient, Kind, from_terms, terms_of
 from ..scalars.short_forms import compact, rounded
 from .shortening.fourier import Fourier
 from .shortening.search import Search
-from .shortening.sums import BINDERS, merged_sums, with_shared_variables
+from .shortening.signs import without_idle_signs
+from .shortening.sums import BINDERS, merged_sums, with_one_start, with_shared_variables
 from .shortening.variables import Variables
 from .waves import unit_roots_expanded
 
 BOUNDED, THOROUGH = 20_000, 200_000  # steps, of roughly 10 µs each
+_STEPS_A_TERM, _FEWEST_STEPS = 10, 100  # what reading a term takes, and a search that is worth starting
+_LONG = 100  # operations
 _NEW_POLE = 1.6  # a form with a pole that the input lacks must be shorter by this factor
 _WAVES = (sp.cos, sp.sin, sp.cosh, sp.sinh, sp.tan, sp.tanh, sp.exp)
 _QUOTIENTS = {
@@ -42,6 +45,8 @@ def length(expr: sp.Basic) -> int:
         return int(expr.q != 1)
     if not expr.args or not isinstance(expr, sp.Expr | sp.Tuple):
         return 0
+    if expr.is_Atom and not any(arg.is_commutative is False for arg in expr.args):
+        return 0  # an operator, whose arguments are its name
     inner = sum(map(length, expr.args))
     if expr.is_Mul:
         unit = expr.args[0].is_Rational and abs(expr.args[0].p) == 1
@@ -125,9 +130,15 @@ def _preferred(expr: sp.Expr, candidates: list[sp.Expr], bound: bool) -> sp.Expr
 
 
 def _inside(expr: sp.Expr, steps: float, bound: bool) -> sp.Expr:
-    """Tidy the arguments that hold waves themselves, as in exp(n (cos x - 1))."""
-    calls = (x for x in expr.atoms(sp.Function) if len(x.args) == 1 and isinstance(x.args[0], sp.Expr))
-    nested = {x: x.func(_tidied(x.args[0], steps / 2, bound)) for x in calls if x.args[0].has(*_WAVES)}
+    """Tidy the arguments that hold waves themselves, as in exp(n (cos x - 1)), and the branches of a Piecewise."""
+    nested = {}
+    for x in expr.atoms(sp.Function, sp.Pow):
+        if isinstance(x, sp.Piecewise):
+            nested[x] = x.func(*((_tidied(value, steps / 2, True), case) for value, case in x.args))
+        elif x.is_Pow and x.exp.is_Integer:
+            continue
+        elif (x.is_Pow or len(x.args) == 1) and isinstance(x.args[0], sp.Expr) and x.args[0].has(*_WAVES):
+            nested[x] = x.func(_tidied(x.args[0], steps / 2, bound), *x.args[1:])
     return expr.xreplace(nested)
 
 
@@ -137,17 +148,48 @@ def _terms(expr: sp.Expr) -> list[sp.Expr]:
     )
 
 
+def _in_reach(expr: sp.Expr, steps: float) -> bool:
+    return expanded_size(expr) * _STEPS_A_TERM < steps
+
+
+def without_signs(expr: sp.Expr, steps: float = BOUNDED) -> sp.Expr:
+    """With x for √(x²) and for the modulus of a real x, wherever the other sign gives the same."""
+
+    def vanishes(difference: sp.Expr) -> bool:
+        with suppress(Unsolved, UniDynError), allowance(steps / term_limit()):
+            if _in_reach(difference, steps) and not difference.has(*NOT_FINITE):
+                value = to_scalar(difference)
+                return Fourier(Variables(value)).read(value) is None
+        return False
+
+    return without_idle_signs(expr, vanishes)
+
+
+def _factored(expr: sp.Expr) -> sp.Expr:
+    """For a sum that the search leaves long: its factors as a polynomial in its functions, each in nested brackets."""
+    unit, factors = factored(to_scalar(expr))
+    return sp.Mul(compact(unit), *(compact(factor) ** count for factor, count in factors))
+
+
 @lru_cache(maxsize=1 << 10, typed=True)
 def _tidied(expr: sp.Expr, steps: float, bound: bool = False) -> sp.Expr:
     """The short form of the whole if that is within reach, else of its parts."""
-    if length(expr) < 2 or expr.has(*NOT_FINITE[:2], sp.Order):
+    if length(expr) < 2 or steps < _FEWEST_STEPS or expr.has(*NOT_FINITE[:2], sp.Order):
         return expr
     # A delta or a step may guard a pole, which must not move past it.
-    guarded = expr.has(sp.KroneckerDelta, sp.Piecewise, sp.Heaviside, sp.DiracDelta) and bool(_poles(expr))
-    if expanded_size(expr) * 10 < steps and not guarded:
+    if expr.has(sp.KroneckerDelta, sp.Piecewise, sp.Heaviside, sp.DiracDelta) and _poles(expr):
+        return expr
+    found, ample = [], steps >= BOUNDED / 4
+    if _in_reach(expr, steps):
         with suppress(Unsolved, UniDynError):
-            return _inside(_preferred(expr, _candidates(expr, steps), bound), steps, bound)
-    if (expr.is_Mul or expr.is_Pow or expr.is_Add and len(expr.args) < 5) and not guarded:
+            expr = without_signs(expr, steps)
+            found += _candidates(expr, steps)
+        if ample and expr.is_Add and min(map(length, [expr, *found])) > _LONG:
+            with suppress(Unsolved, UniDynError):
+                found.append(_factored(expr))
+    if found:
+        return _inside(_preferred(expr, found, bound), steps, bound)
+    if ample and (expr.is_Mul or expr.is_Pow or expr.is_Add and len(expr.args) < 5):
         return expr.func(*(_tidied(arg, steps / len(expr.args), bound) for arg in expr.args))
     return expr
 
@@ -155,16 +197,23 @@ def _tidied(expr: sp.Expr, steps: float, bound: bool = False) -> sp.Expr:
 def _with_sums(expr: sp.Expr, steps: float) -> sp.Expr:
     if not expr.has(*BINDERS):
         return _tidied(expr, steps)
-    expr = with_shared_variables(expr)
-    if expanded_size(expr) * 10 > steps:
-        return expr
-    merged = merged_sums(_terms(expr), lambda part: _tidied(part, steps, True), _terms)
-    return min(expr, merged, key=length)
+    forms = [with_shared_variables(x) for x in dict.fromkeys([expr, with_one_start(expr)])]
+    forms += [
+        merged_sums(_terms(x), lambda part: _tidied(part, steps, True), _terms)
+        for x in forms
+        if _in_reach(x, steps)
+    ]
+    return min(expr, *forms, key=length)
 
 
 def tidied(expr: sp.Expr) -> sp.Expr:
-    """``shortest`` within a bounded effort. A polynomial stays multiplied out, as callers take it apart."""
-    return shortest(expr, BOUNDED) if _is_formula(expr) else expr
+    """``shortest`` within a bounded effort, which grows with the terms that it took to get the expression.
+
+    A polynomial stays multiplied out, as callers take it apart.
+    """
+    if not _is_formula(expr):
+        return expr
+    return shortest(expr, min(BOUNDED + 4 * _STEPS_A_TERM * len(sp.Add.make_args(expr)), THOROUGH))
 
 
 def _is_formula(expr: sp.Expr) -> bool:

@@ -145,16 +145,29 @@ def spectrum(monomial: Monomial, chosen: Callable[[Atom], bool]) -> tuple[Monomi
     return monomial - phases - waves, {angle + offset: x for angle, x in _as_phases(waves).items()}
 
 
+@lru_cache(maxsize=1 << 12)
+def _in_phases(value: Coefficient) -> Coefficient:
+    terms = []
+    for monomial, number in terms_of(value).items():
+        rest, weights = spectrum(monomial, lambda atom: True)
+        terms += [from_terms({rest: number}) * x * phase(angle) for angle, x in weights.items()]
+    return total(terms)
+
+
 def with_phases(value: Coefficient) -> Coefficient:
     """Write cos x + i sin x as exp(ix), where that is shorter."""
     for atom in sorted(filter(wave_of, atoms_of(value)), key=atom_key):
         pair = (atom, wave_of(atom).partner)  # type: ignore[union-attr]
         if atom.base.func is sp.cos and atoms_of(value).issuperset((*pair, IMAGINARY_ATOM)):
-            terms = []
+            # Terms can merge only if they differ in these factors alone, and few such groups are distinct.
+            merging = {*pair, IMAGINARY_ATOM, *atoms_of(phase(wave_of(atom).angle))}  # type: ignore[union-attr]
+            powers = {x for monomial in value.terms for x in monomial if x[0] in merging}
+            groups: dict[Monomial, dict] = {}
             for monomial, number in value.terms.items():
-                rest, weights = spectrum(monomial, pair.__contains__)
-                terms += [from_terms({rest: number}) * x * phase(angle) for angle, x in weights.items()]
-            value = min(value, total(terms), key=size)
+                groups.setdefault(monomial - powers, {})[monomial & powers] = number
+            images = {rest: _in_phases(from_terms(terms)) for rest, terms in groups.items()}
+            if sum(map(size, images.values())) < size(value):
+                value = total(from_terms({rest: 1}) * image for rest, image in images.items())
     return value
 
 

@@ -151,6 +151,28 @@ class Splitter:
                 yield (split := self._terms(parts))
                 yield from self._gathered(parts, split)
         yield from self._offsets(series, angles, shared)
+        for columns in angles if len(angles) > 2 else ():
+            yield from self._peeled(series, columns[0])
+
+    def _peeled(self, series: Series, column: int) -> Iterator[Split]:
+        """The lines that hold one angle, apart from the others, if they are cos(x) f; and with cos(x) - 1 for cos(x).
+
+        Here x may be a sum of angles, as in the delay τ + T of a stimulated echo.
+        """
+        fourier = self._fourier
+        part = {key: x for key, x in series.items() if key[column]}
+        if len(part) == len(series) or len(part) < 3:
+            return
+        term, rest = fourier.term(part), {key: x for key, x in series.items() if not key[column]}
+        for product in self.products(next(f for f in term.powers if f.moves))[:1]:
+            holders = [f for f in product.powers if any(key[column] for key in f.series)]
+            if len(holders) == 1 and product.powers[holders[0]] == 1 and len(holders[0].series) == 2:
+                yield [term, fourier.term(rest)]
+                others = term._replace(powers={f: n for f, n in term.powers.items() if not f.moves})
+                others = others.times(product).times(fourier.one._replace(powers={holders[0]: 1}), -1)
+                start = fourier.product(fourier.expanded(others), _at_origin(holders[0].series, self._all))
+                if start and (remainder := added([rest, start])):
+                    yield self._terms([added([part, _negated(start)]), remainder])
 
     def _gathered(self, parts: list[Series], split: Split) -> Iterator[Split]:
         """The same split, with the parts joined that share their longest sum."""
@@ -162,7 +184,7 @@ class Splitter:
             yield self._terms([added(group) for group in groups.values()])
 
     def _offsets(self, series: Series, angles: list[Columns], shared: list[Columns]) -> Iterator[Split]:
-        """f(0) + (f - f(0)) and the like, where the second part is a product, as in 1 - sin²."""
+        """f(0) + (f - f(0)) and the like, where the second part has factors, as in 1 - sin²."""
         opaque = set(self._variables.columns(Motion.OPAQUE))
         for columns in chain(shared, angles):
             if opaque.intersection(columns) or all(any(key[k] for k in columns) for key in series):
@@ -172,7 +194,7 @@ class Splitter:
             for offset in offsets + [_negated(start)] * (len(start) == 1):
                 if offset and (rest := added([series, _negated(offset)])):
                     term = self._fourier.term(rest)
-                    if any(f.moves and (len(f.series) == 2 or self.products(f)) for f in term.powers):
+                    if any(not f.moves or len(f.series) == 2 or self.products(f) for f in term.powers):
                         yield [self._fourier.term(offset), term]
 
     def products(self, factor: Factor) -> list[Term]:

@@ -17,31 +17,69 @@ def _is_definite(expr: sp.Basic) -> bool:
     return isinstance(expr, BINDERS) and all(len(limit) == 3 for limit in expr.limits)
 
 
+def _range(binder: ExprWithLimits, position: int) -> tuple:
+    """The ends of a range, with the outer variables of its binder by their position."""
+    places = {variable: sp.Symbol(f"#{k}") for k, variable in enumerate(binder.variables)}
+    return binder.func, *(end.xreplace(places) for end in binder.limits[position][1:])
+
+
 def with_shared_variables(expr: sp.Expr) -> sp.Expr:
-    """Rename bound variables, so that sums that differ in nothing else are equal. The first name of each kind stays."""
+    """Rename bound variables, so that sums that differ in nothing else are equal.
+
+    The variables of one range keep only the assumptions that they all have, and the first name that has just those.
+    """
     binders = list(sp.ordered(filter(_is_definite, expr.atoms(*BINDERS))))
     if len(binders) < 2:
         return expr
-    free, names = expr.free_symbols, {}  # type: set[sp.Symbol], dict[tuple, sp.Symbol]
+    by_range: dict[tuple, list[sp.Symbol]] = {}
+    for binder in binders:
+        for position, variable in enumerate(binder.variables):
+            by_range.setdefault(_range(binder, position), []).append(variable)
+    names: dict[tuple, sp.Symbol] = {}
+
+    def name(old: sp.Symbol, peers: list[sp.Symbol], height: int, taken: set[sp.Symbol]) -> sp.Symbol:
+        facts = {x for x in old.assumptions0.items() if all(x in peer.assumptions0.items() for peer in peers)}
+        fitting = (x for x in (old, *peers) if x.assumptions0 == dict(facts) and x not in taken)
+        for attempt in count():
+            if (kind := (height, attempt, frozenset(facts))) not in names:
+                names[kind] = next(fitting, None) or sp.Dummy(old.name, **dict(facts))
+            if names[kind] not in taken:
+                break
+        return names[kind]
 
     @cache
     def renamed(part: sp.Basic) -> sp.Basic:
         if not part.has(*BINDERS):
             return part
         part = part.func(*map(renamed, part.args))
-        for position in range(len(part.limits) if _is_definite(part) else 0):
-            old = part.variables[position]
-            height = position + sum(len(inner.limits) for inner in part.function.atoms(*BINDERS))
-            taken = part.atoms(sp.Symbol) - {old}
-            for attempt in count() if old.is_Symbol and old not in part.free_symbols else ():
-                kind = (height, attempt, *sorted(old.assumptions0.items()))
-                new = names.setdefault(kind, old.as_dummy() if old in free and attempt > 9 else old)
-                if new not in taken:
-                    part = part.xreplace({old: new})
-                    break
-        return part
+        if not _is_definite(part):
+            return part
+        own = {x for x in part.variables if x.is_Symbol and part.variables.count(x) == 1} - part.free_symbols
+        taken, new = part.atoms(sp.Symbol) - own, {}
+        below = sum(len(inner.limits) for inner in part.function.atoms(*BINDERS))
+        for position, old in enumerate(part.variables):
+            if old in own:
+                new[old] = name(old, by_range.get(_range(part, position), []), below + position, taken)
+                taken.add(new[old])
+        return part.xreplace(new)
 
-    return renamed(expr.xreplace({}))
+    return renamed(expr)
+
+
+def with_one_start(expr: sp.Expr) -> sp.Expr:
+    """Shift the variables of endless sums, so that they all start where the first does."""
+    endless = [
+        x
+        for x in expr.atoms(sp.Sum)
+        if len(x.limits) == 1 and x.limits[0][1].is_Integer and x.limits[0][2] == sp.oo
+    ]
+    first, shifted = min((x.limits[0][1] for x in endless), default=0), {}
+    for binder in endless:
+        old, start, end = binder.limits[0]
+        if start != first and old.is_Symbol and not binder.function.has(*BINDERS):
+            new = sp.Dummy(old.name, integer=True)
+            shifted[binder] = sp.Sum(binder.function.xreplace({old: new + start - first}), (new, first, end))
+    return expr.xreplace(shifted)
 
 
 def _radicands(term: sp.Expr, n: sp.Symbol) -> set[sp.Expr]:
