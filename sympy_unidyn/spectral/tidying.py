@@ -24,6 +24,7 @@ from .waves import unit_roots_expanded
 BOUNDED, THOROUGH = 20_000, 200_000  # steps, of roughly 10 µs each
 _STEPS_A_TERM, _FEWEST_STEPS = 10, 100  # what reading a term takes, and a search that is worth starting
 _LONG = 100  # operations
+_BARELY = 0.85
 _NEW_POLE = 1.6  # a form with a pole that the input lacks must be shorter by this factor
 _WAVES = (sp.cos, sp.sin, sp.cosh, sp.sinh, sp.tan, sp.tanh, sp.exp)
 _QUOTIENTS = {
@@ -209,11 +210,13 @@ def _with_sums(expr: sp.Expr, steps: float) -> sp.Expr:
 def tidied(expr: sp.Expr) -> sp.Expr:
     """``shortest`` within a bounded effort, which grows with the terms that it took to get the expression.
 
-    A polynomial stays multiplied out, as callers take it apart.
+    A polynomial stays multiplied out, as callers take it apart. So does a sum that brackets would barely shorten.
     """
     if not _is_formula(expr):
         return expr
-    return shortest(expr, min(BOUNDED + 4 * _STEPS_A_TERM * len(sp.Add.make_args(expr)), THOROUGH))
+    short = shortest(expr, min(BOUNDED + 4 * _STEPS_A_TERM * len(sp.Add.make_args(expr)), THOROUGH))
+    only_bracketed = expr.is_Add and short.is_Mul and length(short) > _BARELY * length(expr)
+    return expr if only_bracketed and sp.expand_mul(short, deep=False) == expr else short
 
 
 def _is_formula(expr: sp.Expr) -> bool:

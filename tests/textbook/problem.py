@@ -42,7 +42,11 @@ class Average(NamedTuple):
 
     def answer(self):
         heisenberg = ud.evolve_sequence([(H, -time) for H, time in reversed(self.steps)], self.detected)
-        return ud.expect(heisenberg, {key: state for key, (state, _, _) in self.space.items()})
+        return ud.expect(heisenberg, self.state)
+
+    @property
+    def state(self):
+        return {key: state for key, (state, _, _) in self.space.items()}
 
     @property
     def sizes(self):
@@ -52,6 +56,13 @@ class Average(NamedTuple):
         kets = [np.ravel(matrix(sp.Matrix(ket))) for _, _, ket in self.space.values()]
         ket = reduce(np.kron, kets)
         return np.outer(ket, ket.conj()) / np.vdot(ket, ket)
+
+
+class Reached(Average):
+    """An average whose operator has no useful closed form."""
+
+    def answer(self):
+        return ud.signal(self.steps, self.detected, self.state)
 
 
 UP, DOWN = (ud.Bloch(0, 0, 1), None, [1, 0]), (ud.Bloch(0, 0, -1), None, [0, 1])

@@ -42,7 +42,9 @@ class Product(NamedTuple):
     def cost(self, scale: mpq = 1) -> float:
         number = self.number / scale
         digits = (abs(number.numerator) != 1) + (number.denominator != 1)
-        return max(sum(piece.cost for piece in self.pieces) + self.turns + digits, 1)
+        if not self.pieces and not self.turns:
+            return 1 + (number.denominator != 1)
+        return sum(piece.cost for piece in self.pieces) + self.turns + digits
 
     @property
     def rank(self) -> tuple[bool, float]:
@@ -77,7 +79,9 @@ def _summed(products: list[Product], outer: mpq) -> Product:
     scale = min(dict.fromkeys([1 / abs(outer), *(abs(product.number) for product in products[:6])]), key=cost)
     negative = sum(product.number < 0 for product in products) * 2 - len(products)
     simplest = min(products, key=Product.cost)
-    if negative > 0 or (not negative and (simplest.number < 0 if not simplest.pieces else outer < 0)):
+    # 1 - cos x keeps its sign. Any other tie leaves the factor in front positive.
+    led = not simplest.pieces and all(abs(product.number) <= abs(simplest.number) for product in products)
+    if negative > 0 or (not negative and (simplest.number if led else outer) < 0):
         scale = -scale
     imaginary = any(product.turns or product.rank[0] for product in products)
     total = _BRACKET + sum(product.cost(scale) for product in products)
