@@ -3,6 +3,16 @@
 import subprocess
 import sys
 
-for name in ("ordering", "vev", "evolve", "reached_states", "effective", "lindblad", "bch", "lattice"):
+for name in (
+    "ordering",
+    "vev",
+    "evolve",
+    "reached_states",
+    "short_formulas",
+    "effective",
+    "lindblad",
+    "bch",
+    "lattice",
+):
     print(f"\n== {name}", flush=True)
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

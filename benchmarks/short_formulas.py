@@ -9,6 +9,7 @@ is left out where there is an oscillator, whose matrices are endless.
 
 import argparse
 import multiprocessing
+import signal
 from statistics import median
 from time import process_time
 from typing import NamedTuple
@@ -45,7 +46,7 @@ def ours(problem):
     return checked(problem, formula, process_time() - start)
 
 
-def _by_sympy(problem, connection):
+def _by_sympy(problem, cap, connection):
     """tr(detected U rho U†), with each U from ``Matrix.exp``."""
     real = {symbol: sp.Symbol(symbol.name, real=True) for symbol in values_for(problem, seed=2)}
 
@@ -60,23 +61,25 @@ def _by_sympy(problem, connection):
         ket = sp.kronecker_product(*(sp.Matrix(ket) for _, _, ket in problem.space.values()))
         rho = ket * ket.T / ket.dot(ket)
     clear_cache()
+    signal.setitimer(signal.ITIMER_PROF, cap)  # ends this process
     start = process_time()
     for generator in generators:
         propagator = generator.exp()
         rho = propagator * rho * propagator.subs(sp.I, -sp.I).T
     formula = sp.simplify((detected * rho).trace())
     seconds = process_time() - start
+    signal.setitimer(signal.ITIMER_PROF, 0)
     connection.send(checked(problem, formula.subs({new: old for old, new in real.items()}), seconds))
 
 
 def baseline(problem, cap):
     """The result of the matrix route, or None if it fails or passes the cap."""
     receiver, sender = multiprocessing.Pipe()
-    child = multiprocessing.Process(target=_by_sympy, args=(problem, sender))
+    child = multiprocessing.Process(target=_by_sympy, args=(problem, cap, sender))
     child.start()
     sender.close()
     try:
-        return receiver.recv() if receiver.poll(cap) else None
+        return receiver.recv()
     except EOFError:
         return None
     finally:
@@ -103,7 +106,7 @@ def summarize(label, results):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cap", type=float, default=5, help="seconds allowed to each baseline")
+    parser.add_argument("--cap", type=float, default=5, help="CPU seconds allowed to each baseline")
     parser.add_argument("--every", type=int, default=7, help="run the baseline on every Nth finite problem")
     options = parser.parse_args()
     finite = [name for name, problem in PROBLEMS.items() if not any(problem.sizes.values())]
