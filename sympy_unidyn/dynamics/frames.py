@@ -27,7 +27,10 @@ def rotating_frame(H: object, H0: object, t: object) -> sp.Expr:
     >>> ud.rotating_frame(w*ad*a + g*(a + ad), w*ad*a, t)
     g*exp(I*t*w)*Dagger(a) + g*exp(-I*t*w)*a
     """
-    H, (H0, time) = as_expr(H, "The Hamiltonian"), checked_step(H0, t)
+    return _rotating(as_expr(H, "The Hamiltonian"), *checked_step(H0, t))
+
+
+def _rotating(H: sp.Expr, H0: sp.Expr, time: sp.Expr) -> sp.Expr:
     if isinstance(time, sp.Tuple):
         check_namesakes(time[0], H)
         return propagated([(H0, time)], sp.Add(H, -H0).subs(time[0], time[2]), heisenberg=True)

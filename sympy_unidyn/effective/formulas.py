@@ -13,6 +13,7 @@ from ..flows.presentation import operator_expr, polished
 from ..kernel.form import Form
 from ..kernel.sites import Site
 from ..kernel.words import Word
+from ..progress import tracked
 from ..scalars.conversion import to_sympy
 from ..scalars.short_forms import factors_of, rounded
 from .denominators import whole_root
@@ -45,6 +46,7 @@ class Shortener:
     def __init__(self, field: Field, inexact: bool) -> None:
         self._field, self._inexact = field, inexact
         self._written: dict[str, list[sp.Expr]] = {}
+        self._fractions: dict[tuple[Denominator, str], Formula] = {}
         self._splits = [field.by_counted_factors, field.by_bystanders, lambda x: [{k: x[k]} for k in x]]
 
     @staticmethod
@@ -59,6 +61,11 @@ class Shortener:
         return self._written[key]
 
     def _fraction(self, denominator: Denominator, numerator: fmpq_mpoly) -> Formula:
+        if (key := (denominator, str(numerator))) not in self._fractions:
+            self._fractions[key] = self._factored(denominator, numerator)
+        return self._fractions[key]
+
+    def _factored(self, denominator: Denominator, numerator: fmpq_mpoly) -> Formula:
         """One fraction, with its numerator factored if that is shorter."""
         content, found = numerator.factor()
         monomial = [(x, n) for x, n in found if len(x) == 1]
@@ -110,6 +117,7 @@ class Writer:
     def __init__(self, algebra: ShiftAlgebra, bases: Mapping[tuple, str | None], digits: int | None) -> None:
         self._algebra, self._field, self._bases, self._digits = algebra, algebra.field, bases, digits
         self._shortener = Shortener(algebra.field, digits is not None)
+        self._images: dict[sp.Expr, sp.Expr] = {}
         self._counters = {}
         for j, site in enumerate(algebra.ladders):
             (counter,) = (Form.on_site(site, terms) for terms in site.family.diagonal())
@@ -187,7 +195,17 @@ class Writer:
         factors = self._shortener.shortest(value).factors()
         if self._digits:
             factors = sp.Mul.make_args(rounded(sp.Mul(*factors), self._digits))
-        return [operator_expr(factor, self._counters) for factor in factors]
+        return list(map(self._with_counters, factors))
+
+    def _with_counters(self, expr: sp.Expr) -> sp.Expr:
+        """Put in the number operators. The same few denominators recur all through a long result."""
+        if expr not in self._images:
+            self._images[expr] = (
+                expr.func(*map(self._with_counters, expr.args))
+                if expr.is_Add or expr.is_Mul
+                else operator_expr(expr, self._counters)
+            )
+        return self._images[expr]
 
     def written(self, operator: Shifts) -> sp.Expr:
         algebra = self._algebra
@@ -202,7 +220,7 @@ class Writer:
             for raised, lowered, function in self._ordered(steps, value):
                 parts.setdefault((raised, lowered, word), []).append(function)
         terms = []
-        for (raised, lowered, word), functions in parts.items():
+        for (raised, lowered, word), functions in tracked(parts.items(), "Shortening"):
             if value := fraction_sum(functions):
                 operators, sign = word_expr(word)
                 factors = self._function({key: x * sign for key, x in value.items()})

@@ -217,6 +217,20 @@ def test_textbook_drives(H, rho, textbook):
     assert ud.NO(result - textbook) == 0 and sp.count_ops(result) <= 1.5 * sp.count_ops(textbook)
 
 
+def test_a_rotating_trap_follows_the_classical_motion():
+    (x, px), (y, py) = ud.quadratures("a"), ud.quadratures("b")
+    H = (px**2 + py**2) / 2 + 2 * (x * cos(t) + y * sin(t)) ** 2 + 3 * (y * cos(t) - x * sin(t)) ** 2
+
+    def slope(time, z):
+        turn = np.array([[np.cos(time), np.sin(time)], [-np.sin(time), np.cos(time)]])
+        return [*z[2:], *(-turn.T @ np.diag([4, 6]) @ turn @ z[:2])]
+
+    start = [0.3, -0.5, 0.7, 0.2]
+    weights = ud.coefficients(ud.evolve(H, t, x, picture="heisenberg"))
+    found = sum(weights[z].subs(t, 1.1) * value for z, value in zip((x, y, px, py), start, strict=True))
+    assert complex(found) == pytest.approx(solve_ivp(slope, (0, 1.1), start, rtol=1e-10, atol=1e-12).y[0, -1])
+
+
 def test_switches_and_kicks_have_closed_areas():
     kicked = ud.evolve(g * t * sp.DiracDelta(3 - 2 * t) * A.z, t, A.p)
     assert [kicked.subs(t, time) for time in (1, 2)] == [A.p, exp(-3 * i * g / 4) * A.p]

@@ -132,6 +132,29 @@ def test_the_size_limit_bounds_the_search():
     assert isinstance(caught.value, ud.NoClosedForm)
 
 
+def test_three_strongly_coupled_symbolic_spins_have_too_long_an_equation():
+    spins = [ud.spin("n", j, s=1 / 2) for j in range(3)]
+    shifts, couplings = sp.symbols("w:3"), sp.symbols("J:3")
+    H = sum(shifts[j] * x[2] for j, x in enumerate(spins))
+    H += sum(couplings[j] * spins[j][k] * spins[j + 1][k] for j in range(2) for k in range(3))
+    with pytest.raises(ud.LimitExceeded, match="size_limit"):
+        ud.evolution_equation(H, spins[0][0])
+
+
+def test_floats_of_extreme_sizes():
+    weights = ud.coefficients(ud.evolve(1e300 * A.z + 1e-300 * A.x, t, A.y).subs(t, 1e-300))
+    assert float(weights[A.y]) == pytest.approx(float(sp.cos(1)))
+    assert float(weights[A.z] * 10**600) == pytest.approx(float(sp.sin(1)))
+    with pytest.raises(ud.NoClosedForm):
+        ud.evolve(1e300 * E(1, 1) + 1e-300 * (E(0, 1) + E(1, 0)) + E(1, 2) + E(2, 1), t, E(0, 0))
+
+
+def test_a_tensor_product_is_an_unknown_operator():
+    product = TensorProduct(A.x, A.z)
+    assert ud.evolve(product, t, product) == product
+    assert ud.time_average(sp.cos(t) ** 2 * product, t) == product / 2
+
+
 @pytest.mark.parametrize(
     "call, error, message",
     [

@@ -38,6 +38,7 @@ from tests.dynamics.systems import (
     q,
     w,
 )
+from tests.effective.level_series import ladder, level_series
 
 X, Y, Z = ud.pauli()
 E = ud.transitions("E", 3)
@@ -56,6 +57,14 @@ def test_the_quartic_oscillator_has_the_series_of_bender_and_wu():
         R(916731, 256),
     ]
     assert ud.NO(r[2] + g**2 * (21 + 59 * na + 51 * na**2 + 34 * na**3) / 8) == 0
+
+
+def test_high_orders_of_a_kerr_oscillator_match_the_series_of_single_levels():
+    low, high = ladder(16)
+    H0, V = high @ low + high @ high @ low @ low * R(3, 17), high @ high + low @ low + high + low
+    r = ud.schrieffer_wolff(na + ad**2 * a**2 * R(3, 17), a**2 + ad**2 + a + ad, 6)
+    for level in (0, 1, 3):
+        assert [ud.expect(term, {a: ud.Fock(level)}) for term in r] == level_series(H0, V, level, 6)
 
 
 def test_the_jaynes_cummings_series_has_catalan_numbers():
