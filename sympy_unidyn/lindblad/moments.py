@@ -1,6 +1,7 @@
 """A closed set of moment equations, and the ways to solve it."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from functools import cache, cached_property
 from numbers import Integral
 
@@ -10,6 +11,7 @@ from sympy.printing.printer import Printer
 from ..errors import InvalidInput, InvalidType, LimitExceeded, shown
 from ..expressions.dissipators import read_channels
 from ..expressions.writing import word_expr
+from ..kernel.form import Form
 from ..numeric.parameters import Parameters
 from ..operators.arguments import as_expr
 from ..operators.polynomial_reader import holds_operator, site_operators
@@ -17,8 +19,9 @@ from ..progress import tracked
 from .equations.charges import Charge
 from .equations.generator import Model, channel_exprs, conventions, generator_of
 from .equations.hierarchy import Closure, Hierarchy
-from .equations.identical import Ensembles, NotIdentical, has_symbolic_count
-from .equations.sizes import check_ranges
+from .equations.identical import Ensembles, has_symbolic_count
+from .equations.sizes import check_explicit_size, check_ranges, counted_to, long_count
+from .equations.templates import NotIdentical
 from .expectation import Expectation, time_symbol
 from .master_equation import time_derivative
 from .results.evolving import ExactSolution, Trajectory
@@ -152,6 +155,21 @@ def _check_count(name: str, value: int | None) -> None:
         raise InvalidInput(f"{name} must be a positive integer or None, not {shown(value)}")
 
 
+def _check_as_identical(count: int, arguments: list, options: dict) -> None:
+    """Refuse a set that is too large before its long sums are written out, if they run over identical subsystems."""
+    symbol = sp.Dummy("N", integer=True)
+    symbolic: list = [counted_to(argument, count, symbol) for argument in arguments]
+    if long_count(*symbolic[:2]) is not None:
+        return
+    with suppress(InvalidInput, sp.PolynomialError):
+        hierarchy = moment_equations(*symbolic, **options)._hierarchy
+
+        def members(number: int) -> int:
+            return hierarchy.generator.needs(Form({hierarchy.words[number]: 1})).get(symbol, 0)
+
+        check_explicit_size(hierarchy.changes, members, symbol, count)
+
+
 def moment_equations(
     H: object,
     D: object,
@@ -190,7 +208,6 @@ def moment_equations(
     """
     H = as_expr(H, "The Hamiltonian H")
     check_ranges(H)
-    channels = read_channels(D)
     _check_count("order", order)
     _check_count("max_equations", max_equations)
     if isinstance(observables, sp.Expr) and not observables.is_Matrix:
@@ -200,6 +217,10 @@ def moment_equations(
     operators = list(map(_observable, observables))
     if not operators:
         raise InvalidInput("observables is empty. List the operators whose expectation values you want.")
+    if order is not None and (count := long_count(H, D)) is not None:
+        options = {"hbar_is_one": hbar_is_one, "t": t, "basis": basis}
+        _check_as_identical(count, [H, D, operators, order, symmetry], options)
+    channels = read_channels(D)
     time = time_symbol(t, [H, *operators, *channel_exprs(channels)])
     listed = symmetry if isinstance(symmetry, list | tuple) else [] if symmetry is None else [symmetry]
     charges = [as_expr(Q, "symmetry") for Q in listed]

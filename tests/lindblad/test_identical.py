@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 import sympy as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from sympy import I, Rational, Sum
 
 import sympy_unidyn as ud
@@ -52,6 +54,7 @@ def test_the_spectrum_of_the_superradiant_laser(charged):
     assert steady[ad * a] == pytest.approx(91.9609012769, rel=1e-11)
     assert steady.spectrum(ad, a, 0) == pytest.approx(2188.838595, rel=1e-9)
     assert steady[Sum(z(i), (i, 1, N))] == pytest.approx(50 * steady[z(7)])
+    assert steady.correlation(ad * a, a, TIMES, left=ad).dtype == float
     assert steady[Sum(expval(z(i)), (i, 1, N))] == pytest.approx(50 * steady[z(1)])
     assert isinstance(steady[up(1) * s(2)], float)
 
@@ -142,6 +145,52 @@ def test_identical_subsystems_equal_explicit_ones(model, order):
     few = moment_equations(*model(4, 2), order).solve(TIMES, state)
     for ours, explicit in zip(many, few, strict=True):
         assert abs(few[explicit]).max() > 1e-3 and np.allclose(many[ours], few[explicit], atol=1e-8)
+
+
+@settings(max_examples=5, derandomize=True, deadline=None)
+@given(st.integers(0, 10**6))
+def test_random_ensembles_of_spins_equal_explicit_ones(seed):
+    def solved(count):
+        random, S, T = np.random.default_rng(seed), ud.spin("S", i, s=1), ud.spin("S", j, s=1)
+        p, q, u, v, x = random.integers(0, 3, 5)
+        H = (
+            Sum(S[p] ** 2 + S[q] / 2, (i, 1, count))
+            + Sum(S[u] * T[v] + T[u] * S[v], (j, 1, i - 1), (i, 1, count)) / 4
+        )
+        total = Sum(S[0] + S[1] + S[2], (i, 1, count))
+        state = {ud.spin("S", any_site, s=1)[2]: ud.SpinCoherent(1, 0.5)}
+        return moment_equations(H, [[0.3, S[x], (i, 1, count)]], [total], 2).solve(TIMES / 5, state, {N: 3})[
+            total
+        ]
+
+    assert np.allclose(solved(N), solved(3))
+
+
+def test_a_dicke_state_is_symmetric():
+    ground = {s(any_site): ud.Level("g")}
+    many, few = (
+        laser(count).solve(TIMES, ud.Pure(Sum(up(i), (i, 1, count)), ground), LASER | {N: 3})
+        for count in (N, 3)
+    )
+    assert many[z(1)][0] == pytest.approx(1 / 3) and np.allclose(many[ad * a], few[ad * a])
+    with pytest.raises(ud.InvalidInput, match="not symmetric"):
+        laser(N).solve(TIMES, ud.Pure(up(1) + up(2), ground), LASER | {N: 3})
+
+
+def test_the_count_must_cover_the_sites():
+    with pytest.raises(ud.InvalidInput, match="at least 0, not -3"):
+        laser(N).steady_state(LASER | {N: [4, -3]})
+    steady, field = laser(N).steady_state(LASER | {N: 1}), Sum(s(i), (i, 1, N))
+    assert steady[ud.dagger(field) * field] == pytest.approx(steady[z(1)])
+    for call in (lambda: steady[up(1) * s(2)], lambda: steady.correlation(up(2), s(1), 0)):
+        with pytest.raises(ud.InvalidInput, match="at least 2, not 1"):
+            call()
+
+
+def test_a_long_sum_over_pairs_is_refused_before_it_is_written_out(monkeypatch):
+    monkeypatch.setattr("sympy_unidyn.lindblad.moments.generator_of", None)
+    with pytest.raises(ud.LimitExceeded, match="symbol N"):
+        moment_equations(*pairs(500, None), 2)
 
 
 def test_a_linear_set_has_formulas_in_the_count():

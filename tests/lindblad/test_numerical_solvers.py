@@ -14,6 +14,7 @@ from tests.lindblad.test_identical import LASER, N, R, g, laser, s, z
 
 t, F, Delta = sp.symbols("t F Delta", real=True)
 f, (a, ad), (b, bd), (X, Y, Z) = sp.Function("f"), ud.boson(), ud.boson("b"), ud.pauli()
+T = sp.Symbol("T", positive=True)
 G2 = expval(ad**2 * a**2) / expval(ad * a) ** 2
 u = (t - 37.31) / 1e-4
 
@@ -33,6 +34,10 @@ def turned(drive, times, params=None, **options):
         (1e6 * Heaviside(5e-7 - abs(t - 50.123)), 1),
         (1e4 * sp.exp(-(u**2)), np.pi**0.5),
         (1e4 * sp.exp(sp.expand(-((100 * t - 3731) ** 2))) / 100, np.pi**0.5),
+        (500 * (sp.tanh(2 * u) - sp.tanh(2 * u - 20)), 1),
+        (10 * (sp.erf(100 * (t - 37.3)) - sp.erf(100 * (t - 37.35))), 1),
+        (5e3 * (100 * u / sp.sqrt(1 + 1e4 * u**2) - 100 * (u - 1) / sp.sqrt(1 + 1e4 * (u - 1) ** 2)), 1),
+        (1e2 / (1 + sp.exp((7 - t) / 1e-3)) / (1 + sp.exp((t - 7.01) / 1e-3)), 1 / (1 - np.exp(-10))),
         (1e4 / sp.cosh(u) ** 2, 2),
         (1e2 * sp.exp(100 * t - 3731) / (1 + sp.exp(100 * t - 3731)) ** 2, 1),
         (1e4 * sp.Max(0, 1 - abs(u)) + 0.01, 2),
@@ -91,6 +96,57 @@ def test_a_slow_rate_is_no_conservation_law(fast, slow, start):
     assert system.steady_state(initial=initial)[E(1, 1)] == pytest.approx(4 / 13, rel=1e-6)
 
 
+def shelving(fast, slow):
+    E = ud.transitions("E", [1, 2, 3])
+    D = [[fast, E(3, 2)], [slow, E(1, 2)], [slow, E(3, 1)]]
+    return moment_equations(fast * (E(3, 2) + E(2, 3)), D, [E(1, 1)]), E(1, 1)
+
+
+def test_rounding_noise_does_not_stall_a_stiff_set(monkeypatch):
+    calls, change = [], System.change
+    monkeypatch.setattr(System, "change", lambda *arguments: calls.append(0) or change(*arguments))
+    system, shelved = shelving(1e8, 1e-2)
+    # The fast pair holds 4/9 of its population in level 2, so the shelf relaxes at 13/9 of the slow rate.
+    expected = (4 + 9 * np.exp(-13 / 9 * np.array([0, 1, 100]))) / 13
+    assert system.solve([0, 1e2, 1e4], {shelved: ud.Level(1)})[shelved] == pytest.approx(expected, rel=1e-6)
+    assert len(calls) < 10_000
+
+
+@pytest.mark.parametrize("slow", [1e-6, Rational(1, 10**6), 10.0])
+def test_a_narrow_line_beside_fast_rates(slow):
+    system, shelved = shelving(10**8, slow)
+    steady, rate, x = system.steady_state(), 13 / 9 * float(slow), np.array([0, 1, 3])
+    assert steady.spectrum(shelved, shelved, rate * x) == pytest.approx(
+        72 / 169 / rate / (1 + x**2), rel=1e-6
+    )
+    assert steady.correlation(shelved, shelved, x / rate) == pytest.approx(
+        (16 + 36 * np.exp(-x)) / 169, rel=1e-6
+    )
+
+
+def test_a_sweep_warns_of_a_line_that_doubles_blur():
+    system, shelved = shelving(1e8, F)
+    with pytest.warns(RuntimeWarning, match="may be off"):
+        system.steady_state({F: [1e-6, 1]}).spectrum(shelved, shelved, 0)
+
+
+def test_closed_forms_in_floats_do_not_overflow_at_long_times():
+    system = moment_equations(0.5 * (ad * b + bd * a), [[1e4, a]], [bd * b])
+    formula = system.solve_exact({b: ud.Fock(1)})[bd * b]
+    assert sp.lambdify(system.t, formula)(1e4) == pytest.approx(np.exp(-1))
+    steady = laser(N).steady_state(LASER | {N: 50})
+    assert sp.lambdify(T, steady.correlation(ad, a, T))(700.0) == pytest.approx(
+        steady.correlation(ad, a, 700), abs=0, rel=1e-6
+    )
+    assert sp.lambdify(F, steady.spectrum(ad, a, F))(0.3) == pytest.approx(steady.spectrum(ad, a, 0.3))
+
+
+def test_an_undamped_oscillation_has_no_steady_state(monkeypatch):
+    monkeypatch.setattr("sympy_unidyn.lindblad.solving.stationary._STEPS", 2000)
+    with pytest.raises(RuntimeError, match="not settled"):
+        moment_equations(ad * a + ad**2 * a**2, [], [a], 1).steady_state(initial={a: ud.Coherent(1)})
+
+
 def test_rounding_is_no_slow_rate():
     vector = np.sqrt([0.3, 0.7])
     system = moment_equations(0, [[np.outer(vector, vector), [a, b]]], [ad * a])
@@ -126,9 +182,6 @@ def test_arrays_count_from_zero():
     rates = sp.IndexedBase("g")
     with pytest.raises(ud.InvalidInput, match="count from 0"):
         moment_equations(0, [[rates[1] + rates[2], a]], [a]).solve([0, 1], {}, {rates: [1, 2]})
-
-
-T = sp.Symbol("T", positive=True)
 
 
 @pytest.mark.parametrize(

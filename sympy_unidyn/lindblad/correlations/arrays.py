@@ -1,6 +1,7 @@
 """Correlations and spectra in floating point: a matrix exponential, and a resolvent in Schur form."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg, sparse
@@ -27,13 +28,26 @@ class _Block:
         )
         self.output, self.offsets = output * scale, offsets / scale
 
+    @cached_property
     def _modes(self) -> tuple[np.ndarray, np.ndarray, float]:
         rates, vectors = np.linalg.eig(self.matrix)
         amplitudes, _, _, sizes = np.linalg.lstsq(vectors, self.offsets, rcond=None)
         return rates, (self.output @ vectors) * amplitudes, sizes[-1] / sizes[0]
 
+    @property
+    def _dampings(self) -> np.ndarray:
+        """The real parts of the rates of the modes that take part."""
+        rates, weights, _ = self._modes
+        return rates.real[np.abs(weights) > 1e-9 * np.abs(weights).sum()]
+
+    @property
+    def spread(self) -> float:
+        """The largest entry over the slowest damping that can be told from zero."""
+        size = np.abs(self.matrix).max()
+        return size / np.abs(self._dampings[np.abs(self._dampings) > _UNDAMPED * size]).min(initial=np.inf)
+
     def decay(self, delays: np.ndarray) -> np.ndarray:
-        rates, weights, independence = self._modes()
+        rates, weights, independence = self._modes
         if independence * _DEFECTIVE > 1:
             return np.exp(np.outer(delays, rates + self.centre)) @ weights
         # SciPy's formula for a triangular matrix cancels where two rates nearly agree, so the basis is turned.
@@ -64,8 +78,7 @@ class _Block:
         return self.output @ basis @ solved
 
     def _check_decay(self, noise: float) -> None:
-        rates, weights, _ = self._modes()
-        slowest = rates.real[np.abs(weights) > 1e-9 * np.abs(weights).sum()].max(initial=-np.inf)
+        slowest = self._dampings.max(initial=-np.inf)
         if slowest > 1e3 * noise:
             raise InvalidInput(
                 f"This correlation grows as exp({slowest:.3g} tau), so it has no spectrum. The steady state may be "
@@ -75,13 +88,15 @@ class _Block:
             warn_undamped()
 
 
-def _on_sweep(parts: Relaxation[np.ndarray], points: np.ndarray, name: str, function: Callable) -> np.ndarray:
-    """The sum over blocks of ``function(block, points)``, broadcast with the sweep."""
+def _on_sweep(
+    parts: Relaxation[np.ndarray], points: np.ndarray, name: str, function: Callable
+) -> tuple[np.ndarray, float]:
+    """The sum over blocks of ``function(block, points)``, broadcast with the sweep, and the widest spread."""
     sweep, size = np.shape(parts.limit), len(parts.offsets)
     shape = common_shape(**{"the sweep": sweep, name: points.shape})
     values, points = np.zeros(shape, complex), np.broadcast_to(points, shape).ravel()
     if not size or not values.size:
-        return values
+        return values, 0
     rows, columns = (
         np.array([(j, k) for j, row in enumerate(parts.matrix) for k in row], int).reshape(-1, 2).T
     )
@@ -95,6 +110,7 @@ def _on_sweep(parts: Relaxation[np.ndarray], points: np.ndarray, name: str, func
     )
     blocks = blocks_of(sparse.csr_array((np.ones(len(rows)), (rows, columns)), (size, size)), "weak")
     inside = [np.flatnonzero(np.isin(rows, block)) for block in blocks]
+    spread = 0.0
     owners = np.broadcast_to(np.arange(np.size(parts.limit)).reshape(sweep), shape).ravel()
     for k, owned in enumerate(
         tracked(np.argsort(owners, kind="stable").reshape(np.size(parts.limit), -1), "Correlating")
@@ -107,14 +123,17 @@ def _on_sweep(parts: Relaxation[np.ndarray], points: np.ndarray, name: str, func
                 matrix = np.zeros((len(block), len(block)), complex)
                 matrix[block.searchsorted(rows[held]), block.searchsorted(columns[held])] = entries[held, k]
                 part = _Block(matrix, output[block, k], offsets[block, k])
+                spread = max(spread, part.spread)
                 for some in np.array_split(owned, 1 + len(owned) * len(block) // _ENTRIES_AT_ONCE):
                     values.flat[some] += function(part, points[some])
-    return values
+    return values, spread
 
 
-def correlation(parts: Relaxation[np.ndarray], delays: np.ndarray) -> complex | np.ndarray:
-    return plain(_on_sweep(parts, delays, "tau", _Block.decay) + parts.limit)
+def correlation(parts: Relaxation[np.ndarray], delays: np.ndarray) -> tuple[complex | np.ndarray, float]:
+    values, spread = _on_sweep(parts, delays, "tau", _Block.decay)
+    return plain(values + parts.limit), spread
 
 
-def spectrum(parts: Relaxation[np.ndarray], frequencies: np.ndarray) -> complex | np.ndarray:
-    return plain(2 * _on_sweep(parts, frequencies, "omega", _Block.resolvent).real)
+def spectrum(parts: Relaxation[np.ndarray], frequencies: np.ndarray) -> tuple[complex | np.ndarray, float]:
+    values, spread = _on_sweep(parts, frequencies, "omega", _Block.resolvent)
+    return plain(2 * values.real), spread

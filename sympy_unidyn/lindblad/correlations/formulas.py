@@ -5,8 +5,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from math import prod
 
+import numpy as np
 import sympy as sp
 
+from ...numeric.substitution import scalar_value
 from ...scalars.arithmetic import divided, factored
 from ...scalars.conversion import scalar_symbols, to_scalar
 from ...scalars.exact import IMAGINARY, Coefficient
@@ -74,6 +76,18 @@ def _at(p: Polynomial, point: Coefficient) -> Coefficient:
     return value
 
 
+def _normalized(product: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """Each factor with one coefficient of 1. Cleared of fractions, Floats would become huge integers."""
+    factors = []
+    for base, power in (factor.as_base_exp() for factor in sp.Mul.make_args(product)):
+        terms = sorted(sp.Add.make_args(base), key=lambda term: term.as_coeff_exponent(variable)[1])
+        sizes = [abs(term.as_coeff_Mul()[0]) for term in terms]
+        # The leading coefficient of a numerator may be the rounding error of a steady state.
+        scale = sp.S.One if not base.is_Add else sizes[-1] if power.is_negative else max(sizes)
+        factors += [scale**power, sp.Add(*(term / scale for term in terms)) ** power]
+    return sp.Mul(*factors)
+
+
 class Formulas:
     """The part of a correlation that decays is the inverse of ``transform``, over the product of ``below``."""
 
@@ -114,7 +128,24 @@ class Formulas:
         formula = self._limit + sp.Add(*(weight * term for term in sp.Add.make_args(decay)))
         return self._finished(formula if self._inexact else tidied(formula), tau)
 
+    def values(self, kind: str, points: np.ndarray) -> np.ndarray:
+        """The correlation or the spectrum of a model without symbols, rounded only at the end."""
+        if kind == "spectrum":
+            formula = self._spectrum()
+        else:
+            decay = inverse_transform(self._transform, self._variable, DIGITS)
+            formula = self._limit + factored_quotient(1, self._below) * decay
+        found = [scalar_value(formula, {self._variable: sp.Float(x, 40)}) for x in points.flat]
+        values = np.array(found, complex).reshape(points.shape)
+        return values.real if kind == "spectrum" else values
+
     def spectrum(self, omega: sp.Expr) -> sp.Expr:
+        formula = self._spectrum()
+        return self._finished(
+            _normalized(formula, self._variable) if self._inexact else tidied(formula), omega
+        )
+
+    def _spectrum(self) -> sp.Expr:
         """T(iω) + its conjugate, over one real denominator."""
         point = IMAGINARY * to_scalar(self._variable)
         above, poles = (
@@ -128,5 +159,4 @@ class Formulas:
             if (mirror := conjugated(divisor)) != divisor:
                 above, divisor = above * mirror, divisor * mirror
             divisors.append(simplified(divisor))
-        formula = factored_quotient(simplified(above + conjugated(above)), divisors)
-        return self._finished(formula if self._inexact else tidied(formula), omega)
+        return factored_quotient(simplified(above + conjugated(above)), divisors)

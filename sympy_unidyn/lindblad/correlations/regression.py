@@ -62,10 +62,12 @@ class Regression:
                 if form.composites or not form.plain:
                     raise InvalidInput("A correlation needs polynomials in operators on numbered sites")
             terms = (frozen(C, LEFT) * A * frozen(B, RIGHT)).terms
-            return Form(
-                {word: value for word, value in terms.items() if not is_odd(word)}
-            )  # parity superselection
+            # Parity superselection: an odd product has no mean.
+            return Form({word: value for word, value in terms.items() if not is_odd(word)})
 
+        for operator in first, operator_of(A, "A"), last:
+            if not operator.has(sp.Sum):
+                problem.require_sites(closure.model.bases.read(operator), shown(operator))
         form = closure.model.combined([first, operator_of(A, "A"), last], product)
         if closure.order is not None and _closes_exactly(closure, form):
             closure = closure._replace(order=None, max_equations=10**9)

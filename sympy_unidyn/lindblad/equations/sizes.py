@@ -5,8 +5,9 @@ of each shape is derived, and counted as often as that shape occurs.
 """
 
 from collections import Counter
-from collections.abc import Callable
-from math import factorial, perm, prod
+from collections.abc import Callable, Sequence
+from math import comb, factorial, perm, prod
+from numbers import Integral
 
 import sympy as sp
 
@@ -16,10 +17,12 @@ from ...kernel.sums.summed import WRITTEN_OUT
 from ...kernel.words import Word, is_plain
 from ...limits import check_size, term_limit
 from ...operators.polynomial_reader import holds_operator
+from ...scalars.conversion import to_sympy
 from .cumulants import MomentSum
 from .generator import Generator
 
-_MANY_SITES = 12
+_MANY_SITES, _LONG_SUM = 12, 2500
+_SEQUENCES = (list, tuple, sp.Tuple)
 _ADVICE = (
     "If the subsystems are identical, sum over (i, 1, N) with a symbol N: the set is then small for any N."
 )
@@ -44,6 +47,52 @@ def check_ranges(H: sp.Expr) -> None:
                 raise TooManySites(
                     f"moment_equations writes out sums of up to {WRITTEN_OUT:,} terms, not {shown(part)}. {_ADVICE}"
                 )
+
+
+def _is_range(part: object) -> bool:
+    """Unlike a dissipator [rate, O, P], a range holds only scalars."""
+    if not isinstance(part, _SEQUENCES) or len(part) != 3 or not isinstance(part[0], sp.Symbol):
+        return False
+    return all(isinstance(end, Integral) or getattr(end, "is_commutative", False) for end in part)
+
+
+def long_count(H: sp.Expr, D: object) -> int | None:
+    """The number n, if the model has a sum to n that takes seconds to write out."""
+    entries = [entry for entry in D if isinstance(entry, _SEQUENCES)] if isinstance(D, _SEQUENCES) else []
+    nests = [[ends for inner in part.atoms(sp.Sum) for ends in inner.limits] for part in H.atoms(sp.Sum)]
+    for ranges in [*nests, *(list(filter(_is_range, entry)) for entry in entries)]:
+        count = max((int(ends[2]) for ends in ranges if isinstance(ends[2], Integral)), default=0)
+        if count >= _MANY_SITES and count ** len(ranges) > _LONG_SUM:
+            return count
+    return None
+
+
+def _shifted(ends: Sequence, count: int, symbol: sp.Symbol) -> sp.Tuple:
+    near = isinstance(ends[2], Integral) and 0 <= count - int(ends[2]) <= 2
+    return sp.Tuple(*ends[:2], symbol - count + int(ends[2]) if near else ends[2])
+
+
+def counted_to(part: object, count: int, symbol: sp.Symbol) -> object:
+    """An argument of ``moment_equations`` with the symbol for the count, wherever a range ends at or just before it."""
+    if isinstance(part, sp.Expr):
+        return part.replace(_is_range, lambda ends: _shifted(ends, count, symbol))
+    if not isinstance(part, _SEQUENCES):
+        return part
+    if _is_range(part):
+        return _shifted(part, count, symbol)
+    return [counted_to(item, count, symbol) for item in part]
+
+
+def check_explicit_size(
+    changes: dict[int, MomentSum], members: Callable[[int], int], symbol: sp.Symbol, count: int
+) -> None:
+    """Refuse a set from its equations for a symbolic count. ``members`` gives the identical subsystems in a moment.
+
+    An equation with k of them stands for C(count, k) or more, and a term with count**d for about C(count, d).
+    """
+    powers = [(n, sp.degree(to_sympy(x), symbol)) for n, change in changes.items() for x in change.values()]
+    if any(power for _, power in powers):  # or else no subsystem leads to another
+        check_terms(sum(comb(count, members(n)) * comb(count, power) for n, power in powers))
 
 
 def _classes(terms: set[frozenset]) -> dict[Site, Site]:

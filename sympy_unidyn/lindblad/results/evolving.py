@@ -37,6 +37,8 @@ def _viewed(changes: dict[int, MomentSum], view: Callable) -> dict[int, MomentSu
 
 
 def _finished(expr: sp.Expr) -> sp.Expr:
+    if expr.has(sp.Float) and len(expr.free_symbols) <= 1:
+        return with_quadrature(expr)  # tidying could join rates that ``rounded`` has parted
     if expr.has(sp.Piecewise) and isinstance(folded := sp.piecewise_fold(expr), sp.Piecewise):
         return with_quadrature(
             sp.Piecewise(*((tidied(piece), condition) for piece, condition in folded.args))
@@ -64,7 +66,7 @@ class ExactSolution(SymbolicValues):
         )
 
     def _expectation(self, operator: sp.Expr) -> sp.Expr:
-        return _finished(self._sum(self._problem.valued(self._hierarchy.polynomial(operator))))
+        return _finished(self._sum(self._polynomial(operator)))
 
     def correlation(self, A: object, B: object, t: object, tau: object, left: object = None) -> Result:
         """⟨A(t + τ) B(t)⟩ for τ ≥ 0, or ⟨left(t) A(t + τ) B(t)⟩: a formula, unless ``t`` or ``tau`` is an array."""
@@ -73,7 +75,8 @@ class ExactSolution(SymbolicValues):
             first, lag = sp.Dummy(real=True), sp.Dummy(real=True)
             arrays = {first: real_array(t, "t"), lag: delays}
             common_shape(t=arrays[first].shape, tau=delays.shape)
-            return array_values([self.correlation(A, B, first, lag, left)], arrays)[0]
+            values = array_values([self.correlation(A, B, first, lag, left)], arrays)[0]
+            return self._real_if_intensity(values, A, left)
         checked_delay(tau)
         regression, now, delay = (
             Regression(self._problem, A, B, left),
@@ -150,7 +153,7 @@ class Trajectory(NumericalValues):
         Neither t nor t + τ need be among ``.times``, but t must not come before them.
         """
         from ..solving.drives import Drive
-        from ..solving.integration import Options, integrated
+        from ..solving.integration import Options, integrated, longest_step
         from ..solving.system import System
 
         starts, delays = real_array(t, "t"), real_array(tau, "tau")
@@ -168,13 +171,18 @@ class Trajectory(NumericalValues):
             list(zip(distinct, self._starts(regression, distinct), strict=True)), "Correlating"
         ):
             grid, places = self._grid(later := ends[starts == start], start)
-            rows = integrated(system, np.ascontiguousarray(first), grid, Options(*self._options))[:, places]
+            options = Options(*self._options)
+            if (
+                system.drives and not options.max_step
+            ):  # a short delay needs no finer steps than the solution had
+                options = options._replace(max_step=max(longest_step(self.times), longest_step(grid)))
+            rows = integrated(system, np.ascontiguousarray(first), grid, options)[:, places]
             moments = dict(zip(regression.problem.changes, rows, strict=True))
             for key, x in regression.output.items():
                 weight = to_sympy(x).subs(regression.earlier, start)
                 scale = drive(weight).at(later) if weight.has(self.t) else scalar_value(weight, {})
                 values[starts == start] += prod(map(moments.__getitem__, key), start=scale)
-        return plain(values)
+        return self._real_if_intensity(plain(values), A, left)
 
     def plot(self, *operators: object, ax: "Axes | None" = None) -> "Axes":
         """Draw the ``operators`` (by default the observables) against time, and return the Matplotlib axes."""

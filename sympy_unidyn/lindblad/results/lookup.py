@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 from sympy.printing.printer import Printer
 
-from ...errors import InvalidInput
+from ...errors import InvalidInput, shown
 from ...kernel.form import Form
 from ...operators.arguments import as_expr
 from ...operators.polynomial_reader import holds_operator
@@ -63,8 +63,32 @@ class Solution:
     def _formula(self, formula: sp.Expr, values: dict[sp.Expr, Result]) -> Result:
         raise NotImplementedError
 
+    def _polynomial(self, operator: sp.Expr) -> MomentSum:
+        """⟨operator⟩ in the moments. A sum over identical subsystems exists at any count."""
+        moments = self._problem.valued(self._hierarchy.polynomial(operator))
+        if not operator.has(sp.Sum):
+            self._problem.require_sites(self._hierarchy.generator.read(operator), shown(operator))
+        return moments
+
     def _moments(self, form: Form) -> MomentSum:
         return self._problem.valued(self._hierarchy.moments_of(form))
+
+    def _is_hermitian(self, operator: sp.Expr) -> bool:
+        model = self._hierarchy.generator
+        terms = {word: self._parameters(x) for word, x in model.read(operator).terms.items()}
+        conjugated = real_conjugation(list(terms.values()))
+        for word, value in list(terms.items()):
+            for adjoint, x in Form({word: 1}).adjoint().terms.items():
+                standard, sign = model.representative(adjoint)
+                terms[standard] = terms.get(standard, 0) - conjugated(value) * x * sign
+        return Form(terms).is_zero()
+
+    def _real_if_intensity(self, values: Result, A: object, left: object) -> Result:
+        """⟨B† A B⟩ is real for a Hermitian A, as in g²(τ)."""
+        if left is None or not self._is_hermitian(as_expr(A)):
+            return values
+        size = np.nanmax(np.abs(values), initial=0)
+        return values if (np.abs(np.imag(values)) > ROUNDING * size).any() else plain(np.real(values))
 
     def _label(self, key: sp.Expr) -> sp.Expr:
         return expval_at(key, self.t)
@@ -124,18 +148,8 @@ class NumericalValues(Solution):
     def _average(self, form: Form) -> np.ndarray:
         return sum(self._terms(self._moments(form)), np.zeros(self._shape, complex))
 
-    def _is_hermitian(self, operator: sp.Expr) -> bool:
-        model = self._hierarchy.generator
-        terms = {word: self._parameters(x) for word, x in model.read(operator).terms.items()}
-        conjugated = real_conjugation(list(terms.values()))
-        for word, value in list(terms.items()):
-            for adjoint, x in Form({word: 1}).adjoint().terms.items():
-                standard, sign = model.representative(adjoint)
-                terms[standard] = terms.get(standard, 0) - conjugated(value) * x * sign
-        return Form(terms).is_zero()
-
     def _expectation(self, operator: sp.Expr) -> Result:
-        terms = self._terms(self._problem.valued(self._hierarchy.polynomial(operator)))
+        terms = self._terms(self._polynomial(operator))
         value = sum(terms, np.zeros(self._shape, complex))
         size = max([1e-3, *(np.nanmax(np.abs(term)) for term in terms)])
         real = not (np.abs(value.imag) > ROUNDING * size).any() and self._is_hermitian(operator)

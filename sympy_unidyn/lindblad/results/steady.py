@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import cache, cached_property
 from math import prod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import sympy as sp
@@ -15,7 +15,7 @@ from ...operators.arguments import as_expr
 from ...scalars.conversion import scalar_symbols, to_scalar, to_sympy
 from ...scalars.exact import Coefficient
 from ...spectral.tidying import tidied
-from ..arguments import array_values, checked_delay, is_array, is_symbolic, real_array
+from ..arguments import array_values, checked_delay, is_array, is_symbolic, plain, real_array, warn
 from ..correlations.formulas import Formulas, Quotient
 from ..correlations.regression import Regression
 from ..correlations.relaxation import Relaxation, relaxation
@@ -28,6 +28,9 @@ from .plots import drawn, two_time_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_WIDEST_SPREAD = 1e10  # of the rates, up to which doubles give a line's width to six digits
+_LARGEST_FORMULA = 20  # equations
 
 
 class _Stationary:
@@ -43,6 +46,22 @@ class _Stationary:
     @cached_property
     def arrays(self) -> Relaxation[np.ndarray]:
         return relaxation(self._regression, self._state._average, self._state._coefficient)
+
+    def values(self, kind: Literal["correlation", "spectrum"], points: np.ndarray) -> complex | np.ndarray:
+        """In doubles, unless they lose a slow rate beside a fast one: then from the exact formula, if that is small."""
+        from ..correlations import arrays
+
+        values, spread = getattr(arrays, kind)(self.arrays, points)
+        if spread < _WIDEST_SPREAD:
+            return values
+        if not self._state._parameters.swept and len(self.arrays.offsets) <= _LARGEST_FORMULA:
+            return plain(self.formulas.values(kind, points))
+        if spread > 100 * _WIDEST_SPREAD:
+            warn(
+                f"The rates of this {kind} span {spread:.0e}, so it may be off by {spread * 2e-16:.0e} of its size. "
+                "Go to a rotating frame, or eliminate the fastest part of the model."
+            )
+        return values
 
 
 class SteadyState(Solution):
@@ -86,18 +105,15 @@ class SteadyState(Solution):
         checked_delay(tau)
         if self._wants_formula(tau):
             return self._two_time(A, B, left).formulas.correlation(as_expr(tau))
-        from ..correlations.arrays import correlation
-
-        return correlation(self._two_time(A, B, left).arrays, real_array(tau, "tau"))
+        values = self._two_time(A, B, left).values("correlation", real_array(tau, "tau"))
+        return self._real_if_intensity(values, A, left)
 
     def spectrum(self, A: object, B: object, omega: object) -> Result:
         """2 Re ∫₀^∞ exp(-iωτ) (⟨A(τ)B(0)⟩ - ⟨A⟩⟨B⟩) dτ. A symbol gives a formula, and an array gives an array."""
         frequencies = None if is_symbolic(omega) else real_array(omega, "omega")
         if frequencies is None or self._wants_formula(omega):
             return self._two_time(A, B, None).formulas.spectrum(as_expr(omega))
-        from ..correlations.arrays import spectrum
-
-        return spectrum(self._two_time(A, B, None).arrays, frequencies)
+        return self._two_time(A, B, None).values("spectrum", frequencies)
 
     def _curves(self, label: str, x: np.ndarray, function: Callable) -> list[tuple[str, np.ndarray]]:
         """One curve for each point of a sweep."""
@@ -153,7 +169,7 @@ class SteadyValues(SymbolicValues, SteadyState):
         return sum(terms, Quotient(0))
 
     def _expectation(self, operator: sp.Expr) -> sp.Expr:
-        moments = self._problem.valued(self._hierarchy.polynomial(operator))
+        moments = self._polynomial(operator)
         value = self._sum({key: exact(x) for key, x in moments.items()})
         if value.is_Add and value.has(sp.I):
             # A Hermitian operator is a sum of complex moments, whose imaginary parts cancel over one denominator.

@@ -6,7 +6,7 @@ from the inside out, each on a grid that closes in on the ones found before.
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import mpmath
 import numpy as np
@@ -23,6 +23,20 @@ _SAMPLES, _PER_PERIOD = 2001, 8
 _APPROACH = 6.0 ** -np.arange(4, 19)  # distances from a landmark, as shares of the span
 _PLAIN_POWER = 8  # a higher power can turn a wave into a train of pulses
 _FLAT = 1e-12
+_STEPS = (sp.tanh, sp.erf, sp.erfc, sp.atan, sp.exp)
+_STEEP = 6  # halvings; a straight line keeps a twentieth of its change for only four
+
+
+def _with_whole_exponents(expr: sp.Expr) -> sp.Expr:
+    """SymPy and the normal form split exp(t - 800) into factors that overflow apart. This joins them again."""
+
+    def joined(product: sp.Expr) -> sp.Expr:
+        number, rest = product.as_coeff_Mul()
+        if 1e-100 < abs(number) < 1e100 or not any(isinstance(x, sp.exp) for x in product.args):
+            return product
+        return sp.sign(number) * sp.exp(sp.Rational(sp.log(abs(number).evalf(DIGITS)))) * rest
+
+    return sp.powsimp(expr.replace(lambda x: x.is_Mul, joined), deep=True, combine="exp")
 
 
 class Drive:
@@ -42,8 +56,7 @@ class Drive:
                 "The model holds the derivative of a Python function, which cannot be taken exactly. Give the function "
                 "as a SymPy formula, or give its derivative a function of its own."
             )
-        # The normal form splits exp(t - 800) into factors that overflow apart.
-        self.expr, self.time = with_quadrature(sp.powsimp(expr, deep=True, combine="exp")), time
+        self.expr, self.time = with_quadrature(_with_whole_exponents(expr)), time
         self._function = sp.lambdify(time, self.expr, ["scipy", "numpy"], dummify=True)
 
     def __call__(self, t: float) -> complex:
@@ -75,6 +88,9 @@ class Drive:
             for k in np.flatnonzero(~np.isfinite(values)):
                 values.flat[k] = self._beyond_doubles(times.flat[k])
         return values
+
+
+_part_of_drive = lru_cache(maxsize=64)(Drive)  # a correlation makes a schedule for each of its times
 
 
 def _inner(expr: sp.Basic, time: sp.Symbol, nested: bool = False) -> Iterator[tuple[sp.Expr, bool]]:
@@ -109,29 +125,34 @@ def _turns(values: np.ndarray) -> np.ndarray:
     return (moving[turning] + 1 + moving[turning + 1]) // 2
 
 
-def _landmarks(function: Drive, grid: np.ndarray) -> np.ndarray:
-    """The zeros and extrema of the real part, refined between the samples."""
+def _zeros(function: Drive, grid: np.ndarray) -> np.ndarray:
+    """Where the real part changes sign, by bisection between the samples."""
     values = function.roughly_at(grid)
     crossing = np.flatnonzero(np.diff(np.sign(values)))
     low, high = grid[crossing], grid[crossing + 1]
-    turns = _turns(values)
-    left, right, upward = grid[turns - 1], grid[turns + 1], np.sign(values[turns] - values[turns - 1])
     for _ in range(45 if len(low) else 0):
         middle = (low + high) / 2
         same = np.sign(function.roughly_at(middle)) == np.sign(values[crossing])
         low, high = np.where(same, middle, low), np.where(same, high, middle)
+    return low
+
+
+def _landmarks(function: Drive, grid: np.ndarray) -> np.ndarray:
+    """The zeros and extrema of the real part, refined between the samples."""
+    turns = _turns(values := function.roughly_at(grid))
+    left, right, upward = grid[turns - 1], grid[turns + 1], np.sign(values[turns] - values[turns - 1])
     for _ in range(45 if len(left) else 0):
         first, second = (2 * left + right) / 3, (left + 2 * right) / 3
         rising = upward * (function.roughly_at(second) - function.roughly_at(first)) > 0
         left, right = np.where(rising, first, left), np.where(rising, right, second)
-    return np.concatenate([low, left])
+    return np.concatenate([_zeros(function, grid), left])
 
 
 def _refined(drive: Drive, grid: np.ndarray) -> np.ndarray:
     """The grid, with points that resolve each inner wave and close in on each landmark."""
     start, end = grid[0], grid[-1]
     for part, is_phase in dict.fromkeys(_inner(drive.expr, drive.time)):
-        function = Drive(part, drive.time)
+        function = _part_of_drive(part, drive.time)
         if is_phase:
             count = int(np.abs(np.diff(function.roughly_at(grid))).sum() / (2 * np.pi) * _PER_PERIOD)
             check_size(count, f"Finding the pulses of {shown(drive.expr)}")
@@ -141,8 +162,17 @@ def _refined(drive: Drive, grid: np.ndarray) -> np.ndarray:
     return grid
 
 
-def _jumps(drive: Drive, grid: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Halve each interval that is steeper than its neighbours, for as long as one half holds most of the change."""
+def _centres(drive: Drive, grid: np.ndarray) -> np.ndarray:
+    """Where the argument of a smooth step, such as tanh or a Fermi function, passes zero."""
+    arguments = {x.args[0] for x in drive.expr.atoms(*_STEPS) if x.free_symbols == {drive.time}}
+    return np.concatenate([[], *(_zeros(_part_of_drive(x, drive.time), grid) for x in arguments)])
+
+
+def _jumps(drive: Drive, grid: np.ndarray, values: np.ndarray, halvings: int = 64) -> np.ndarray:
+    """Halve each interval that is steeper than its neighbours, for as long as one half holds much of the change.
+
+    An edge is found if that goes on for the given number of ``halvings``. Only a true jump lasts for all 64.
+    """
     changes = np.abs(np.diff(values))
     slopes = np.concatenate([[np.inf], changes / np.diff(grid), [np.inf]])
     steep = (slopes[1:-1] > 1.5 * np.minimum(slopes[:-2], slopes[2:])) & (
@@ -150,7 +180,8 @@ def _jumps(drive: Drive, grid: np.ndarray, values: np.ndarray) -> np.ndarray:
     )
     k = np.flatnonzero(steep)
     ends, at_ends, size = np.array([grid[k], grid[k + 1]]), np.array([values[k], values[k + 1]]), changes[k]
-    for _ in range(64):
+    found = []
+    for done in range(64):
         if not len(size):
             break
         middle = ends.mean(axis=0)
@@ -158,8 +189,10 @@ def _jumps(drive: Drive, grid: np.ndarray, values: np.ndarray) -> np.ndarray:
         quiet, columns = np.abs(at_ends - value).argmin(axis=0), np.arange(len(size))
         ends[quiet, columns], at_ends[quiet, columns] = middle, value
         kept = np.abs(at_ends[1] - at_ends[0]) > size / 20
+        if done >= halvings:
+            found.append(middle[~kept])
         ends, at_ends, size = ends[:, kept], at_ends[:, kept], size[kept]
-    return ends[1]
+    return np.concatenate([ends[1], *found])
 
 
 def _peaks(drive: Drive, grid: np.ndarray, values: np.ndarray, longest_step: float) -> np.ndarray:
@@ -184,7 +217,7 @@ def _peaks(drive: Drive, grid: np.ndarray, values: np.ndarray, longest_step: flo
 
 
 class Schedule:
-    """``stops`` holds the ends of a span and every jump and narrow peak of the drives. ``sizes`` bounds the drives."""
+    """``stops`` holds the ends of a span and every jump, edge and narrow peak of the drives. ``sizes`` bounds them."""
 
     def __init__(self, drives: list[Drive], times: np.ndarray, longest_step: float) -> None:
         start, end = times[0], times[-1]
@@ -195,6 +228,7 @@ class Schedule:
         for drive in drives:
             values = np.nan_to_num(drive.at(points := _refined(drive, grid)))
             stops += [_jumps(drive, points, values), _peaks(drive, points, values, longest_step)]
+            stops += [_centres(drive, points), _jumps(drive, grid, np.nan_to_num(drive.at(grid)), _STEEP)]
             self._samples.append((points, np.abs(values)))
         inner = np.unique(np.concatenate(stops))
         # Heaviside jumps twice, to 1/2 and on to 1.

@@ -38,6 +38,25 @@ def exact(value: Coefficient, simple: bool = True) -> Coefficient:
     )
 
 
+def _rates_parted(expr: sp.Expr) -> sp.Expr:
+    """A function of one symbol with exp(-at) cosh(bt) as two exponentials. Its factors would overflow at long times."""
+    waves = expr.atoms(sp.cosh, sp.sinh) | {x for x in expr.atoms(sp.cos, sp.sin) if x.args[0].has(sp.I)}
+    if not waves or len(expr.free_symbols) != 1 or expr.has(sp.Piecewise, sp.Integral):
+        return expr
+    (t,) = expr.free_symbols
+    parted = expr.xreplace({wave: wave.rewrite(sp.exp) for wave in waves if wave.has(t)})
+    numbers = {x: sp.Dummy() for x in parted.atoms(sp.Add) if x.is_number}
+    originals = {name: x for x, name in numbers.items()}
+    weights: dict[sp.Expr, sp.Expr] = {}
+    for term in sp.Add.make_args(sp.expand_mul(parted.xreplace(numbers))):
+        weight, wave = term.as_independent(t, as_Add=False)
+        powers = [x for x in sp.Mul.make_args(wave) if isinstance(x, sp.exp)]
+        exponent = sp.collect(sp.Add(*(x.exp for x in powers)), t)
+        wave = sp.Mul(*(x for x in sp.Mul.make_args(wave) if x not in powers), sp.exp(exponent))
+        weights[wave] = weights.get(wave, 0) + weight
+    return sp.Add(*(weight * wave for wave, weight in weights.items())).xreplace(originals)
+
+
 def rounded(expr: sp.Expr) -> sp.Expr:
     """The numbers of a closed form as Floats, with spare digits if its terms may cancel."""
 
@@ -53,7 +72,7 @@ def rounded(expr: sp.Expr) -> sp.Expr:
         others = [evaluated(arg, digits) for arg in part.args if not arg.is_number]
         return part.func(number if number is part.func.identity else evaluated(number, digits), *others)
 
-    result = evaluated(expr, 15)
+    result = evaluated(expr := _rates_parted(expr), 15)
     return evaluated(expr, 40) if any(abs(x) > _CANCELLING for x in result.atoms(sp.Float)) else result
 
 

@@ -15,11 +15,11 @@ from ...operators.arguments import as_expr
 from ...operators.polynomial_reader import holds_operator
 from ...scalars.conversion import conjugate, scalar_symbols, to_scalar
 from ...scalars.exact import Coefficient
-from ...states.preparations import is_state, read_state
+from ...states.preparations import Mixed, Pure, is_state, read_state
 from ...states.product import ProductState, Trace
 from ..equations.cumulants import Runs, degree, product_of
 from ..equations.hierarchy import Hierarchy
-from ..equations.identical import NotIdentical
+from ..equations.templates import NotIdentical
 from ..expectation import Expectation, word_value
 
 _HIGHEST_POWER, _MOST_PRODUCTS = 4, 2000
@@ -33,19 +33,22 @@ def initial_moments(hierarchy: Hierarchy, initial: object) -> dict[int, Coeffici
     if isinstance(initial, Mapping) and any(isinstance(key, Expectation) for key in initial):
         return _listed_moments(hierarchy, initial)
     state = read_state(initial)
-    _check_identical(hierarchy, state)
+    _check_identical(hierarchy, initial, state)
     if hierarchy.closure.charges:
         _check_neutral(hierarchy, state)
     return {number: state.value(Form({hierarchy.words[number]: 1})) for number in hierarchy.changes}
 
 
-def _check_identical(hierarchy: Hierarchy, state: ProductState) -> None:
-    """Identical subsystems need one Wild key, and a state that does not depend on it."""
+def _check_identical(hierarchy: Hierarchy, initial: object, state: ProductState) -> None:
+    """Identical subsystems need one Wild key, and a state that does not depend on it, or a symmetric operator."""
     model, index = hierarchy.generator, sp.Dummy(integer=True)
     advice = "Identical subsystems need one state for all: give it under a key with a Wild index, as in s(Wild('j'))."
     if model.sample() is model:
         return
-    for site in {*state.sites, *getattr(state, "correlated", ())}:
+    if isinstance(initial, Pure | Mixed):
+        model.sampled(initial.operator)
+        state = ProductState(initial.base)
+    for site in state.sites:
         if model.position(site) is not None and not any(isinstance(x, sp.Wild) for x in site.symbols):
             raise NotIdentical(f"The initial state singles out {site}. {advice}")
     for site, local in {factor for number in hierarchy.changes for factor in hierarchy.words[number]}:

@@ -14,7 +14,7 @@ from ...errors import InvalidInput, UniDynError, shown
 from ...progress import tracked
 from ..arguments import real_array
 from .drives import Schedule
-from .jacobians import dense
+from .jacobians import dense, implicit_step
 from .methods import METHODS, Race
 from .system import Matrix, System, fastest_rate
 
@@ -22,6 +22,7 @@ _HUGE = 1e150
 _STALLED_STEPS = 1000
 _TIMES_I = np.array([[0.0, -1.0], [1.0, 0.0]])
 _NOISE = 10 * np.finfo(float).eps
+_VERY_STIFF = 1e4  # a step, in units of the fastest time scale
 _RESCALE_STEPS, _RATE_STEPS = 12, 120
 
 
@@ -88,7 +89,8 @@ class Integration:
         return self._schedule.sizes(self.t, stop) if self._schedule else np.zeros(0)
 
     def _measure(self, drives: np.ndarray) -> None:
-        matrix = self.system.jacobian(self.t, self.y, drives)
+        self._jacobian = matrix = self.system.jacobian(self.t, self.y, drives)
+        self._noise_step = 0.0  # the step for which ``_passed_on`` has its answer
         self.rate, self._own_rates = fastest_rate(matrix), np.abs(matrix.diagonal())
         self._duration = 1 / (4 * self.rate + 100 / self._span)
 
@@ -108,8 +110,22 @@ class Integration:
         scales = self.system.scales(self.y, drives, self._duration)
         self.peaks = np.maximum(self.peaks, scales)
         step = self.step_size / (1 + self.step_size * self._own_rates)
-        noise = _NOISE * step * self.system.term_sizes(scales, drives)
+        errors = _NOISE * self.system.term_sizes(
+            scales, self._drive_sizes(min(stop, self.t + self.step_size))
+        )
+        noise = step * errors + self._passed_on(errors)
         return self._options.rtol / 100 * (scales + self._options.depth * self.peaks) + noise + 1 / _HUGE
+
+    def _passed_on(self, errors: np.ndarray) -> np.ndarray | float:
+        """What errors in the rates do in a long implicit step, in which fast moments pass them to a slow one."""
+        if self.step_size * self.rate < _VERY_STIFF:
+            return 0.0
+        if not self._noise_step / 3 < self.step_size < 3 * self._noise_step:
+            implicit = implicit_step(self._jacobian, self.step_size)
+            phases = (np.exp(1j * k * np.arange(len(errors)) ** 2) for k in (1, 2))
+            moves = [] if implicit.is_singular else [np.abs(implicit.step(errors * x)) for x in phases]
+            self._noise, self._noise_step = np.max([0 * errors, *moves], axis=0), self.step_size
+        return self._noise
 
     def _solver(self, method: str, stop: float, atol: np.ndarray) -> integrate.OdeSolver:
         """The drives are read strictly between the ends of the leg, as they may jump there."""
@@ -205,6 +221,11 @@ def checked_times(times: object) -> np.ndarray:
     return grid
 
 
+def longest_step(times: np.ndarray) -> float:
+    """Under a drive: the steps of a system at rest would otherwise grow without bound."""
+    return min(np.diff(times).max(initial=0), (times[-1] - times[0]) / 500)
+
+
 def integrated(system: System, start: np.ndarray, times: np.ndarray, options: Options) -> np.ndarray:
     """The moments, one row each, at ``times``. They equal ``start`` at the first of those."""
     values = np.tile(start, (len(times), 1))
@@ -213,8 +234,7 @@ def integrated(system: System, start: np.ndarray, times: np.ndarray, options: Op
         return values.T
     schedule = None
     if system.drives:
-        # The steps of a system at rest would otherwise grow without bound.
-        options = options._replace(max_step=options.max_step or min(np.diff(times).max(), span / 500))
+        options = options._replace(max_step=options.max_step or longest_step(times))
         schedule = Schedule(system.drives, times, min(options.max_step or span, span))
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "lsoda")  # its failures are reported through its status too

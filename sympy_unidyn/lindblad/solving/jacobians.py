@@ -63,6 +63,12 @@ class Linearization:
         return linalg.lstsq(np.vstack([matrix, conserved]), wanted, cond=10 * SINGULAR)[0]
 
 
+def implicit_step(matrix: Matrix, step: float) -> Linearization:
+    """1/step - J, which takes rates of change to the move of an implicit Euler step."""
+    unit = sparse.eye_array(matrix.shape[0], format="csc") if sparse.issparse(matrix) else np.eye(len(matrix))
+    return Linearization(unit / step - matrix)
+
+
 def _dense_growth(matrix: np.ndarray) -> float:
     if np.linalg.eigvals(matrix).real.max() <= 0:
         return 0.0

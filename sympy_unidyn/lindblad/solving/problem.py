@@ -6,8 +6,9 @@ import numpy as np
 
 from ...errors import InvalidInput, NoClosedForm
 from ...kernel.form import Form
-from ...numeric.parameters import Parameters, atom_exprs, require_values
+from ...numeric.parameters import Parameters, atom_exprs, require_values, unknowns_in
 from ...scalars.exact import Coefficient
+from ..arguments import array_values
 from ..equations.cumulants import MomentSum
 from ..equations.hierarchy import Hierarchy
 from .initial import initial_moments
@@ -39,6 +40,19 @@ class Problem:
         self.hierarchy, self.parameters, self.time = hierarchy, parameters, hierarchy.time
         self.initial = dict(initial) if isinstance(initial, dict) else initial
         self.changes = {number: self.valued(change) for number, change in hierarchy.changes.items()}
+        self.require_sites(Form({}), "The model")
+
+    def require_sites(self, form: Form, subject: object) -> None:
+        """The equations are polynomials in a count, and would give a value where there are too few subsystems."""
+        for count, least in self.hierarchy.generator.needs(form).items():
+            value, swept = self.parameters.in_expr(count), self.parameters.swept
+            if not unknowns_in(value, *swept):
+                values = array_values([value], swept)
+                if values.imag.any() or values.real.min() < least:
+                    raise InvalidInput(
+                        f"{subject} needs {count} to be a real number of at least {least}, "
+                        f"not {np.real_if_close(values.min()):g}"
+                    )
 
     def valued(self, moments: MomentSum) -> MomentSum:
         return {key: value for key, x in moments.items() if (value := self.parameters(x))}

@@ -6,7 +6,6 @@ from typing import TypeGuard
 
 import numpy as np
 from flint import acb, acb_mat, arb, ctx, fmpq
-from scipy import sparse
 
 from ...progress import tracked
 from ...scalars.arithmetic import by_power, is_gaussian
@@ -16,7 +15,7 @@ from ..arguments import warn
 from ..equations.cumulants import MomentSum
 from .exact_coefficients import exact
 from .integration import Integration, IntegrationError, Options
-from .jacobians import Linearization, decays, growth_rate
+from .jacobians import Linearization, decays, growth_rate, implicit_step
 from .problem import NoSteadyState, not_unique
 from .system import System, fastest_rate
 
@@ -148,8 +147,7 @@ def _damped_limit(
     change, faithful, shortest = system.change(0, y), True, _PAST_RINGING * step
     for _ in range(_EULER_STEPS):
         matrix = system.jacobian(0, y)
-        unit = sparse.eye_array(system.size, format="csc") if sparse.issparse(matrix) else np.eye(system.size)
-        implicit = Linearization(unit / step - matrix)
+        implicit = implicit_step(matrix, step)
         move, scales = implicit.step(change), own_scales(system, y) + 1e-4 * peaks
         if not np.abs(move).max() < 1e50:
             return None, False

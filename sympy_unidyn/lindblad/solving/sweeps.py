@@ -138,7 +138,8 @@ class Sweep:
         """A point without a steady state is nan, with a warning, unless all are so."""
         failures: dict[tuple, Exception] = {}
         with np.errstate(all="ignore"):
-            for index in tracked(list(np.ndindex(self._shape)) if self._pattern.size else [], "Sweeping"):
+            indices = list(np.ndindex(self._shape)) if self._pattern.size else []
+            for index in tracked(indices, "Sweeping") if self._swept else indices:
                 try:
                     self._points[index] = self._at(index)
                 except (NoSteadyState, IntegrationError) as error:
