@@ -2,7 +2,7 @@
 
 import ast
 from contextvars import Context
-from functools import cached_property
+from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
@@ -25,16 +25,28 @@ def loaded(module: str) -> ModuleType:
         return Context().run(import_module, module)
 
 
+@cache
+def _homes_of(package: str, subpackages: tuple[str, ...]) -> dict[str, str]:
+    modules = [f"{package}.{name}" for name in subpackages]
+    return {name: module for module in modules for name in _public_names(module)}
+
+
 class LazyPackage(ModuleType):
     """A package whose public names are ``_OWN_NAMES`` and those that its ``_SUBPACKAGES`` list."""
 
     _OWN_NAMES: tuple[str, ...]
     _SUBPACKAGES: tuple[str, ...]
 
-    @cached_property
+    @property
     def _homes(self) -> dict[str, str]:
-        modules = [f"{self.__name__}.{name}" for name in self._SUBPACKAGES]
-        return {name: module for module in modules for name in _public_names(module)}
+        return _homes_of(self.__name__, self._SUBPACKAGES)
+
+    @property
+    def __dict__(self) -> dict[str, object]:  # type: ignore[override]
+        """Everything, loaded: ``vars`` of the package is the namespace in which an ``srepr`` is read back."""
+        for name in self._homes:
+            getattr(self, name)
+        return super().__dict__
 
     @property
     def __all__(self) -> list[str]:
@@ -43,7 +55,7 @@ class LazyPackage(ModuleType):
     def __getattr__(self, name: str) -> object:
         if not name.startswith("_"):
             if name in self._homes:
-                value = vars(self)[name] = getattr(loaded(self._homes[name]), name)
+                value = super().__dict__[name] = getattr(loaded(self._homes[name]), name)
                 return value
             if name.isidentifier() and find_spec(f"{self.__name__}.{name}"):
                 return loaded(f"{self.__name__}.{name}")
@@ -55,7 +67,7 @@ class LazyPackage(ModuleType):
             super().__setattr__(name, value)
 
     def __dir__(self) -> list[str]:
-        return sorted({*vars(self), *self.__all__})
+        return sorted({*super().__dict__, *self.__all__})
 
     def __reduce__(self) -> tuple:
         # cloudpickle, which sends a notebook's functions to workers, knows only plain modules.

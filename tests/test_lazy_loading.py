@@ -31,6 +31,7 @@ assert ud.commutator(*ud.quadratures("a")) == sp.I
 assert not has_loaded("sympy_unidyn.lattice", "sympy_unidyn.lindblad")
 
 assert ud.lattice.moments is ud.moments
+assert set(ud.__all__) <= set(vars(ud))
 from sympy_unidyn import *
 assert operators is ud.operators and callable(operators) and bch(A, B, order=1) == A + B
 assert not has_loaded("numba", "matplotlib", "dask", "qutip")
