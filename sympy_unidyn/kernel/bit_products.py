@@ -2,22 +2,29 @@
 
 Coefficients become integers over a common denominator, grouped by their scalar monomial, so the inner loops do
 nothing but integer arithmetic. The results equal those of ``plain_product``.
+
+Python hashes an integer modulo 2**61 - 1, so words that are translates on a long chain would collide. The lowest
+bits of a long word therefore hold the sum of a random tag for each of its operators, which products keep by themselves.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from functools import cache, partial, reduce
+from itertools import count, repeat
 from math import comb, lcm, perm, prod
+from operator import sub, xor
+from random import Random
 from typing import TYPE_CHECKING
 
 from gmpy2 import mpq
 
-from ..families.family import Local
 from ..garbage import collector_paused
 from ..limits import check_size, term_limit
 from ..progress import tracked
 from ..scalars.exact import IMAGINARY, Coefficient, Monomial, Scalar, from_terms, monomial_product, terms_of
+from .dense_contractions import Rows, merging_tasks
 from .sites import Site
 from .words import Terms, Word
 
@@ -29,13 +36,13 @@ _FEWEST_PAIRS = 100
 _MOST_SITES = 400  # beyond, the integers are long and nearly empty
 _MOST_MONOMIALS = 4  # for each word; longer coefficients are better multiplied once for each pair of words
 _MOST_DERIVATIVES = 256  # of one word
+_UNTAGGED_BITS = 40  # of a word
+_TAG_BITS = 22
 _DENOMINATOR_BITS = 512
 _TESTS_PER_MEETING = 40  # tests of two bit masks that cost as much as one commutator of two words
 
-Rows = dict[Monomial, list[tuple]]  # by scalar monomial; a row ends with its number
-Sums = dict[
-    tuple[Monomial, Monomial, bool], dict[int, int]
-]  # by the two monomials and a factor i; then by word
+# By the two monomials and a factor i; then by word.
+Sums = dict[tuple[Monomial, Monomial, bool], dict[int, int]]
 
 
 def bit_product(left: Form, right: Form, meetings: int | None = None) -> Terms | None:
@@ -74,20 +81,34 @@ def _integer_terms(values: list[Coefficient]) -> tuple[list[list[tuple[Monomial,
     return [[(m, int(x * common)) for m, x in terms_of(value).items()] for value in values], common
 
 
-class _Words(dict[int, Word]):
-    """Integers to words. ``fields[bit]`` is the site that owns a bit, its lowest bit, and the reader of its field."""
+def _units(places: Iterable[int], tagged: bool) -> dict[int, int]:
+    """For each place, the integer with that bit and its tag."""
+    chance = Random(0)
+    return {place: (1 << place) + (chance.getrandbits(_TAG_BITS) if tagged else 0) for place in places}
 
-    def __init__(self, fields: list[tuple[Site, int, Callable[[int], Local]]]) -> None:
+
+class _Words(dict[int, Word]):
+    """Integers to words.
+
+    ``fields[bit]`` is the lowest bit of the site that owns a bit, and the reader of its field, which gives the
+    integer and the word of that site alone. ``without`` takes such an integer out of a word.
+    """
+
+    def __init__(self, fields: dict[int, tuple[int, Callable]], without: Callable[[int, int], int]) -> None:
         super().__init__({0: ()})
-        self._fields = fields
+        self._fields, self._without = fields, without
 
     def __missing__(self, bits: int) -> Word:
-        site, offset, local = self._fields[bits.bit_length() - 1]
-        last = bits >> offset << offset
-        word = self[bits] = (
-            ((site, local(bits >> offset)),) if last == bits else self[bits - last] + self[last]
-        )
+        word = self[bits] = self.unpacked(bits)
         return word
+
+    def unpacked(self, bits: int) -> Word:
+        """Keeps only the beginnings of words, since whole words do not come again."""
+        if not bits:
+            return ()
+        offset, read = self._fields[bits.bit_length() - 1]
+        code, last = read(bits >> offset)
+        return self[self._without(bits, code)] + last
 
 
 def _collected(sums: Sums, denominator: int, words: _Words) -> Terms:
@@ -105,13 +126,25 @@ def _collected(sums: Sums, denominator: int, words: _Words) -> Terms:
             else:
                 for bits, number in numbers.items():
                     target[bits] = target.get(bits, 0) + number * factor
-    polynomials: dict[int, dict] = defaultdict(dict)
-    for monomial, numbers in totals.items():
-        for bits, number in numbers.items():
-            if number:
-                polynomials[bits][monomial] = number if denominator == 1 else mpq(number, denominator)
-    check_size(len(polynomials), "This product or commutator")
-    return {words[bits]: from_terms(terms) for bits, terms in polynomials.items()}
+    present = dict.fromkeys(bits for numbers in totals.values() for bits, number in numbers.items() if number)
+    check_size(len(present), "This product or commutator")
+    if len(totals) > _MOST_MONOMIALS:
+        polynomials: dict[int, list] = {bits: [] for bits in present}
+        for monomial, numbers in totals.items():
+            for bits, number in numbers.items():
+                if number:
+                    polynomials[bits].append((monomial, number))
+        return {words.unpacked(bits): _coefficient(terms, denominator) for bits, terms in polynomials.items()}
+    # A model with few parameters has few distinct coefficients, and words that share one object are written faster.
+    shared = cache(lambda *numbers: _coefficient(zip(totals, numbers, strict=True), denominator))
+    values = (
+        map(shared, *(map(numbers.get, present, repeat(0)) for numbers in totals.values())) if present else ()
+    )
+    return dict(zip(map(words.unpacked, present), values, strict=True))
+
+
+def _coefficient(terms: Iterable[tuple[Monomial, int]], denominator: int) -> Coefficient:
+    return from_terms({m: x if denominator == 1 else mpq(x, denominator) for m, x in terms if x})
 
 
 class _Budget:
@@ -143,34 +176,56 @@ class _Modes:
         width = width.bit_length()
         self._places: dict[Site, tuple[int, int]] = {}  # the lowest bit, and the width of one field
         self._fermions = 0
-        fields: list = []
-        for site in sites:
-            bits = 1 if site.fermionic else width
-            self._places[site] = len(fields), bits
-            self._fermions |= 3 << len(fields) if site.fermionic else 0
-            fields += [(site, len(fields), lambda x, n=bits: (x & ((1 << n) - 1), x >> n))] * (2 * bits)
-        self._words = _Words(fields)
+        widths = [1 if site.fermionic else width for site in sites]
+        tagged = 2 * sum(widths) > _UNTAGGED_BITS
+        longest = sum(max(map(len, terms)) for terms in (left, right))
+        offset = _TAG_BITS + (2 * longest << width).bit_length() if tagged else 0  # room for any sum of tags
+        fields: dict[int, tuple[int, Callable]] = {}
+        for site, bits in zip(sites, widths, strict=True):
+            self._places[site] = offset, bits
+            self._fermions |= 3 << offset if site.fermionic else 0
+            fields |= dict.fromkeys(
+                range(offset, offset + 2 * bits), (offset, cache(partial(self._factor, site)))
+            )
+            offset += 2 * bits
+        self._units = _units((low + side * n for low, n in self._places.values() for side in (0, 1)), tagged)
+        self._words = _Words(fields, sub)
+
+    def _factor(self, site: Site, field: int) -> tuple[int, Word]:
+        offset, width = self._places[site]
+        down, up = divmod(field, 1 << width)
+        return up * self._units[offset] + down * self._units[offset + width], ((site, (up, down)),)
 
     def product(self, commutator: bool) -> Terms | None:
         """None if the words are too long for this method."""
         left, right = self._operands
         (first, m), (second, n) = (_integer_terms(list(terms.values())) for terms in (left, right))
         orders = [(left, first, right, second, 1), (right, second, left, first, -1)]
-        groups = []
+        groups: list[tuple[list[Rows], list[Rows], int]] = []
         for one, xs, other, ys, sign in orders if commutator else orders[:1]:
             lefts, rights = self._derivatives(one, xs, 1, other), self._derivatives(other, ys, 0, one)
             if lefts is None or rights is None:
                 return None
-            groups += [(lefts[k], rights[k], sign) for k in lefts if k in rights and (k or not commutator)]
+            alike = defaultdict(list)  # contractions of as many modes may leave the same words
+            for k in lefts:
+                if k in rights and (k or not commutator):
+                    alike[self._order(k)].append(k)
+            groups += [([lefts[k] for k in ks], [rights[k] for k in ks], sign) for ks in alike.values()]
             if commutator and sign == 1:
-                groups.append((self._odd(lefts[0]), self._odd(rights[0]), 2))
+                groups.append(([self._odd(lefts[0])], [self._odd(rights[0])], 2))
         return _collected(self._normal_products(groups, _Budget(commutator)), m * n, self._words)
 
-    def _normal_products(self, groups: list[tuple[Rows, Rows, int]], budget: _Budget) -> Sums:
-        """The sum of factor * :left right: over the groups. A negative factor marks the exchanged order."""
+    def _order(self, k: int) -> int:
+        return sum(local[0] for _, local in self._words[k])
+
+    def _normal_products(self, groups: list[tuple[list[Rows], list[Rows], int]], budget: _Budget) -> Sums:
+        """The sum of factor * :lefts[k] rights[k]: over the groups. A negative factor marks the exchanged order."""
         sums: Sums = defaultdict(dict)
-        work = [(u, row, rights, n) for lefts, rights, n in groups for u in lefts for row in lefts[u]]
-        for u, (bits, _, x), rights, factor in tracked(work, budget.activity):
+        plans = [(*merging_tasks(lefts, rights), factor) for lefts, rights, factor in groups]
+        work = ((task, factor) for _, tasks, factor in plans for task in tasks)
+        for (u, (bits, _, x), rights), factor in tracked(
+            work, budget.activity, sum(plan[0] for plan in plans)
+        ):
             fermions, x = bits & self._fermions, x * factor
             for v, others in rights.items():
                 target = sums[(v, u, False) if factor < 0 else (u, v, False)]
@@ -205,12 +260,13 @@ class _Modes:
         """
         met = {site for word in partner for site, local in word if local[1 - side]}
         result: dict[int, Rows] = defaultdict(lambda: defaultdict(list))
-        everything, count = (1 << self._fermions.bit_length()) - 1, comb if side else perm
+        units = self._units
+        everything, ways = (1 << self._fermions.bit_length()) - 1, comb if side else perm
         for word, scalars in zip(terms, numbers, strict=True):
             bits = parities = 0
             for site, (up, down) in word:
                 offset, width = self._places[site]
-                bits += (up + (down << width)) << offset
+                bits += up * units[offset] + down * units[offset + width]
                 if site.fermionic:
                     parities ^= (-2 * up << offset ^ -4 * down << offset) & everything
             variants = [(0, bits, parities, 1)]
@@ -220,18 +276,18 @@ class _Modes:
                 if len(variants) * (local[side] + 1) > _MOST_DERIVATIVES:
                     return None
                 offset, width = self._places[site]
-                unit, bit = 1 << offset, 1 << offset + side * width
+                unit, bit, code = units[offset], 1 << offset + side * width, units[offset + side * width]
                 if site.fermionic:
                     # The operator first moves to the end of the word at which it contracts.
                     above = -2 * bit & everything
                     passed = self._fermions & (above if side else bit - 1)
                     variants += [
-                        (k + unit, b - bit, p ^ above, -x if (b & passed).bit_count() & 1 else x)
+                        (k + unit, b - code, p ^ above, -x if (b & passed).bit_count() & 1 else x)
                         for k, b, p, x in variants
                     ]
                 else:
                     variants += [
-                        (k + j * unit, b - j * bit, p, x * count(local[side], j))
+                        (k + j * unit, b - j * code, p, x * ways(local[side], j))
                         for k, b, p, x in variants
                         for j in range(1, local[side] + 1)
                     ]
@@ -249,13 +305,18 @@ def _pauli_product(sites: list[Site], left: Terms, right: Terms, commutator: boo
 
     A site has two bits, a below b. Two strings anticommute exactly when that phase is imaginary.
     """
+    start = _TAG_BITS if 2 * len(sites) > _UNTAGGED_BITS else 0
+    units = _units(range(start, start + 2 * len(sites)), tagged=start > 0)
     codes: dict[tuple, int] = {}
-    fields: list = []
-    for number, site in enumerate(sites):
-        monomials = {code: site.family.generator(axis)[0][0] for axis, code in _AXES.items()}
-        codes.update({(site, local): code << 2 * number for code, local in monomials.items()})
-        fields += [(site, 2 * number, monomials.__getitem__)] * 2
-    low = (4 ** len(sites) - 1) // 3
+    fields: dict[int, tuple[int, Callable]] = {}
+    for offset, site in zip(count(start, 2), sites):
+        factors = {}
+        for axis, field in _AXES.items():
+            factor = site, site.family.generator(axis)[0][0]
+            codes[factor] = (field & 1) * units[offset] ^ (field >> 1) * units[offset + 1]
+            factors[field] = codes[factor], (factor,)
+        fields[offset] = fields[offset + 1] = offset, factors.__getitem__
+    low = (4 ** len(sites) - 1) // 3 << start
     scaled = any(site.family.pauli_scale != 1 for site in sites)
 
     def scale(word: Word) -> Coefficient:
@@ -266,7 +327,7 @@ def _pauli_product(sites: list[Site], left: Terms, right: Terms, commutator: boo
         numbers, denominator = _integer_terms(values)
         rows = defaultdict(list)
         for word, scalars in zip(terms, numbers, strict=True):
-            bits = sum(map(codes.__getitem__, word))
+            bits = reduce(xor, map(codes.__getitem__, word), 0)
             for monomial, number in scalars:
                 rows[monomial].append((bits, (bits & bits >> 1 & low).bit_count(), number))
         return rows, denominator
@@ -291,5 +352,5 @@ def _pauli_product(sites: list[Site], left: Terms, right: Terms, commutator: boo
             budget.grown(len(targets[0]) + len(targets[1]) - before)
             if (most := max(len(targets[0]), len(targets[1]))) > budget.limit:
                 check_size(most, budget.job)
-    terms = _collected({key: numbers for key, numbers in sums.items() if numbers}, m * n, _Words(fields))
+    terms = _collected({key: numbers for key, numbers in sums.items() if numbers}, m * n, _Words(fields, xor))
     return {word: value * (1 / mpq(scale(word))) for word, value in terms.items()} if scaled else terms

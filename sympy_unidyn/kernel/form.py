@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 
 from ..errors import InvalidInput
 from ..families.family import Generator, Local, LocalTerms
@@ -246,7 +246,21 @@ class Form:
             head, local = factor
             return Form(head.adjoint()) if local is None else Form.on_site(head, head.family.adjoint(local))
 
-        return self._map_factors(image, conjugate, reverse=True)
+        factors = {factor for word in self.terms for factor in word} if self.plain else ()
+        images = {(site, local): site.family.adjoint(local) for site, local in factors}
+        if not self.plain or any(len(terms) != 1 or terms[0][1] != 1 for terms in images.values()):
+            return self._map_factors(image, conjugate, reverse=True)
+        # Each monomial turns into one other, so the sites keep their order, at the sign of reversing the odd ones.
+        new = {factor: (factor[0], terms[0][0]) for factor, terms in images.items()}
+        odd = {factor for factor in factors if is_odd((factor,))}
+        conjugated = cache(conjugate)
+        return Form(
+            {
+                tuple(map(new.__getitem__, word)): conjugated(-x if len(odd.intersection(word)) & 2 else x)
+                for word, x in self.terms.items()
+            },
+            plain=True,
+        )
 
     def substituted(self, mapping: Mapping) -> Form:
         """Put SymPy expressions in for symbols, in coefficients and indices."""
@@ -287,14 +301,21 @@ class Form:
         """Apply deltas, cancel fractions, and drop coefficients that are provably zero."""
         if Scalar not in map(type, self.terms.values()):
             return self
-        return Form({word: simplified(value) for word, value in self._deltas_applied().terms.items()})
+        form = self._deltas_applied()
+        changed = {key: new for key, x in form._coefficients.items() if (new := simplified(x)) is not x}
+        return Form({w: changed.get(id(x), x) for w, x in form.terms.items()}) if changed else form
+
+    @property
+    def _coefficients(self) -> dict[int, Coefficient]:
+        """Each coefficient once, by its ``id``: many words may share one."""
+        return dict(zip(map(id, self.terms.values()), self.terms.values(), strict=True))
 
     def is_zero(self) -> bool:
         return not self.terms or not self.canonical().terms
 
     def _deltas_applied(self) -> Form:
         """Use each term's deltas to substitute in the rest of it: δ_ij a_j becomes δ_ij a_i."""
-        monomials = {monomial for value in self.terms.values() for monomial in terms_of(value)}
+        monomials = {monomial for value in self._coefficients.values() for monomial in terms_of(value)}
         deltas = {monomial: found for monomial in monomials if (found := deltas_of(monomial))}
         if not deltas:
             return self

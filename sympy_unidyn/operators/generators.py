@@ -336,9 +336,10 @@ class AbstractOperator(FamilyOperator, family=Declared):
 
 
 @lru_cache(maxsize=1 << 10)
-def _shared_arguments(family: Family, name: str, generator: Generator) -> tuple[Str, Rules, Rules]:
+def _without_index(family: Family, name: str, generator: Generator) -> FamilyOperator:
     label = Rules(Str(generator)) if isinstance(generator, str) else Rules(*map(int, generator))
-    return Str(name), _CLASSES[family.kind]._rules(family), label
+    cls = _CLASSES[family.kind]
+    return sp.Expr.__new__(cls, Str(name), sp.Tuple(), cls._rules(family), label)
 
 
 @lru_cache(maxsize=1 << 16)
@@ -348,8 +349,14 @@ def _index_argument(site: Site) -> sp.Tuple:
 
 @lru_cache(maxsize=1 << 16)
 def generator_expr(site: Site, generator: Generator) -> FamilyOperator:
-    name, rules, label = _shared_arguments(site.family, site.name, generator)
-    return sp.Expr.__new__(_CLASSES[site.family.kind], name, _index_argument(site), rules, label)
+    model = _without_index(site.family, site.name, generator)
+    name, _, rules, label = model.args
+    operator = sp.Expr.__new__(type(model), name, _index_argument(site), rules, label)
+    # Known here, so that they need not be read back from the arguments of each of many operators.
+    family = model.site.family
+    operator.site = site if family is site.family else Site(family, site.name, site.index)
+    operator.generator = model.generator
+    return operator
 
 
 @lru_cache(maxsize=1 << 16)
@@ -385,9 +392,12 @@ def word_factors(word: Word) -> tuple[Factors, int]:
 def polynomial_expr(form: Form) -> sp.Expr:
     """The expanded expression of a form without composite factors."""
     rows = []
+    written: dict[int, tuple[Factors, ...]] = {}  # by the signed id of a coefficient, which words may share
     with collector_paused(len(form.terms)):
         for word, value in form.terms.items():
             operators, sign = word_factors(word)
-            for scalars in term_factors(value, sign):
+            if (terms := written.get(key := sign * id(value))) is None:
+                terms = written[key] = tuple(term_factors(value, sign))
+            for scalars in terms:
                 rows.append(scalars + operators)
         return assemble(rows)

@@ -37,26 +37,32 @@ def to_scalar(expr: Expr) -> Coefficient:
     if expr.is_Rational:
         return expr.p if expr.q == 1 else mpq(expr.p, expr.q)
     if expr.is_Float:
-        value = exact_value(expr)
-        return Scalar({_inexact(expr._prec): value}) if value else 0
+        return _float(expr._mpf_, expr._prec, False)
     return _read(expr)
+
+
+@lru_cache(maxsize=1 << 14)
+def _float(digits: tuple, precision: int, imaginary: bool) -> Coefficient:
+    """A Float, or i times it. The symmetries of a Hamiltonian repeat each of its numbers several times."""
+    value = _exact_value(digits, precision)
+    return Scalar({_inexact(precision, imaginary): value}) if value else 0
 
 
 def complex_literal(expr: Expr) -> Coefficient | None:
     """The coefficient of a number such as 2 or 0.3 + 0.5*I, read without hashing it; None for anything else."""
     if expr.is_Number:
         return to_scalar(expr)
-    if not expr.is_Add or len(expr.args) != 2:
+    if not expr.is_Add or len(parts := expr.args) != 2 or not (parts[0].is_Number and parts[1].is_Mul):
         return None
-    real, rest = expr.args
-    if real.is_Number and rest.is_Mul and rest.args[0].is_Number and rest.args[1:] == (S.ImaginaryUnit,):
-        return to_scalar(real) + to_scalar(rest.args[0]) * IMAGINARY
-    return None
+    real, (y, *unit) = parts[0], parts[1].args
+    if not y.is_Number or len(unit) != 1 or unit[0] is not S.ImaginaryUnit:
+        return None
+    return to_scalar(real) + (_float(y._mpf_, y._prec, True) if y.is_Float else to_scalar(y) * IMAGINARY)
 
 
 @lru_cache(maxsize=64)
-def _inexact(precision: int) -> Monomial:
-    return frozenset({(Atom(Kind.INEXACT, sp.Integer(precision)), 1)})
+def _inexact(precision: int, imaginary: bool) -> Monomial:
+    return frozenset([(Atom(Kind.INEXACT, sp.Integer(precision)), 1), *[(IMAGINARY_ATOM, 1)] * imaginary])
 
 
 @lru_cache(maxsize=1 << 14, typed=True)
@@ -116,12 +122,16 @@ def _is_indicator(expr: Expr) -> bool:
 
 def exact_value(number: sp.Float) -> mpq:
     """A Float as a rational: a double is the shortest decimal that rounds to it, so that 0.1 is 1/10."""
-    sign, mantissa, exponent, bits = number._mpf_
-    if number._prec == 53 and -1000 < exponent + bits < 1000:
+    return _exact_value(number._mpf_, number._prec)
+
+
+def _exact_value(digits: tuple, precision: int) -> mpq:
+    sign, mantissa, exponent, bits = digits
+    if precision == 53 and -1000 < exponent + bits < 1000:
         double = ldexp(-mantissa if sign else mantissa, exponent)
         if 1e-300 < abs(double) < 1e300:
             return mpq(repr(double))
-    return to_scalar(sp.Rational(number))
+    return to_scalar(sp.Rational(sp.Float._new(digits, precision, zero=False)))
 
 
 def _holds_power_of_sum(expr: Expr) -> bool:

@@ -25,8 +25,11 @@ def simplified(value: Coefficient) -> Coefficient:
     """An equal coefficient with common factors of its fractions cancelled; 0 if it is provably zero."""
     if type(value) is not Scalar or len(value.terms) == 1:
         return value
-    if all(_is_independent(atom) for monomial in value.terms for atom, _ in monomial):
+    related = {atom for monomial in value.terms for atom, _ in monomial if not _is_independent(atom)}
+    if not related:
         return value
+    if len(related) == 1 and (mark := related.pop()).kind is Kind.INEXACT:
+        return value if all((mark, 1) in monomial for monomial in value.terms) else _merge_inexact(value)
     return _simplified(value)
 
 

@@ -2,6 +2,8 @@
 
 import random
 from functools import reduce
+from itertools import combinations_with_replacement
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ import sympy as sp
 
 import sympy_unidyn as ud
 from sympy_unidyn.expressions.reading import to_forms
+from sympy_unidyn.kernel import bit_products, dense_contractions
 from sympy_unidyn.kernel.bit_products import bit_product
 from sympy_unidyn.kernel.form import Form
 from sympy_unidyn.kernel.words import add_into, plain_product
@@ -24,6 +27,9 @@ OPERATORS = {
     "modes": FERMIONS[:6] + BOSONS[:4],
     "paulis": PAULIS,
     "qubits": PAULIS[:6] + HALVES,
+    # Long enough words carry tags.
+    "many modes": [operator for j in range(12) for operator in (*ud.fermion("c", j), *ud.boson("a", j))],
+    "many paulis": [operator for j in range(30) for operator in ud.pauli(j)],
 }
 SCALARS = {
     "integers": lambda rng: rng.randint(1, 9),
@@ -102,3 +108,41 @@ def test_a_large_result_is_the_sum_that_sympy_would_build():
     for scalar in SCALARS.values():
         result = ud.NO(random_sum(rng, FERMIONS + BOSONS, scalar) * random_sum(rng, BOSONS, scalar) + x)
         assert result.args == sp.Add(*(sp.Mul(*sp.Mul.make_args(term)) for term in result.args)).args
+
+
+@pytest.mark.parametrize(
+    "scalar",
+    [
+        SCALARS["integers"],
+        SCALARS["floats"],
+        SCALARS["fractions"],
+        lambda rng: rng.randint(1, 9) * (x + sp.I),
+    ],
+    ids=["integers", "floats", "fractions", "symbols"],
+)
+@pytest.mark.parametrize(
+    "operators", [FERMIONS[:8], BOSONS, FERMIONS[:4] + BOSONS[:4]], ids=["c", "a", "both"]
+)
+def test_dense_operators_as_matrix_products(operators, scalar, monkeypatch):
+    monkeypatch.setattr(dense_contractions, "_FEWEST_PAIRS", 0)
+    monkeypatch.setattr(dense_contractions, "_MERGES_PER_ENTRY", 0)
+    monkeypatch.setattr(bit_products, "_UNTAGGED_BITS", 0)
+    monkeypatch.setattr(
+        dense_contractions, "_matrix_rows", spy := Mock(wraps=dense_contractions._matrix_rows)
+    )
+    rng, down, up = random.Random(2), operators[::2], operators[1::2]
+    words = [(*pair, u) for pair in combinations_with_replacement(up, 2) for u in down]
+    words += [(u, v) for u in up for v in down] + list(combinations_with_replacement(down, 2))
+    left, right = to_forms(*(sp.Add(*(sp.Mul(scalar(rng), *word) for word in words)) for _ in range(2)))
+    product = word_by_word(left, right)
+    assert Form(bit_product(left, right)) == product
+    assert Form(bit_product(left, right, meetings=10**6)) == product - word_by_word(right, left)
+    assert spy.called or scalar is SCALARS["fractions"]  # their common denominator is too long
+
+
+@pytest.mark.parametrize("operators", OPERATORS.values(), ids=OPERATORS)
+def test_the_adjoint_reverses_each_product(operators):
+    rng = random.Random(3)
+    terms = [(rng.randint(1, 9) + sp.I * x, *rng.choices(operators, k=rng.randint(0, 7))) for _ in range(40)]
+    reverse = sp.Add(*(sp.Mul(*(factor.adjoint() for factor in reversed(term))) for term in terms))
+    assert ud.dagger(sp.Add(*(sp.Mul(*term) for term in terms))) == ud.NO(reverse)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from ...allowance import TooLarge, Unsolved
+from ...garbage import collector_paused
 from ...kernel.form import Form
 from ...kernel.sites import Site
 from ...kernel.words import Factor
@@ -91,8 +92,10 @@ class Parts:
             for flow in tracked([] if pulsed else self.flows, "Evolving"):
                 try:
                     if factors is None or not flow.spares(factors):
-                        form = flow.solved(Stage.POLYNOMIAL, form)
-                        factors = _factors_by_site(form)
+                        # The old form goes before the collector returns, and with it all that was made on the way.
+                        with collector_paused(len(form.terms)):
+                            form = flow.solved(Stage.POLYNOMIAL, form)
+                            factors = _factors_by_site(form)
                 except Unsolved as failure:
                     remaining.append(flow)
                     too_large |= isinstance(failure, TooLarge) and (flow.bounded or form.size > _LONG)
