@@ -68,13 +68,6 @@ def compare(work, products, stepwise):
     report(work, timed(lambda: [ud.NO(expr) for expr in inputs], 5, clear_caches), **times)
 
 
-def chain(modes):
-    J, U = sp.symbols("J U")
-    b, bd = zip(*(ud.boson("b", site) for site in range(modes)), strict=True)
-    hopping = [J * (b[j] * bd[j + 1] + b[j + 1] * bd[j]) for j in range(modes - 1)]
-    return sp.Add(*hopping, *(U * (bd[j] * b[j]) ** 2 for j in range(modes))), sp.Add(*(x**2 for x in b))
-
-
 def main():
     rng = random.Random(0)
     monomials = [[[(rng.randrange(2), rng.randrange(2))] for _ in range(10)] for _ in range(200)]
@@ -82,13 +75,6 @@ def main():
     compare("(a + a†)^20", [[[(0, 0), (0, 1)]] * 20], stepwise=True)
     six = [(mode, creator) for mode in range(3) for creator in (0, 1)]
     compare("sixth power of three modes' six operators", [[six] * 6], stepwise=True)
-    for modes in (100, 1000, 10000):
-        H, A = chain(modes)
-        report(f"NO of a Bose-Hubbard chain of {modes} modes", timed(lambda H=H: ud.NO(H), 3, clear_caches))
-        report(
-            "  its commutator with a sum over all modes",
-            timed(lambda H=H, A=A: ud.commutator(H, A), 3, clear_caches),
-        )
     a, ad = ud.boson()
     assert ud.coefficients((a + ad) ** 200)[1] == sp.factorial2(199)
     report("(a + a†)^200", timed(lambda: ud.NO((a + ad) ** 200), 1, clear_caches))
