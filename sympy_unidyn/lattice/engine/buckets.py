@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .mapreduce import MapReduce
 
 MOST_LOAD = 0.72
+PIECE_BYTES = 1 << 20  # of a run that is read back: it stays in the cache until it is added
 ALL_ROWS = np.zeros(0, np.int32)
 
 
@@ -109,29 +110,40 @@ class Bucket:
             finally:
                 self.lock.release()
 
-    def _add_runs(self, share: int, shares: int) -> None:
-        for run in self.runs:
-            rows, order, count = run.whole(self._memory), ALL_ROWS, run.count
+    def _add_run(self, run: Block, share: int = 0, shares: int = 1) -> None:
+        for rows in run.pieces(self._memory, PIECE_BYTES):
+            order, count = ALL_ROWS, len(rows)
             if shares > 1:
-                order = self._memory.zeros(run.count, dtype=np.int32)
+                order = self._memory.zeros(len(rows), dtype=np.int32)
                 count = merge.select(rows, self.words, self._monomial_bits, share, shares, order)
             self.add(rows, self.words, order, 0, count, spill=False)
             del rows, order
 
+    def _add_runs(self) -> list[Block]:
+        """Add runs to the table while they are sure to fit. If some are left, it is written and listed with them."""
+        left = sorted(self.runs, key=lambda run: run.count)
+        while left and self._taken + left[-1].count <= MOST_LOAD * self.most_slots:
+            self._add_run(left.pop())
+        if left:
+            known = len(self.runs)
+            self.write_run()
+            left += self.runs[known:]
+        return left if self.open else []
+
     def merged(self) -> Iterator[Rows]:
         """The final rows, in several disjoint shares if one table could not hold them. None if it is deferred."""
-        most = self._taken + sum(run.count for run in self.runs)
-        shares = int(most / MOST_LOAD / self.most_slots) + 1 if self.runs else 1
-        if shares > 1:
-            self.write_run()
-        for share in range(shares):
-            try:
-                self._add_runs(share, shares)
-            except Damaged:
-                if share:  # the first share read it whole, and has been counted
-                    raise
-                self.defer()
-            if (found := self.take_rows()) is not None:
-                yield found
-            del found
+        share = 0
+        try:
+            left = self._add_runs()
+            shares = int(sum(run.count for run in left) / MOST_LOAD / self.most_slots) + 1
+            for share in range(shares):
+                for run in left:
+                    self._add_run(run, share, shares)
+                if (found := self.take_rows()) is not None:
+                    yield found
+                del found
+        except Damaged:
+            if share:  # the first share read it whole, and has been counted
+                raise
+            self.defer()
         self.open = False
