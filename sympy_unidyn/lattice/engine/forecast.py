@@ -6,17 +6,18 @@ free ones. Rows and bytes follow the strings, times a fitted power of n for thei
 """
 
 from collections.abc import Sequence
-from math import ceil, exp, log
+from math import exp, log
 from typing import NamedTuple
 
 from ...errors import LimitExceeded
 from ..storage.memory import size_text
 
 MOST_PASSES = 16  # that a forecast allows a step
-TABLES = 1.0  # a step's tables at their peak, over its rows as they are in memory
-SPILL = 1.0  # its runs at their peak when no table stays in memory, over its rows as they are on disk
+TABLES = 1.5  # a step's tables at their peak, over its rows as they are in memory
+SPILL = 4.0  # its runs at their peak when no table stays in memory, over its rows as they are on disk
 ENTROPY = 0.8  # the bytes of a row on disk grow as this power of the order
-EXPANDING = 0.6  # the part of a step's time that every pass takes again
+EXPANDING = 0.5  # the part of a step's time that every pass takes again
+SPILLING = 2.0  # the time that spilling adds when no table stays in memory, over that of the step
 DOUBT = 1.1  # by how much a size may be off, for each order that it is ahead
 _HORIZON = 200  # orders: a forecast further ahead is that of this one
 
@@ -36,6 +37,7 @@ class Needs(NamedTuple):
     disk: float
     least_disk: float  # with the most passes
     passes: int
+    slowdown: float  # from passes and spilling
 
 
 def _growth_trend(strings: Sequence[int]) -> tuple[float, float, float]:
@@ -83,11 +85,16 @@ class Forecast:
         # Layers leave memory before tables do.
         share = 1 if self._stored else min(1, max(0, held + tables - budget) / max(held, 1))
         fixed = share * sum(layer.on_disk for layer in layers)
-        spill, in_memory = SPILL * new.on_disk, min(1, budget / max(tables, 1))
-        passes = ceil(1 / (in_memory + max(0, room - fixed) / max(spill, 1) + 1e-9))
-        least = fixed + spill * max(0, 1 / MOST_PASSES - in_memory)
-        disk = max(least, min(room, fixed + spill * (1 - in_memory)))
-        return Needs(min(budget, held + tables), disk, least, min(passes, MOST_PASSES))
+        # A pass has 1/count of the tables. The square of their overflow fits the runs of the Ising models.
+        counts = range(1, MOST_PASSES + 1)
+        spilled = [max(0, 1 - count * budget / max(tables, 1)) ** 2 for count in counts]
+        disks = [
+            fixed + SPILL * new.on_disk * part / count for count, part in zip(counts, spilled, strict=True)
+        ]
+        passes = next((count for count in counts if disks[count - 1] <= room), MOST_PASSES)
+        slowdown = 1 + EXPANDING * (passes - 1) + SPILLING * spilled[passes - 1]
+        disk = max(disks[-1], min(room, disks[0]))
+        return Needs(min(budget, held + tables), disk, disks[-1], passes, slowdown)
 
     def needs(self, last: int, budget: float, room: float) -> Needs:
         steps = [self._step(n, last, budget, room) for n in (last - 1, last) if n > self._known]
@@ -96,11 +103,7 @@ class Forecast:
     def later_work(self, last: int, budget: float, room: float) -> float:
         """The time of the steps after the next, over that of the next."""
         orders = range(self._known + 1, min(last, self._known + _HORIZON) + 1)
-        passes = (self._step(n, last, budget, room).passes for n in orders)
-        works = [
-            self.size(n).rows * n * (1 + EXPANDING * (count - 1))
-            for n, count in zip(orders, passes, strict=True)
-        ]
+        works = [self.size(n).rows * n * self._step(n, last, budget, room).slowdown for n in orders]
         return sum(works[1:]) / works[0]
 
     def refuse_if_hopeless(self, last: int, budget: float, room: float, taken: float) -> None:
