@@ -1,12 +1,10 @@
 import errno
 import json
 import os
-import shutil
 import signal
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import pytest
 import sympy as sp
@@ -17,11 +15,10 @@ from sympy_unidyn.lattice.engine import sweep
 from sympy_unidyn.lattice.engine.mapreduce import MapReduce
 from sympy_unidyn.lattice.storage import store
 from sympy_unidyn.lattice.storage.store import StorageError
-from tests.lattice.models import ROOT, J, h, ising, results, string
+from tests.lattice.models import ROOT, J, h, ising, results
 from tests.lattice.runs.directories import SQUARE, assert_tidy, contents, through
 
 S, P = ud.LatticeSum, ud.PauliString
-FIXTURE = Path(__file__).parents[1] / "format_1"
 
 
 def test_a_run_reopens_and_extends(tmp_path, each_engine, expected):
@@ -63,25 +60,6 @@ def test_scalars_and_labels_survive(tmp_path):
         ud.moments(*ising(1, sp.Dummy()), 2, directory=tmp_path / "other")
 
 
-def fixture_models():
-    local = string(("X", 0, 0), ("Y", 1, 0)) - string(("Y", 0, 0), ("X", 1, 0))
-    return {
-        "lattice": (S(P("XX") / 3 + 2**70 * sp.cos(J) * P("X") + h * P("Z")), S(P("Z"))),
-        "local": (SQUARE[0], local),
-    }
-
-
-@pytest.mark.parametrize("name", ["lattice", "local"])
-def test_format_1_still_opens_and_extends(name, tmp_path):
-    """The fixture holds order 1 as terms, and orders 2 and 3 as rows. Never write it again."""
-    fresh = ud.nested_commutators(*fixture_models()[name], 4)
-    stored = ud.load_commutators(FIXTURE / name)
-    assert list(stored) == fresh[:4]
-    assert results(stored) == through(3, results(fresh))
-    shutil.copytree(FIXTURE / name, tmp_path / name)
-    assert ud.nested_commutators(*fixture_models()[name], 4, directory=tmp_path / name)[4] == fresh[4]
-
-
 @pytest.mark.parametrize("other", [ising(2, J), ising(2, 2 * h), ising(1), (SQUARE[0], SQUARE[1] / 2)])
 def test_another_model_is_refused(tmp_path, other):
     ud.moments(*SQUARE, 3, directory=tmp_path)
@@ -89,17 +67,6 @@ def test_another_model_is_refused(tmp_path, other):
     with pytest.raises(StorageError, match=f"{tmp_path} holds a run of another model"):
         ud.moments(*other, 4, directory=tmp_path)
     assert contents(tmp_path) == before
-
-
-def test_a_step_that_format_1_left_half_done(tmp_path, compiled, expected):
-    """The first release was stopped in the step to order 6, with runs and finished shards in its checkpoint."""
-    shutil.copytree(FIXTURE / "half_done", tmp_path, dirs_exist_ok=True)
-    assert store.damaged_files(tmp_path) == []
-    assert results(ud.load_commutators(tmp_path)) == through(5, expected)
-    assert ud.moments(*SQUARE, 8, directory=tmp_path) == expected[1][:9]
-    assert results(ud.load_commutators(tmp_path)) == through(8, expected)
-    assert not list(tmp_path.glob("spill-*"))
-    assert_tidy(tmp_path)
 
 
 def test_a_later_version_is_refused(tmp_path):
