@@ -41,24 +41,24 @@ PHASES, MET_EARLIER = 1 << PHASE_BITS, 1 << 44
 
 
 @inlined
-def _product(a: int, b: int) -> int:
+def product_of(a: int, b: int) -> int:
     """The residue of a × b / 2**64, for unsigned words whose product is below 2**64 × ``PRIME``."""
     value = high_times(a, b) - high_times(times(times(a, b), _INVERSE), PRIME)
     return value + (PRIME & (value >> 63))
 
 
 @inlined
-def _sum(a: int, b: int) -> int:
+def sum_of(a: int, b: int) -> int:
     value = a + b - PRIME
     return value + (PRIME & (value >> 63))
 
 
 @inlined
-def _weight(row: Pointer, words: int, width: int) -> int:
+def weight_of(row: Pointer, words: int, width: int) -> int:
     """A number below 2 × ``PRIME`` that is congruent to the row's signed weight, by Horner's rule."""
-    value = _product(row[width - 1], _WORD) + ((PRIME - _WORD) & (row[width - 1] >> 63))
+    value = product_of(row[width - 1], _WORD) + ((PRIME - _WORD) & (row[width - 1] >> 63))
     for limb in range(width - 2, words - 1, -1):
-        value = _product(value, _WORD_SQUARED) + _product(row[limb], _WORD)
+        value = product_of(value, _WORD_SQUARED) + product_of(row[limb], _WORD)
     return value
 
 
@@ -81,7 +81,7 @@ def hashed_sum(rows_: Rows, count: int, words: int) -> int:
         for word in range(words):
             mixed = add(mixed, times(row[word], factor) ^ high_times(row[word], factor))
             factor = times(factor, GOLDEN)
-        total = _sum(total, _product(shift_down(mixed, 1), _weight(row, words, width)))
+        total = sum_of(total, product_of(shift_down(mixed, 1), weight_of(row, words, width)))
         row = advance(row, width)
     return total
 
@@ -98,14 +98,16 @@ def value_and_norm(rows_: Rows, settings: Words, monomials_: Rows, powers_: Word
     value = norm = own = conjugate = 0
     for index in range(count):
         row = advance(rows, index * width)
-        weight = _weight(row, words, width)
+        weight = weight_of(row, words, width)
         place = 2 * min(row[0] & mask, monomials_.shape[0] - 1)
-        own = _sum(own, _product(weight, monomials[place]))
-        conjugate = _sum(conjugate, _product(weight, monomials[place + 1]))
+        own = sum_of(own, product_of(weight, monomials[place]))
+        conjugate = sum_of(conjugate, product_of(weight, monomials[place + 1]))
         if index + 1 == count or not same_string(row, advance(row, width), words, ~mask):
             stabilizer = (shift_down(row[0], monomial_bits) & ((1 << stabilizer_bits) - 1)) + 1
-            value = _sum(value, _product(own, powers[min(_grade(row, words, tag_bits), len(powers_) - 1)]))
-            norm = _sum(norm, _product(_product(own, conjugate), stabilizer))
+            value = sum_of(
+                value, product_of(own, powers[min(_grade(row, words, tag_bits), len(powers_) - 1)])
+            )
+            norm = sum_of(norm, product_of(product_of(own, conjugate), stabilizer))
             own = conjugate = 0
     return value, norm
 
@@ -121,8 +123,8 @@ def _long_terms(
         for factor in range(terms[place + 1], terms[place + 2], FACTOR_WORDS):
             change += factors[factor + CHANGES + near[factors[factor + STEP]]]
         if change < MET_EARLIER // 2 and change & 1:
-            worth = _product(terms[place], ratios[change >> PHASE_BITS])
-            total = _sum(total, PRIME - worth if change & 2 else worth)
+            worth = product_of(terms[place], ratios[change >> PHASE_BITS])
+            total = sum_of(total, PRIME - worth if change & 2 else worth)
     return total
 
 
@@ -157,7 +159,7 @@ def commutator_value(
     for index in range(count):
         row = advance(rows, index * width)
         place = 2 * min(row[0] & mask, monomials_.shape[0] - 1)
-        own = _sum(own, _product(_weight(row, words, width), monomials[place]))
+        own = sum_of(own, product_of(weight_of(row, words, width), monomials[place]))
         if index + 1 < count and same_string(row, advance(row, width), words, ~mask):
             continue
         listed = worth = 0
@@ -184,6 +186,6 @@ def commutator_value(
                 worth %= PRIME
         for site in range(0, listed, 2):
             grid[sites[site]] = 0
-        own = _product(own, powers[min(_grade(row, words, tag_bits), len(powers_) - 1)])
-        value, own = _sum(value, _product(worth, own)), 0
+        own = product_of(own, powers[min(_grade(row, words, tag_bits), len(powers_) - 1)])
+        value, own = sum_of(value, product_of(worth, own)), 0
     return value

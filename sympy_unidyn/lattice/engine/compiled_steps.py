@@ -5,7 +5,7 @@ from time import monotonic
 from typing import TYPE_CHECKING
 
 from ..models.model import Model, Sums
-from ..models.symmetry import Group, is_plain_pauli
+from ..models.symmetry import Group
 from ..storage.blocks import Block
 from ..storage.compression import chunk_rows, compressed
 from ..storage.folder import Folder
@@ -14,7 +14,7 @@ from ..storage.memory import LEAST_BUDGET, MB, Memory, budget_within, size_text
 from ..storage.records import Checkpoint, Sizing, Wanted
 from ..storage.resources import address_room, resident
 from .buckets import sort_rows
-from .checks import Checks, ChecksumMismatch, Transpose
+from .checks import Checks, ChecksumMismatch, functional_for, load_checks
 from .expansion import load_expansion, rules_for
 from .forecast import Forecast, Size
 from .mapreduce import MapReduce, Step, load_kernels, table_bytes
@@ -40,7 +40,7 @@ class CompiledEngine:
         self._history, self._options, self._meter = history, options, meter
         self._last, self._keep = last, keep
         self._rules = rules_for(history.model, history.group)
-        self._transpose = Transpose(history.model) if is_plain_pauli(history.model, history.group) else None
+        self._functional = functional_for(history.model, history.group)
         self._sizes: dict[int, Size] = {}
         self._most_budget, self._budget_due = 0, 0.0
         self._cluster = None
@@ -48,6 +48,7 @@ class CompiledEngine:
             budget_within(options.memory_limit)  # a hopeless limit is refused before the wait
             load_kernels()
             load_expansion(self._rules)
+            load_checks(self._functional)
         else:
             from .cluster import Cluster
 
@@ -78,7 +79,7 @@ class CompiledEngine:
             Plan(self._rules, order, source, state.sizing),
             growth * self._sizes[order - 1].in_memory,
         )
-        checks = Checks(plan, source, self._transpose, hashed=folder.durable)
+        checks = Checks(plan, source, self._functional, hashed=folder.durable)
         sorts = wanted.rows and (folder.durable or 4 * new_bytes > history.memory.budget)
         job = MapReduce(Step(plan, wanted, checks, sorts), state.share, history.memory, folder, count)
         sources = source.shards

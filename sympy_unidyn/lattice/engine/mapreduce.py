@@ -19,7 +19,6 @@ from ..storage.folder import Folder
 from ..storage.layer import Shape, Shard, limbs_for
 from ..storage.memory import Memory
 from ..storage.records import Balance, Pass, Runs, Totals, Wanted
-from . import checks
 from .buckets import ALL_ROWS, Bucket, sort_rows
 from .checks import Checks
 from .expansion import Expansion, load_model_kernels
@@ -38,7 +37,6 @@ def load_kernels() -> None:
     """Compile the kernels, or load them from the cache, before the memory that is left gets measured."""
     flat, rows, short = np.zeros(32, np.int64), np.zeros((0, 2), np.int64), np.zeros(1, np.int32)
     load_model_kernels()
-    checks.load_kernels()
     sort_rows(rows, 1)
     merge.partition(flat, 0, flat, flat, short)
     merge.insert(rows, 1, 1, rows, 1, ALL_ROWS, 0, 0, flat)

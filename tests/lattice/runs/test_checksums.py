@@ -10,12 +10,13 @@ from sympy_unidyn.lattice.engine.buckets import Bucket
 from sympy_unidyn.lattice.engine.checks import ChecksumMismatch
 from sympy_unidyn.lattice.engine.expansion import Expansion
 from sympy_unidyn.lattice.engine.totals import Surveyor
-from tests.lattice.models import h, ising, mixed_field_chain, string
+from tests.lattice.models import J, h, heisenberg, hubbard, ising, mixed_field_chain, string
 from tests.lattice.runs.directories import SQUARE, assert_tidy
 
 pytestmark = pytest.mark.usefixtures("compiled")
 
 S, P = ud.LatticeSum, ud.PauliString
+SPINS = ud.spin("S", 0, s=1), ud.spin("S", 1, s=1)
 MODELS = {
     "square": SQUARE,
     "two fields": mixed_field_chain(),
@@ -23,7 +24,18 @@ MODELS = {
     "wide weights": (ising(1, 3**50)[0] + S(P("X")), S(P("Z"))),
     "local": (SQUARE[0], string(("Z", 0, 0))),
     "odd current": (mixed_field_chain()[0], S(P("XY") - P("YX"))),
+    "spin rotations": (heisenberg(2), string(("Z", 0, 0))),
+    "spin 1": (S(sum(a * b for a, b in zip(*SPINS, strict=True)) + h * SPINS[0][2] ** 2), SPINS[0][2]),
+    "decay": (SQUARE[0], SQUARE[1], [[J, string(("X", 0, 0)) - sp.I * string(("Y", 0, 0))]]),
+    "fermions": hubbard(1),
+    "wave": (mixed_field_chain()[0], S(P("Z"), momentum=sp.Symbol("q"))),
 }
+WITHOUT_FUNCTIONAL = {"odd current", "fermions", "wave"}
+
+
+def run(model, order):
+    H, A, *D = MODELS[model]
+    return ud.nested_commutators(H, A, order, D=D[0]) if D else ud.moments(H, A, order)
 
 
 def spoil(monkeypatch, owner, name, change, call):
@@ -44,7 +56,7 @@ def spoil(monkeypatch, owner, name, change, call):
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize(("limb", "bit"), [(-1, 1), (-1, 1 << 62)])
 def test_one_altered_coefficient_is_caught(monkeypatch, model, limb, bit):
-    real, left = Bucket.merged, [9]
+    real, left = Bucket.merged, [7]
 
     def merged(bucket):
         for rows in real(bucket):
@@ -55,26 +67,27 @@ def test_one_altered_coefficient_is_caught(monkeypatch, model, limb, bit):
 
     monkeypatch.setattr(Bucket, "merged", merged)
     with pytest.raises(ChecksumMismatch, match="failed its checksum"):
-        ud.moments(*MODELS[model], 6)
+        run(model, 6)
 
 
-@pytest.mark.parametrize("model", sorted(MODELS.keys() - {"odd current"}))
+@pytest.mark.parametrize("model", sorted(MODELS.keys() - WITHOUT_FUNCTIONAL))
 def test_a_wrong_sign_from_the_expansion_is_caught(monkeypatch, model):
     def negate(expansion, *_):
         expansion.products[0, expansion.words :] ^= -1
 
     spoil(monkeypatch, Expansion, "expand", negate, 2)
     with pytest.raises(ChecksumMismatch, match="not the commutator of the order before"):
-        ud.moments(*MODELS[model], 4)
+        run(model, 4)
 
 
-def test_a_wrong_moment_of_right_rows_is_caught(monkeypatch):
+@pytest.mark.parametrize("model", sorted(MODELS.keys() - {"decay"}))
+def test_a_wrong_moment_of_right_rows_is_caught(monkeypatch, model):
     def add_one(_, totals):
         totals.norm[next(iter(totals.norm))] += 1
 
     spoil(monkeypatch, Surveyor, "take", add_one, 3)
     with pytest.raises(ChecksumMismatch, match="Order 3 .* not the norm of its rows"):
-        ud.moments(*SQUARE, 4)
+        run(model, 4)
 
 
 def test_a_step_that_failed_is_not_stored(tmp_path, monkeypatch, expected):
