@@ -242,7 +242,13 @@ def moment_equations(
             return None
 
     indices = {symbol for operator in site_operators(operators) for symbol in operator.site.symbols}
-    if not has_symbolic_count(H, channels) or not indices.isdisjoint(sp.Tuple(*operators).free_symbols):
+    free = indices & sp.Tuple(*operators).free_symbols
+    if free and has_symbolic_count(sp.Add(*charges), ()):
+        raise InvalidInput(
+            f"An observable holds the symbolic site {min(free, key=str)}. With this symmetry, ask for the sites "
+            "1, 2, …, which stand for all identical subsystems."
+        )
+    if free or not has_symbolic_count(H, channels):
         return MomentEquations(closed(generator_of(H, channels, hbar, time, bases)), operators, site_by_site)
     try:
         hierarchy = closed(Ensembles(H, channels, hbar, time, bases))

@@ -179,6 +179,11 @@ def test_a_trajectory_under_closure_tends_to_the_steady_state():
     assert np.allclose(late, system.steady_state().correlation(ad * a, a, DELAYS, left=ad), atol=1e-8)
 
 
+def test_a_parameter_in_the_earlier_operator_is_read_at_the_earlier_time():
+    solution = moment_equations(0, [[2, a]], [ad * a], t=t).solve([0, 1], {a: ud.Fock(1)}, {w: t**2})
+    assert solution.correlation(w * ad, w * a, 0.5, 1) == pytest.approx(1.5**2 * 0.5**2 * np.exp(-2))
+
+
 def test_a_closed_form_has_correlations():
     system = moment_equations(Delta * ad * a + sp.cos(t) * (a + ad), [[kappa, a]], [a])
     formula = system.solve_exact({a: ud.Fock(2)}).correlation(ad, a, t, tau)

@@ -166,6 +166,20 @@ def test_random_ensembles_of_spins_equal_explicit_ones(seed):
     assert np.allclose(solved(N), solved(3))
 
 
+def test_the_spectrum_of_a_collective_operator_costs_nothing_more_for_many_atoms():
+    field = Sum(s(i), (i, 1, N))
+    system = moment_equations(0, [[1, field], [R, up(i), (i, 1, N)]], [z(1)], 2, Sum(z(i), (i, 1, N)))
+    steady = system.steady_state({N: 10**6, R: 5e5})
+    # The width is d(z/p - 1), with the inversion d = R/N = 1/2, z = 3/4 and the pair moment p = R(1 - z)/N = 1/8.
+    width = 4 * steady[ud.dagger(field) * field] / steady.spectrum(ud.dagger(field), field, 0)
+    assert width == pytest.approx(2.5, rel=1e-4)
+
+
+def test_a_symbolic_site_is_pointed_to_the_numbered_ones():
+    with pytest.raises(ud.InvalidInput, match="ask for the sites 1, 2"):
+        laser(N, observables=[z(j)])
+
+
 def test_a_dicke_state_is_symmetric():
     ground = {s(any_site): ud.Level("g")}
     many, few = (

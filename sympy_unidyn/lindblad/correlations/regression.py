@@ -55,7 +55,7 @@ class Regression:
     def __init__(self, problem: Problem, A: object, B: object, left: object) -> None:
         closure, self.earlier = problem.hierarchy.closure, sp.Dummy("t", real=True)
         outer = (operator_of(1 if left is None else left, "left"), operator_of(B, "B"))
-        first, last = (replace_symbols(operator, {problem.time: self.earlier}) for operator in outer)
+        first, last = (replace_symbols(problem.with_drives(x), {problem.time: self.earlier}) for x in outer)
 
         def product(C: Form, A: Form, B: Form) -> Form:
             for form in (C, A, B):

@@ -86,7 +86,7 @@ class SteadyState(Solution):
     def _two_time(self, A: object, B: object, left: object) -> _Stationary:
         key = as_expr(A, "A"), as_expr(B, "B"), as_expr(1 if left is None else left, "left")
         if key not in self._known:
-            if any(self._parameters.in_expr(operator).has(self.t) for operator in key):
+            if any(self._problem.with_drives(operator).has(self.t) for operator in key):
                 raise InvalidInput(
                     f"In a steady state, the operators of a correlation must not hold the time {self.t}"
                 )

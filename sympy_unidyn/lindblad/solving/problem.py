@@ -3,10 +3,12 @@
 from functools import cached_property
 
 import numpy as np
+import sympy as sp
 
 from ...errors import InvalidInput, NoClosedForm
 from ...kernel.form import Form
 from ...numeric.parameters import Parameters, atom_exprs, require_values, unknowns_in
+from ...scalars.conversion import replace_symbols
 from ...scalars.exact import Coefficient
 from ..arguments import array_values
 from ..equations.cumulants import MomentSum
@@ -53,6 +55,11 @@ class Problem:
                         f"{subject} needs {count} to be a real number of at least {least}, "
                         f"not {np.real_if_close(values.min()):g}"
                     )
+
+    def with_drives(self, operator: sp.Expr) -> sp.Expr:
+        """With the symbols put in whose values hold the time. The others stay, or a sum to N would be written out."""
+        values = {x: self.parameters.in_expr(x) for x in unknowns_in(operator, self.time)}
+        return replace_symbols(operator, {x: value for x, value in values.items() if value.has(self.time)})
 
     def valued(self, moments: MomentSum) -> MomentSum:
         return {key: value for key, x in moments.items() if (value := self.parameters(x))}
