@@ -261,13 +261,18 @@ def _monomial_expr(monomial: Monomial) -> tuple[Expr, int]:
     return sp.Mul(*(base ** sp.Add(*parts) for base, parts in exponents.items())), precision
 
 
+def _as_float(number: sp.Expr, precision: int) -> sp.Float:
+    """``Float`` reads an integer through its digits, and Python refuses to write thousands of those."""
+    return sp.Float(number._to_mpmath(precision, allow_ints=False), precision=precision)
+
+
 def _general_terms(terms: Mapping[Monomial, mpq]) -> Iterable[Factors]:
     parts = []
     for monomial, number in terms.items():
         expr, precision = _monomial_expr(monomial)
         factor, expr = expr.as_coeff_Mul()
         factor *= rational(number)
-        parts.append((sp.Float(factor, precision=precision) if precision else factor) * expr)
+        parts.append((_as_float(factor, precision) if precision else factor) * expr)
     for term in sp.Add.make_args(sp.Add(*parts)):
         number, rest = term.as_coeff_Mul()
         if not number.is_zero:

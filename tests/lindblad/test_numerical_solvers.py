@@ -37,7 +37,7 @@ def turned(drive, times, params=None, **options):
         (500 * (sp.tanh(2 * u) - sp.tanh(2 * u - 20)), 1),
         (10 * (sp.erf(100 * (t - 37.3)) - sp.erf(100 * (t - 37.35))), 1),
         (5e3 * (100 * u / sp.sqrt(1 + 1e4 * u**2) - 100 * (u - 1) / sp.sqrt(1 + 1e4 * (u - 1) ** 2)), 1),
-        (1e2 / (1 + sp.exp((7 - t) / 1e-3)) / (1 + sp.exp((t - 7.01) / 1e-3)), 1 / (1 - np.exp(-10))),
+        (1e2 / (1 + sp.exp((37 - t) / 1e-3)) / (1 + sp.exp((t - 37.01) / 1e-3)), 1 / (1 - np.exp(-10))),
         (1e4 / sp.cosh(u) ** 2, 2),
         (1e2 * sp.exp(100 * t - 3731) / (1 + sp.exp(100 * t - 3731)) ** 2, 1),
         (1e4 * sp.Max(0, 1 - abs(u)) + 0.01, 2),
