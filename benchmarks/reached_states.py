@@ -1,4 +1,4 @@
-"""``signal`` on textbook problems: its time and length, beside those of the evolved operator's ``expect``.
+"""``signal`` on textbook problems: its CPU time and length, beside those of the evolved operator's ``expect``.
 
 Every timing starts from empty caches, and every value is first checked against dense matrices.
 
@@ -6,7 +6,7 @@ Every timing starts from empty caches, and every value is first checked against 
 """
 
 from functools import partial
-from time import perf_counter
+from time import process_time
 
 import sympy as sp
 
@@ -23,12 +23,12 @@ def through_operators(steps, observable, state):
 def measured(job, expected):
     """Seconds and operations, or None for the operations of a refusal."""
     clear_caches()
-    start = perf_counter()
+    start = process_time()
     try:
         value = job()
     except ud.UniDynError:
-        return perf_counter() - start, None
-    seconds = perf_counter() - start
+        return process_time() - start, None
+    seconds = process_time() - start
     assert abs(complex(written_out(value, VALUES)) - expected) < 1e-7
     return seconds, sp.count_ops(value)
 

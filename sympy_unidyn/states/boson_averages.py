@@ -13,6 +13,7 @@ from ..scalars.conversion import NOT_FINITE, to_scalar, to_sympy
 from ..scalars.univariate_functions import EXP, Z, is_finite
 from ..scalars.zero_test import simplified
 from ..spectral.matrix_functions import NoValue, taylor_coefficients
+from ..spectral.tidying import tidied
 from .local import Coherent, Fock, State, Thermal
 
 Diagonal = Callable[[sp.Expr], sp.Expr]  # D at a number of quanta
@@ -136,7 +137,7 @@ def series(weight: sp.Expr, value: sp.Expr, level: sp.Symbol, last: sp.Expr = sp
 def level_sum(value: sp.Expr, level: sp.Symbol) -> sp.Expr:
     """The sum over all numbers of quanta. That of n^p exp(rn) is a derivative of 1/(1 - exp(r))."""
     if (terms := exponential_terms(value, level)) is None:
-        return series(sp.S.One, value, level)
+        return series(sp.S.One, tidied(value), level)
     if any(
         (abs(sp.exp(rate)) - 1).is_nonnegative or sp.re(rate).is_nonnegative for _, _, rate in terms if value
     ):

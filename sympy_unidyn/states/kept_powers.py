@@ -18,13 +18,19 @@ def kept_power(base: sp.Expr, count: sp.Expr) -> sp.Expr:
     return base**count if is_simple or count in (0, 1, 2) else _KeptPower(base, count)
 
 
+def _merged(sums: sp.Expr) -> sp.Expr:
+    """Thermal occupations 1/(exp(x) - 1) stay whole, which leaves the search only the waves to pair."""
+    occupations = [x for x in sums.atoms(sp.Pow) if x.exp == -1 and x.base.has(sp.exp)]
+    return tidied(sums.xreplace({x: _KeptPower(*x.args) for x in occupations}))
+
+
 def released(value: sp.Expr) -> sp.Expr:
     """The value with plain powers, short arguments of polynomials, and the sums in one exponent merged."""
     value = value.replace(
         lambda x: isinstance(x, sp.laguerre | sp.legendre), lambda x: x.func(x.args[0], tidied(x.args[1]))
     )
     exponentials = [x for x in value.atoms(sp.exp) if len(x.atoms(sp.Sum)) > 1]
-    return value.xreplace({x: sp.exp(tidied(x.exp)) for x in exponentials}).replace(_KeptPower, sp.Pow)
+    return value.xreplace({x: sp.exp(_merged(x.exp)) for x in exponentials}).replace(_KeptPower, sp.Pow)
 
 
 def finished(value: sp.Expr) -> sp.Expr:

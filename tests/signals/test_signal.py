@@ -137,7 +137,7 @@ OTHERS = {
     "a squeezed vacuum": (
         [(JC, t)],
         Sz + a**2,
-        Pure(sp.exp(sp.I * q * (a**2 + ad**2) / 8), {Sz: along_x}),
+        Pure(sp.exp(sp.I * q * (a**2 + ad**2) / 8), {Sz: up}),
     ),
     "a polaron Gibbs state": (
         [(Sx, theta)],

@@ -92,7 +92,7 @@ def _laguerre_mean(weight: sp.Expr, x: _Counter, shift: sp.Expr, spread: sp.Expr
     σ = 1 - (c + c') spread, σⁿ P_n(1 + 2cc' spread²/σ). Both follow from the generating function of the L_n.
     """
     scale, varying = weight.as_independent(x.u, x.v, as_Add=False)
-    factors = [f for base, count in varying.as_powers_dict().items() for f in [base] * int(count)]
+    factors = [varying.base] * 2 if varying.is_Pow and varying.exp == 2 else sp.Mul.make_args(varying)
     if not all(isinstance(f, sp.laguerre) for f in factors) or len({f.args[0] for f in factors}) > 1:
         raise NotGaussian
     arguments = [_coefficients(f.args[1], x) for f in factors]
@@ -111,7 +111,8 @@ def _coefficients(expr: sp.Expr, x: _Counter) -> dict[tuple[int, int], sp.Expr]:
     for term in sp.Add.make_args(to_sympy(to_scalar(expr))):
         scale, varying = term.as_independent(x.u, x.v, as_Add=False)
         powers = [varying.as_coeff_exponent(variable)[1] for variable in (x.u, x.v)]
-        if varying != x.u ** powers[0] * x.v ** powers[1] and term != 0:
+        is_monomial = varying == x.u ** powers[0] * x.v ** powers[1] or term == 0
+        if not is_monomial or not all(power.is_Integer and power >= 0 for power in powers):
             raise NotGaussian
         parts.setdefault((int(powers[0]), int(powers[1])), []).append(scale)
     return {powers: sp.Add(*terms) for powers, terms in parts.items()}
