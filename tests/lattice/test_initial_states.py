@@ -66,6 +66,13 @@ QUENCHES = {
         [8],
         tiled(2, UP, PLUS, DOWN, PLUS * [1, -1]),
     ),
+    "angles": (
+        CHAIN,
+        S(P("X") + P("ZY"), momentum=sp.pi / 2),
+        {Z: ud.SpinCoherent(sp.pi * j / 2, 0)},
+        [8],
+        tiled(2, UP, PLUS, DOWN, PLUS * [1, -1]),
+    ),
     "canted": (
         XXZ,
         S(P("XX") + P("YY")),
@@ -186,6 +193,9 @@ def test_fermion_cells_across_the_order_of_sites():
     assert np.allclose(ring.numbers(ud.quench_coefficients(H, A, 2, state=state)), ring.quench(H, A, 2, ket))
 
 
+RANDOM = np.random.default_rng(1).normal(size=(3, 10, 10))
+
+
 def window(tensors, size):
     """The density matrix of some sites in the middle of a long chain."""
     tensors = np.array(tensors, complex)
@@ -206,6 +216,8 @@ def window(tensors, size):
         ([[[1, 1], [0, 1]], [[0, 0], [I, 2]]], XXZ, P("IIZ") + P("IIXY")),
         ([[[1, 0], [1, 0]], [[0, 1], [0, 0]]], CHAIN, P("IIZ")),
         ([[[0.3, 1j], [0.2, 0.5]], [[0.1, 0.7], [-0.4, 1]]], CHAIN, P("IIZ")),
+        (RANDOM[:2], XXZ, P("IIZZ") + P("IIX")),
+        (RANDOM[:, :3, :3] + 1j * RANDOM[:, 3:6, :3], S(BOND), spin(2)[2] ** 2),
     ],
 )
 def test_matrix_product_states(tensors, H, density, each_engine):
@@ -214,6 +226,31 @@ def test_matrix_product_states(tensors, H, density, each_engine):
     expected = ring.quench(H, density, 2, window(tensors, size))
     for A in (density, S(density)):
         assert np.allclose(ring.numbers(ud.quench_coefficients(H, A, 2, state=state)), expected)
+
+
+@pytest.mark.parametrize("scale", [1, 1.0])
+def test_a_matrix_product_state_of_cells(scale, each_engine):
+    """The mirror moves the two sublattices by different numbers of cells."""
+    H = S(sum(string((x + "a", 0), (x + "b", r)) for x in "XY" for r in (0, 1)))
+    A = string(("Za", 2)) + string(("Xa", 2), ("Xb", 2)) + string(("Xa", 2), ("Xb", 3))
+    tensors = np.array([[[0, 0], [1, 1]], [[1, 2], [0, 0]]])
+    pairs = [scale * (a @ b) for a, b in product(tensors, repeat=2)]
+    ring = Ring([5], [H])
+    expected = ring.quench(H, A, 2, window(tensors, 10))
+    assert np.allclose(
+        ring.numbers(ud.quench_coefficients(H, S(A), 2, state=ud.MatrixProductState(pairs))), expected
+    )
+
+
+def test_rounded_tensors_agree_with_exact_ones_at_high_order(compiled):
+    """These couplings make the weights too large for a float."""
+    H, A = S(P("XX") + (1 + sp.Rational(1, 10**60)) * P("Z") + h * P("Y")), S(P("ZXZ"))
+    r = ud.nested_commutators(H, A, 6)
+    exact, rounded = (
+        r.quench_coefficients(state=ud.MatrixProductState(np.array(CLUSTER) * x)) for x in (1, 0.3)
+    )
+    assert not any(x.has(I) for x in rounded)
+    assert np.allclose(*([float(x.subs(h, 2)) for x in found] for found in (exact, rounded)))
 
 
 def test_the_aklt_state_is_stationary_with_its_known_correlations():
@@ -290,6 +327,10 @@ def test_states_that_are_refused(H, A, given, message):
         ([[[0, 1], [0, 0]], [[0, 0], [1, 0]]], "no unique limit"),
         ([[[1.0, 0], [0, 0]], [[0, 0], [0, 1.0]]], "no unique limit"),
         ([[[1, 0], [0, 1]], [[0, 1], [0, 0]]], "no unique limit"),
+        ([np.kron(np.eye(2), x[:5, :5]) for x in RANDOM], "no unique limit"),
+        ([np.kron([[0, 1], [1, 0]], x[:5, :5]) for x in RANDOM], "no unique limit"),
+        ([np.eye(2), [[0.3, 0.9], [-0.1, -0.3]]], "no unique limit"),
+        (np.zeros((2, 9, 9)), "norm is zero"),
         ([[[0, 1], [0, 0]], [[0, 2], [0, 0]]], "norm is zero"),
         ([[[1, 0], [0, 0]], [[0, 0], [0, h]]], "cannot be singled out"),
         ([[[1, 0]], [[0, 1]]], "square matrix"),

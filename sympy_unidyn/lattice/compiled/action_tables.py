@@ -72,6 +72,12 @@ class TableRules:
         self._list_images()
         self._list_outcomes(Action(model))
         self._grids: dict[Shape, TableGrid] = {}
+        self._margin = np.array([padded(extent, 0) for extent in model.extents]).max(0)
+        columns = np.zeros((len(group), 3, 4), np.int64)
+        columns[..., :3] = padded_matrices(group).transpose(0, 2, 1)
+        self._elements = np.column_stack([quads(columns).reshape(-1, 6), [g.character < 0 for g in group]])
+        twists = np.array([exponents(g.twist, model.variables) for g in group], np.int64)
+        self._twists = twists[:, model.variables - len(model.waves) :]
 
     def _list_images(self) -> None:
         """Where each element takes each kind, and the terms of the scores that it has at cell 0."""
@@ -157,26 +163,16 @@ class TableRules:
             places *= prod(2 * radius + 1 for radius in self.model.spread(order))
         return int(places * self.strength).bit_length()
 
-    @property
-    def _margin(self) -> Words:
-        return np.array([padded(extent, 0) for extent in self.model.extents]).max(0)
-
     def tables(self, grid: TableGrid, successors: Rows, strides: list[int]) -> tuple[Words, ...]:
         """The kernel's ``tables``, if the phases of the momentum move a monomial's number by ``strides``."""
-        model, columns = self.model, np.zeros((len(self.group), 3, 4), np.int64)
-        columns[..., :3] = padded_matrices(self.group).transpose(0, 2, 1)
-        twists = np.array([exponents(g.twist, model.variables) for g in self.group], np.int64)
-        steps = twists[:, model.variables - len(strides) :] @ np.array(strides, np.int64)
-        flips = [g.character < 0 for g in self.group]
-        elements = np.column_stack([quads(columns).reshape(-1, 6), flips, steps]).astype(np.int64, order="C")
+        elements = np.column_stack([self._elements, self._twists @ np.array(strides, np.int64)])
         return *grid.tables, *self._shared, elements.ravel(), self._images, successors.ravel()
 
     def quad_settings(self, shape: Shape, strides: list[int]) -> list[int]:
         """The settings up to ``WORDS``."""
         model = self.model
-        wave = np.array(strides, np.int64) @ np.array([padded(n, 0) for n in model.waves], np.int64).reshape(
-            -1, 3
-        )
+        waves = np.array([padded(n, 0) for n in model.waves], np.int64).reshape(-1, 3)
+        wave = np.array(strides, np.int64) @ waves
         vectors = (1, 1, 1), wave, padded(model.parity, 0), shape, [x % 2 for x in padded(model.centre, 0)]
         return quads([*np.eye(4, dtype=int), *((*vector, 0) for vector in vectors)]).ravel().tolist()
 

@@ -78,7 +78,7 @@ class Plan:
             totals[shard.shape] = rows, max(bits, shard.weight_bits), max(longest, shard.longest), place
         self._shapes = np.array(list(totals), np.int64).reshape(-1, 3)
         self._totals = [(sum(shape), *total) for shape, total in totals.items()]
-        self._reach = reach(rules.model, rules.group, totals)
+        self._reach = reach(rules.model, rules.group, totals).transpose(2, 0, 1).copy()
         self._targets: dict[Shape, Target] = {}
 
     def target(self, shape: Shape) -> Target:
@@ -89,7 +89,8 @@ class Plan:
     def _settle(self, shape: Shape) -> Target:
         """The widths of a box's rows, and enough parts that each should fit in one table."""
         rules, sizing = self.rules, self.sizing
-        reaching = np.any(np.all(self._reach >= shape, axis=2), axis=1).tolist()
+        x, y, z = self._reach
+        reaching = ((x >= shape[0]) & (y >= shape[1]) & (z >= shape[2])).any(1).tolist()
         perimeters, counts, bits, longest, places = zip(*compress(self._totals, reaching), strict=True)
         words = self.layout.words(prod(shape) * rules.model.geometry.sublattices)
         # Nothing overflows: an orbit's total is at most the group's size times a coefficient, as in weight_bits.

@@ -7,14 +7,14 @@ from ...states.preparations import Mixed, Pure
 from ..models.model import Model
 from ..models.notation import Notation
 from .blockwise import LatticeState
-from .matrix_product import Chain, MatrixProductState
+from .matrix_product import MatrixProductState, on_chain
 from .tilings import Cells, Sites
 
 
 def lattice_state(state: object, model: Model, notation: Notation) -> LatticeState:
     """A ``state`` argument, checked against the model's sites."""
     if isinstance(state, MatrixProductState):
-        return Chain(state, model, notation)
+        return on_chain(state, model, notation)
     if isinstance(state, Pure | Mixed):
         return Cells(state, model, notation)
     if isinstance(state, Mapping):

@@ -5,7 +5,7 @@ in the state, averaged over the state's period. The rows of one box are walked t
 automaton that does the exact arithmetic once for each different partial value.
 """
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from itertools import product
 from math import lcm
@@ -22,18 +22,18 @@ from ..models.symmetry import Element, Group, site_image
 from ..storage.layer import Layer, PackedLayer, Shape, Shard
 from ..storage.memory import Memory
 from .blockwise import LatticeState
+from .matrix_product import RoundedChain
+from .rounded_values import PIECE_BYTES, rounded_value
 
-PIECE_BYTES = 8 << 20
-
-# The sites of a box in the order of the visit, each with its kind of step; which pairs of them swap if both are
-# odd; and for each site the letters that change sign.
-Walk = tuple[tuple[tuple[int, Hashable], ...], Hashable]
+OUTSIDE = -1  # the place of a site that a route crosses between the images of a box's sites: it has no letter
 
 
 def layer_value(state: LatticeState, group: Group, layer: Layer) -> Coefficient:
     """Per cell if the observable is summed. The layer's scale is left to the caller."""
     if not state.shifts:
         return 0
+    if isinstance(state, RoundedChain):
+        return rounded_value(state, group, layer)
     if isinstance(layer, PackedLayer):
         return _PackedValue(state, group, layer).value()
     by_value: dict[Coefficient, Weights] = {}
@@ -89,7 +89,7 @@ class _PackedValue:
     def _new_walks(self, shape: Shape, corner: Cell) -> dict[tuple, Coefficient]:
         """The different walks through the images and translates of a box, each with its total factor.
 
-        A walk is the places in the box with their kinds of step, and the sites that those places go to.
+        A walk is the places in the box, in the order of the visit, each with its kind of step.
         """
         state, geometry = self._state, self._model.geometry
         cells = product(*(range(low, low + edge) for low, edge in zip(corner, shape, strict=False)))
@@ -100,7 +100,7 @@ class _PackedValue:
             moved = [site_image(geometry, element, site) for site in sites]
             for shift, weight in state.shifts.items():
                 places = {site + shift: place for place, site in enumerate(moved)}
-                route = [(places[site], stop) for site, stop in state.route(places)]
+                route = [(places.get(site, OUTSIDE), stop) for site, stop in state.route(places)]
                 steps = [(place, self._kind(stop, self._images(element, place))) for place, stop in route]
                 walk = tuple(sorted(steps) if state.is_product else steps)
                 walks[walk] = walks.get(walk, 0) + factor * weight
@@ -153,9 +153,9 @@ class _PackedValue:
         if not len(rows):
             return
         layout = self._layer.layout
-        letters = np.array(
-            [layout.letters(rows, place).astype(np.uint16) for place in self._box_sites(shard)]
-        )
+        letters = np.zeros((len(self._box_sites(shard)) + 1, len(rows)), np.uint16)
+        for place in self._box_sites(shard):
+            letters[place] = layout.letters(rows, place)
         for corner, members in self._corners(shard, rows, letters):
             for walk, factor in self._walks(shard.shape, corner).items():
                 alive, states = members, np.full(len(members), START, np.int32)

@@ -6,7 +6,7 @@ E(1), the value of O₁O₂… on the infinite chain is l·E(O₁)/λ·E(O₂)/�
 
 from collections.abc import Iterable
 from functools import cache
-from itertools import product
+from itertools import chain, product
 from math import prod
 
 import numpy as np
@@ -19,14 +19,14 @@ from ...operators.polynomial_reader import holds_operator
 from ...scalars.conversion import NOT_FINITE, reciprocal, to_scalar, to_sympy
 from ...scalars.exact import Coefficient, total
 from ...scalars.zero_test import simplified
+from ..arrays import Rows
 from ..models.model import Cell, Model, String
 from ..models.notation import Notation
 from .blockwise import LatticeState, Stop
+from .environments import Environments, leading, no_limit
 
 Vector = tuple[Coefficient, ...]
 Sparse = list[list[tuple[int, Coefficient]]]  # for each column, its rows and entries
-
-LEAST_GAP = 1e-10  # relative, between the moduli of the two leading eigenvalues
 
 
 def _matrix(given: object) -> sp.ImmutableMatrix:
@@ -52,33 +52,14 @@ def _inverse(value: sp.Expr) -> Coefficient:
     return to_scalar(sp.radsimp(1 / value)) if value.is_number else reciprocal(to_scalar(value))
 
 
-def _no_limit(reason: str) -> InvalidInput:
-    return InvalidInput(
-        f"This MatrixProductState has no unique limit on the infinite chain: {reason}. A superposition such as the "
-        "GHZ state is of this kind. Give one of its parts, or use a periodic state."
-    )
-
-
-def _leading_number(matrix: np.ndarray) -> complex:
-    values = sorted(np.linalg.eigvals(matrix), key=abs, reverse=True)
-    # Rounding moves the eigenvalues of a nilpotent matrix far from zero, but not its power.
-    if not np.linalg.matrix_power(matrix / (abs(matrix).max() or 1), len(matrix)).any():
-        raise _no_limit("its norm is zero")
-    if len(values) > 1 and abs(values[1]) > abs(values[0]) * (1 - LEAST_GAP):
-        raise _no_limit("two eigenvalues of its transfer matrix have the largest modulus")
-    return values[0]
-
-
-def _leading_root(matrix: sp.Matrix, polynomial: sp.Poly) -> sp.Expr:
-    """The leading eigenvalue, exactly. With symbols, their assumptions must decide which one that is."""
-    if not matrix.free_symbols:
-        number = _leading_number(np.array(matrix.evalf(), complex))
+def _leading_root(matrix: sp.Matrix, polynomial: sp.Poly, number: float | None) -> sp.Expr:
+    """The leading eigenvalue, exactly. It is near ``number``, or else the symbols' assumptions must single it out."""
     rational = polynomial.domain.is_QQ or polynomial.domain.is_ZZ
     roots = polynomial.real_roots() if rational else sp.roots(polynomial, multiple=True)
-    if not matrix.free_symbols:
+    if number is not None:
         near = [root for root in roots if abs(complex(root) - number) <= 1e-6 * abs(number)]
         if len(near) > len(set(near)):
-            raise _no_limit("the leading eigenvalue of its transfer matrix is repeated")
+            raise no_limit("the leading eigenvalue of its transfer matrix is repeated")
         found = sorted(near, key=lambda root: abs(complex(root) - number))
     else:
         squares = [sp.expand(root * sp.conjugate(root)) for root in roots] * (len(roots) == matrix.rows)
@@ -93,11 +74,11 @@ def _leading_root(matrix: sp.Matrix, polynomial: sp.Poly) -> sp.Expr:
     return found[0]
 
 
-def _exact_ends(matrix: sp.Matrix, identity: Vector) -> tuple[sp.Expr, Vector, Vector]:
+def _exact_ends(matrix: sp.Matrix, identity: Vector, number: float | None) -> tuple[sp.Expr, Vector, Vector]:
     """λ, l and r. The characteristic polynomial over x - λ, at the matrix, projects ``identity`` onto l and r."""
     entries = matrix.to_DM(extension=True)  # Matrix.charpoly fails to sort factors that hold conjugates
     polynomial = sp.Poly([sp.expand(entries.domain.to_sympy(x)) for x in entries.charpoly_berk()], sp.Dummy())
-    root = _leading_root(matrix, polynomial)
+    root = _leading_root(matrix, polynomial, number)
     scalar, ends = to_scalar(root), []
     for side in (_sparse(matrix), _sparse(matrix.T)):
         vector, quotient = (0,) * len(identity), 0
@@ -108,22 +89,13 @@ def _exact_ends(matrix: sp.Matrix, identity: Vector) -> tuple[sp.Expr, Vector, V
     return root, ends[0], ends[1]
 
 
-def _rounded_ends(matrix: sp.Matrix) -> tuple[sp.Expr, Vector, Vector]:
-    numbers = np.array(matrix.evalf(), complex)
-    root, ends = _leading_number(numbers).real, []
-    for side in (numbers.T, numbers):
-        values, vectors = np.linalg.eig(side)
-        vector = vectors[:, np.argmin(abs(values - root))]
-        ends.append(tuple(to_scalar(as_expr(complex(x))) for x in vector / vector[abs(vector).argmax()]))
-    return sp.Float(root), ends[0], ends[1]
-
-
 class MatrixProductState:
     """The state Σ tr(A[s₁] A[s₂] …)|s₁ s₂ …⟩ of a chain, in the limit of infinitely many sites.
 
     ``tensors`` has one square matrix for each basis state of a site, in the order of ``to_matrix``: up before down,
     and m from s to -s. If a cell has several sites, it has one for each basis state of the cell, with the sites in
-    the order of their names. It need not be normalized. A state with no unique limit is refused.
+    the order of their names. It need not be normalized. A state with no unique limit is refused. Exact tensors give
+    exact values. With Floats the work is in double precision, and the matrices can be much larger.
 
     >>> import sympy_unidyn as ud
     >>> cluster = ud.MatrixProductState([[[1, 1], [0, 0]], [[0, 0], [1, -1]]])
@@ -141,12 +113,18 @@ class MatrixProductState:
             raise InvalidInput(
                 f"A MatrixProductState needs two or more matrices of one size, not {shown(list(self.tensors))}"
             )
+        entries = sp.Tuple(*chain(*self.tensors))
+        numbers = None if entries.free_symbols else np.array([x.evalf() for x in self.tensors], complex)
+        self._environments = Environments(numbers) if numbers is not None and entries.has(sp.Float) else None
+        if self._environments is None:
+            self._find_exact_limit(None if numbers is None else leading(numbers)[0])
+
+    def _find_exact_limit(self, number: float | None) -> None:
         size = self.tensors[0].rows
         check_size(size**4 * len(self.tensors), "The transfer matrix of this MatrixProductState")
         matrix = self._transfer({(s, s): sp.S.One for s in range(len(self.tensors))})
         identity = tuple(int(j == k) for j, k in product(range(size), repeat=2))
-        rounded = matrix.has(sp.Float) and not matrix.free_symbols
-        root, self._left, right = _rounded_ends(matrix) if rounded else _exact_ends(matrix, identity)
+        root, self._left, right = _exact_ends(matrix, identity, number)
         overlap = _inverse(to_sympy(total(x * y for x, y in zip(self._left, right, strict=True))))
         self._scale, self._right = _inverse(root), tuple(simplified(x * overlap) for x in right)
 
@@ -170,8 +148,8 @@ class MatrixProductState:
         return f"MatrixProductState({[matrix.tolist() for matrix in self.tensors]})"
 
 
-class Chain(LatticeState):
-    """A matrix product state on a model's chain. Each cell is a block, and the value carried is a row vector."""
+class _Chain(LatticeState):
+    """A matrix product state on a model's chain."""
 
     period = (1,)
 
@@ -188,9 +166,10 @@ class Chain(LatticeState):
                 f"The MatrixProductState does not fit the cell: it has {len(state.tensors)} matrices, and a cell has "
                 f"{prod(self._dimensions)} basis states"
             )
-        self._state, self.start, self._transfer = state, state._left, cache(self._new_transfer)
+        self._state = state
 
-    def _new_transfer(self, letters: String) -> Sparse:
+    def _entries(self, letters: String) -> dict[tuple[int, int], Coefficient]:
+        """The matrix of the letters of cell 0."""
         entries: dict[tuple[int, int], Coefficient] = {(0, 0): 1}
         for own, size in enumerate(self._dimensions):
             letter, alphabet = dict(letters).get(own, 0), self.model.alphabet(own)
@@ -206,7 +185,54 @@ class Chain(LatticeState):
             for ((j, k), x), (row, column, y) in product(old.items(), factors):
                 key = j * size + row, k * size + column
                 entries[key] = entries.get(key, 0) + x * y
-        scaled = {key: to_sympy(x * self._state._scale) for key, x in entries.items()}
+        return entries
+
+
+class RoundedChain(_Chain):
+    """Its tensors are Floats, and it takes many strings at once."""
+
+    def __init__(
+        self, state: MatrixProductState, environments: Environments, model: Model, notation: Notation
+    ) -> None:
+        super().__init__(state, model, notation)
+        self._environments, self._operator = environments, cache(self._new_operator)
+        self._sizes = [dimension**2 for dimension in self._dimensions]
+
+    def _new_operator(self, code: int) -> np.ndarray:
+        matrix = np.zeros((len(self._state.tensors),) * 2, complex)
+        for key, x in self._entries(tuple(enumerate(map(int, np.unravel_index(code, self._sizes))))).items():
+            matrix[key] = complex(to_sympy(x))
+        return matrix
+
+    def letter_values(self, letters: Rows) -> np.ndarray:
+        """``letters[k, n]`` is the letter of string n at site k. The sites fill whole cells."""
+        count = len(self._sizes)
+        cells = np.ravel_multi_index([letters[own::count] for own in range(count)], self._sizes)
+        values = self._environments.values(np.asarray(cells), self._operator)
+        return values if self.model.kinds else values.real  # Pauli strings are Hermitian
+
+    def string_values(self, strings: list[String]) -> np.ndarray:
+        anchored, count = list(map(self.model.geometry.anchored, strings)), len(self._sizes)
+        last = max((string[-1][0] for string in anchored if string), default=0)
+        letters = np.zeros(((last // count + 1) * count, len(strings)), np.int32)
+        for column, string in enumerate(anchored):
+            for site, letter in string:
+                letters[site, column] = letter
+        return self.letter_values(letters)
+
+    def value(self, string: String) -> Coefficient:
+        return to_scalar(as_expr(complex(self.string_values([string])[0])))
+
+
+class ExactChain(_Chain):
+    """Each cell is a block, and the value carried is a row vector."""
+
+    def __init__(self, state: MatrixProductState, model: Model, notation: Notation) -> None:
+        super().__init__(state, model, notation)
+        self.start, self._transfer = state._left, cache(self._new_transfer)
+
+    def _new_transfer(self, letters: String) -> Sparse:
+        scaled = {key: to_sympy(x * self._state._scale) for key, x in self._entries(letters).items()}
         return _sparse(self._state._transfer(scaled))
 
     def block(self, site: int) -> Cell:
@@ -225,3 +251,9 @@ class Chain(LatticeState):
 
     def closed(self, value: Vector) -> Coefficient:  # type: ignore[override]
         return total(x * y for x, y in zip(value, self._state._right, strict=True))
+
+
+def on_chain(state: MatrixProductState, model: Model, notation: Notation) -> LatticeState:
+    if state._environments is None:
+        return ExactChain(state, model, notation)
+    return RoundedChain(state, state._environments, model, notation)

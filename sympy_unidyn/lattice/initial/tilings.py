@@ -18,6 +18,7 @@ from ...scalars.zero_test import simplified
 from ...states.local import State
 from ...states.preparations import Mixed, Pure, read_state
 from ...states.product import ProductState
+from ...states.spin_coherent import SpinCoherent
 from ..models.model import Cell, Model, String
 from ..models.notation import Notation, place_of
 from .blockwise import LatticeState
@@ -52,6 +53,14 @@ def _period(value: sp.Expr, coordinate: sp.Symbol) -> int | None:
         if not any(sp.expand(value.subs(coordinate, period * n + r)).has(n) for r in range(period)):
             return period
     return None
+
+
+def _quantities(local: State) -> list:
+    """What fixes a state. Its angles grow from site to site where the state itself repeats."""
+    parameters = local._parameters()
+    if not isinstance(local, SpinCoherent):
+        return list(parameters.values())
+    return [wave(parameters[angle]) for angle in ("theta", "phi") for wave in (sp.cos, sp.sin)]
 
 
 class _Keys:
@@ -92,7 +101,7 @@ class _Keys:
                 if fixed and key.species == site.species and (concrete or not _is_concrete(key)):
                     return None
                 continue
-            for value, axis in product(local._parameters().values(), range(dimension)):
+            for value, axis in product(_quantities(local), range(dimension)):
                 found = _period(value.xreplace(values), cell[axis]) if isinstance(value, sp.Expr) else 1
                 if found is None:
                     return None
