@@ -104,8 +104,8 @@ class GeneralRun:
         if not self._layers[n].plain:
             raise InvalidInput(
                 f"{purpose} need a polynomial in operators with concrete indices, or a LatticeSum for both H and "
-                f"A, with one momentum in A and none in H, not {shown(self.expression(n))}. "
-                "nested_commutators(H, A, order)[n] gives the operators."
+                f"A, with one momentum in A and none in H. Order {n} is {shown(self.expression(n))}. Write a "
+                "staggered H with several sites a cell. nested_commutators(H, A, order)[n] gives the operators."
             )
         return self._layers[n]
 

@@ -16,6 +16,7 @@ from ..scalars.arithmetic import factored, quotient, size
 from ..scalars.conversion import reciprocal, to_scalar, to_sympy
 from ..scalars.exact import Coefficient, raised, total
 from ..scalars.zero_test import simplified
+from ..spectral.tidying import BOUNDED, shortest
 from .general import GeneralRun
 from .run import Run
 
@@ -94,7 +95,7 @@ class NestedCommutators(Sequence):
         if state is not None:
             if p is not None:
                 raise InvalidInput("Give the initial state as p or as state, not both")
-            return [to_sympy(simplified(value)) for value in self._run.quench_values(state)]
+            return [_tidied(to_sympy(simplified(value))) for value in self._run.quench_values(state)]
         components = polarization(p)
         power = cache(lambda axis, count: raised(components[axis], count) if count else 1)
         values = []
@@ -103,6 +104,11 @@ class NestedCommutators(Sequence):
             value = total(part * (power(0, x) * power(1, y) * power(2, z)) for (x, y, z), part in parts)
             values.append(to_sympy(simplified(value)))
         return values
+
+
+def _tidied(value: sp.Expr) -> sp.Expr:
+    """The angles of a spiral leave many terms that cancel over its period."""
+    return shortest(value, BOUNDED) if value.has(sp.sin, sp.cos) else value
 
 
 def _shortened(norm: Coefficient) -> Coefficient:

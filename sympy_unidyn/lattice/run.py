@@ -106,9 +106,8 @@ class Run:
         """The value of (iL)**n A in a state, for each n."""
         initial = lattice_state(state, self.history.model, self.notation)
         layers = list(map(self._layer, range(self.order + 1)))
-        return [
-            layer_value(initial, self.history.group, x) * self._quench_factor(n) for n, x in enumerate(layers)
-        ]
+        values = (initial.finished(layer_value(initial, self.history.group, layer)) for layer in layers)
+        return [value * self._quench_factor(n) for n, value in enumerate(values)]
 
     def quench_parts(self, n: int) -> dict[Letters, Coefficient]:
         """The value of (iL)**n A, by powers of the polarization."""

@@ -287,3 +287,10 @@ def test_a_symbolic_momentum_may_become_zero(shift, commutators):
 def test_models_that_are_refused(call, message):
     with pytest.raises(ud.UniDynError, match=message):
         call()
+
+
+@pytest.mark.parametrize("number", [0.7, 1e-9])
+def test_a_float_momentum_gives_floats(number):
+    second = ud.moments(XXZ, S(P("Z"), momentum=number), 1)[1]
+    assert second.is_Float and abs(second / (32 * np.sin(number / 2) ** 2) - 1) < 1e-14
+    assert not ud.nested_commutators(XXZ, S(P("Z"), momentum=number), 1)[1].has(sp.exp)

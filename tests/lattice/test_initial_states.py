@@ -342,3 +342,20 @@ def test_states_that_are_refused(H, A, given, message):
 def test_tensors_that_are_refused(tensors, message):
     with pytest.raises(ud.UniDynError, match=message):
         ud.MatrixProductState(tensors)
+
+
+def test_a_spiral_does_not_keep_its_overall_angle():
+    angle = 2 * sp.pi * j / 3 + theta
+    found = ud.quench_coefficients(XXZ, S(P("ZZ")), 2, state={Z: ud.Bloch(sp.cos(angle), sp.sin(angle), 0)})
+    assert found == ud.quench_coefficients(
+        XXZ, S(P("ZZ")), 2, state={Z: ud.SpinCoherent(sp.pi / 2, angle - theta)}
+    )
+
+
+def test_an_eigenvalue_with_no_radicals_gives_a_reduced_polynomial():
+    tensors = [[[1, 2, 0], [0, 1, 1], [1, 0, -1]], [[1, 0, 2], [1, -2, 0], [0, 1, 0]]]
+    found = ud.quench_coefficients(XXZ, S(P("ZZ")), 2, state=ud.MatrixProductState(tensors))
+    (root,) = found[0].atoms(sp.CRootOf)
+    assert all(sp.degree(x.xreplace({root: h}), h) < root.poly.degree() for x in found)
+    ring = Ring([6], [XXZ], VALUES)
+    assert np.allclose(ring.numbers(found), ring.quench(XXZ, P("IIZZ"), 2, window(tensors, 6)))

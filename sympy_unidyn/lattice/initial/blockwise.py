@@ -59,6 +59,10 @@ class LatticeState:
     def closed(self, value: Hashable) -> Coefficient:
         return value
 
+    def finished(self, value: Coefficient) -> Coefficient:
+        """A sum of the values of many strings, in its shortest terms."""
+        return value
+
     @cached_property
     def shifts(self) -> dict[int, Coefficient]:
         """The translations, as differences of sites, over which the observable is averaged, with their weights."""

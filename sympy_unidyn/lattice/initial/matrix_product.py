@@ -5,6 +5,7 @@ E(1), the value of O₁O₂… on the infinite chain is l·E(O₁)/λ·E(O₂)/�
 """
 
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 from itertools import chain, product
 from math import prod
@@ -40,6 +41,10 @@ def _matrix(given: object) -> sp.ImmutableMatrix:
     return matrix
 
 
+def _numbers(tensors: Iterable[sp.Matrix]) -> np.ndarray:
+    return np.array([matrix.evalf() for matrix in tensors], complex)
+
+
 def _times(vector: Vector, matrix: Sparse) -> Vector:
     return tuple(total(vector[row] * entry for row, entry in column if vector[row]) for column in matrix)
 
@@ -48,7 +53,27 @@ def _sparse(matrix: sp.Matrix) -> Sparse:
     return [[(k, to_scalar(x)) for k, x in enumerate(column) if x != 0] for column in matrix.T.tolist()]
 
 
+def _reduced(value: sp.Expr, root: sp.CRootOf) -> sp.Expr:
+    """With every power of a root below the degree of its polynomial."""
+    minimal = sp.Poly(root.poly.all_coeffs(), sp.Dummy())
+    x = sp.Poly(minimal.gen)
+    inverse = x.invert(minimal)
+    powers = {
+        power: ((x if power.exp > 0 else inverse) ** abs(int(power.exp)) % minimal).as_expr(root)
+        for power in value.atoms(sp.Pow)
+        if power.base == root and power.exp.is_Integer
+    }
+    return value.xreplace(powers)
+
+
 def _inverse(value: sp.Expr) -> Coefficient:
+    if value.is_number and value.is_Add and len(roots := value.atoms(sp.CRootOf)) == 1:
+        root, x = roots.pop(), sp.Dummy()
+        minimal, own = (
+            sp.Poly(p, x, extension=True) for p in (root.poly.as_expr(x), value.xreplace({root: x}))
+        )
+        with suppress(sp.polys.NotInvertible):  # the polynomial may split over the entries' own roots
+            return to_scalar(own.invert(minimal).as_expr(root))
     return to_scalar(sp.radsimp(1 / value)) if value.is_number else reciprocal(to_scalar(value))
 
 
@@ -114,7 +139,7 @@ class MatrixProductState:
                 f"A MatrixProductState needs two or more matrices of one size, not {shown(list(self.tensors))}"
             )
         entries = sp.Tuple(*chain(*self.tensors))
-        numbers = None if entries.free_symbols else np.array([x.evalf() for x in self.tensors], complex)
+        numbers = None if entries.free_symbols else _numbers(self.tensors)
         self._environments = Environments(numbers) if numbers is not None and entries.has(sp.Float) else None
         if self._environments is None:
             self._find_exact_limit(None if numbers is None else leading(numbers)[0])
@@ -148,7 +173,7 @@ class MatrixProductState:
         return f"MatrixProductState({[matrix.tolist() for matrix in self.tensors]})"
 
 
-class _Chain(LatticeState):
+class Chain(LatticeState):
     """A matrix product state on a model's chain."""
 
     period = (1,)
@@ -166,7 +191,14 @@ class _Chain(LatticeState):
                 f"The MatrixProductState does not fit the cell: it has {len(state.tensors)} matrices, and a cell has "
                 f"{prod(self._dimensions)} basis states"
             )
-        self._state = state
+        self._state, self.tensors = state, state.tensors
+
+    def block(self, site: int) -> Cell:
+        return (site // self.model.geometry.sublattices,)
+
+    def rounded(self) -> "RoundedChain":
+        """The same state in floating point. Its tensors must be numbers."""
+        return RoundedChain(self._state, self.model, self.notation)
 
     def _entries(self, letters: String) -> dict[tuple[int, int], Coefficient]:
         """The matrix of the letters of cell 0."""
@@ -188,14 +220,13 @@ class _Chain(LatticeState):
         return entries
 
 
-class RoundedChain(_Chain):
+class RoundedChain(Chain):
     """Its tensors are Floats, and it takes many strings at once."""
 
-    def __init__(
-        self, state: MatrixProductState, environments: Environments, model: Model, notation: Notation
-    ) -> None:
+    def __init__(self, state: MatrixProductState, model: Model, notation: Notation) -> None:
         super().__init__(state, model, notation)
-        self._environments, self._operator = environments, cache(self._new_operator)
+        self._environments = state._environments or Environments(_numbers(state.tensors))
+        self._operator = cache(self._new_operator)
         self._sizes = [dimension**2 for dimension in self._dimensions]
 
     def _new_operator(self, code: int) -> np.ndarray:
@@ -208,7 +239,15 @@ class RoundedChain(_Chain):
         """``letters[k, n]`` is the letter of string n at site k. The sites fill whole cells."""
         count = len(self._sizes)
         cells = np.ravel_multi_index([letters[own::count] for own in range(count)], self._sizes)
-        values = self._environments.values(np.asarray(cells), self._operator)
+        return self.cell_values(np.asarray(cells))
+
+    def code(self, letters: String) -> int:
+        """The number of the letters of cell 0."""
+        return sum(letter * prod(self._sizes[own + 1 :]) for own, letter in letters)
+
+    def cell_values(self, cells: Rows) -> np.ndarray:
+        """``cells[k, n]`` is the ``code`` of string n in cell k."""
+        values = self._environments.values(cells, self._operator)
         return values if self.model.kinds else values.real  # Pauli strings are Hermitian
 
     def string_values(self, strings: list[String]) -> np.ndarray:
@@ -224,7 +263,7 @@ class RoundedChain(_Chain):
         return to_scalar(as_expr(complex(self.string_values([string])[0])))
 
 
-class ExactChain(_Chain):
+class ExactChain(Chain):
     """Each cell is a block, and the value carried is a row vector."""
 
     def __init__(self, state: MatrixProductState, model: Model, notation: Notation) -> None:
@@ -234,9 +273,6 @@ class ExactChain(_Chain):
     def _new_transfer(self, letters: String) -> Sparse:
         scaled = {key: to_sympy(x * self._state._scale) for key, x in self._entries(letters).items()}
         return _sparse(self._state._transfer(scaled))
-
-    def block(self, site: int) -> Cell:
-        return (site // self.model.geometry.sublattices,)
 
     def route(self, sites: Iterable[int]) -> list[tuple[int, Stop]]:
         """Also through the empty cells in between."""
@@ -249,11 +285,14 @@ class ExactChain(_Chain):
         following = _times(value, self._transfer(letters))
         return following if any(following) else None
 
+    def finished(self, value: Coefficient) -> Coefficient:
+        for root in to_sympy(self._state._scale).atoms(sp.CRootOf):
+            value = to_scalar(sp.expand(_reduced(to_sympy(value), root)))
+        return value
+
     def closed(self, value: Vector) -> Coefficient:  # type: ignore[override]
         return total(x * y for x, y in zip(value, self._state._right, strict=True))
 
 
 def on_chain(state: MatrixProductState, model: Model, notation: Notation) -> LatticeState:
-    if state._environments is None:
-        return ExactChain(state, model, notation)
-    return RoundedChain(state, state._environments, model, notation)
+    return (RoundedChain if state._environments else ExactChain)(state, model, notation)

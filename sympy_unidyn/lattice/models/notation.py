@@ -81,7 +81,9 @@ class Notation:
             power = exponents(code, place + 1)[place]
             if rest := code - (power << (place * FIELD_BITS)):
                 return self._monomials.setdefault(code, self._monomial(rest) * self._monomial(code - rest))
-            self._monomials[code] = raised(to_scalar((sp.I, *self.parameters)[place]), power)
+            base = (sp.I, *self.parameters)[place]
+            is_phase = isinstance(base, sp.exp) and base.is_number and self.momentum
+            self._monomials[code] = self._phase(base**power) if is_phase else raised(to_scalar(base), power)
         return self._monomials[code]
 
     def real_scalar(self, model: Model, weights: Weights, factor: Coefficient) -> Coefficient:
@@ -95,8 +97,15 @@ class Notation:
         parts = []
         for powers, part in by_phase.items():
             angle = sp.expand(sum(n * theta for n, theta in zip(powers, angles, strict=True)))
-            parts.append(self.scalar(part, to_scalar(sp.cos(angle) + sp.I * sp.sin(angle)) * factor))
+            parts.append(self.scalar(part, self._phase(sp.cos(angle) + sp.I * sp.sin(angle)) * factor))
         return total(parts)
+
+    def _phase(self, value: sp.Expr) -> Coefficient:
+        """The phase of a Float momentum is a number. It gets spare digits, as the phases of a small one cancel."""
+        if not (value.is_number and sp.Tuple(*self.momentum).has(sp.Float)):
+            return to_scalar(value)
+        real, imaginary = (to_scalar(sp.Rational(x)) for x in value.evalf(self.precision).as_real_imag())
+        return real + IMAGINARY * imaginary
 
     def rounded(self, value: Coefficient) -> Coefficient:
         """Marked as inexact if the input was."""

@@ -7,7 +7,6 @@ each string ends.
 from collections.abc import Callable, Hashable, Mapping
 from functools import cache
 from itertools import product
-from typing import cast
 
 import numpy as np
 import sympy as sp
@@ -17,7 +16,7 @@ from ...numeric.parameters import unknowns_in
 from ...scalars.conversion import to_sympy
 from ...scalars.exact import Coefficient
 from ..initial.blockwise import LatticeState
-from ..initial.matrix_product import Chain, Vector
+from ..initial.matrix_product import Chain
 from ..models.model import Geometry, Model, String
 from ..models.symmetry import Element, Group, image
 from .moves import packing_of
@@ -217,18 +216,12 @@ class InBlocks(InState):
 
 
 class InChain(InBlocks):
-    """A matrix product state. Its blocks are the cells, and a row vector is carried through them."""
+    """A matrix product state. Its blocks are the cells."""
 
     def __init__(self, state: Chain, group: Group, shifts: Mapping[int, Coefficient]) -> None:
         super().__init__(state, group, shifts, state.block)
-        self._chain, self._left = state, np.array(list(map(number, cast(Vector, state.start))))
-        self._units = [tuple(row) for row in np.eye(len(self._left), dtype=int).tolist()]
-        self._right = np.array([number(state.closed(unit)) for unit in self._units])
-        self._transfer = cache(self._new_transfer)
-
-    def _new_transfer(self, part: String) -> np.ndarray:
-        rows = (self._chain.absorbed(unit, part) or (0,) * len(unit) for unit in self._units)
-        return np.array([list(map(number, row)) for row in rows])
+        require_numbers(sp.Tuple(*state.tensors))
+        self._chain = state.rounded()
 
     def _block_number(self, site: int) -> int:
         return self._state.block(site)[0]
@@ -238,8 +231,4 @@ class InChain(InBlocks):
     ) -> np.ndarray:
         grid = np.full((blocks.max() - blocks.min() + 1, count), len(parts))
         grid[blocks - blocks.min(), owners] = kinds
-        vectors = np.tile(self._left, (count, 1))
-        for cell in grid:
-            for kind in np.unique(cell):
-                vectors[cell == kind] @= self._transfer([*parts, ()][kind])
-        return (vectors @ self._right).real
+        return self._chain.cell_values(np.array([*map(self._chain.code, parts), 0])[grid])
