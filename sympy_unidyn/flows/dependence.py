@@ -155,10 +155,8 @@ def sampled_vector(entries: dict[Key, Coefficient] | dict[int, Coefficient]) -> 
 
 def _cost_of_elimination(rows: list[dict], row: dict, column: int, pivot: Coefficient) -> int:
     """The products of terms that it takes to clear a column with a row."""
-    length, changed = sum(map(size, row.values())), [other for other in rows if column in other]
-    return sum(
-        size(x) * (length if k == column else size(pivot)) for other in changed for k, x in other.items()
-    )
+    length = sum(map(size, row.values()))
+    return sum(size(x) * (length if k == column else size(pivot)) for other in rows for k, x in other.items())
 
 
 @precise
@@ -178,8 +176,12 @@ def solve_linear(rows: list[dict[int, Coefficient]], polynomial: bool) -> tuple[
         pivot = row.pop(column)
         if previous == 1 and (inverse := quotient(1, pivot)) is not None:
             row, pivot = {k: times(x, inverse) for k, x in row.items()}, 1
-        if previous != 1:  # from here on entries grow, so r rows cost at least r/3 times this step
-            foresee(_cost_of_elimination(rows, row, column, pivot) * max(1, len(rows) / 3))
+        # Once pivots are sums, entries grow, and r rows cost at least about r/3 times this step.
+        changed = [other for other in rows if column in other or pivot != previous]
+        foresee(
+            _cost_of_elimination(changed, row, column, pivot)
+            * (1 if pivot == 1 else max(1, len(changed) / 3))
+        )
         for j, other in enumerate(rows):
             weight = other.pop(column, 0)
             if weight or pivot != previous:
