@@ -115,10 +115,10 @@ def spectral_lines(expr: object, t: object) -> dict[sp.Expr, sp.Expr]:
     if not isinstance(t, sp.Symbol) or not t.is_commutative:
         raise InvalidType(f"spectral_lines takes a Symbol for the time, not {shown(t)}")
     check_namesakes(t, expr)
-    expr = _listed(expr, t)
-    floats = expr.atoms(sp.Float)
+    listed = _listed(expr, t)
+    floats = listed.atoms(sp.Float)
     digits = max(15, *(prec_to_dps(x._prec) for x in floats)) if floats else None
-    exact = expr.xreplace({x: rational(exact_value(x)) for x in floats})
+    exact = listed.xreplace({x: rational(exact_value(x)) for x in floats})
     scalars = written_terms(to_forms(exact)[0]) if holds_operator(exact) else {sp.S.One: exact}
     if moving := next((word for word in scalars if word.has(t)), None):
         raise InvalidInput(

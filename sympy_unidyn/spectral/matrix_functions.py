@@ -46,7 +46,7 @@ def taylor_coefficients(body: sp.Expr, point: sp.Expr, count: int) -> list[sp.Ex
     if count > 1:
         symbolic = (x for x in body.atoms(sp.Pow) if x.exp.free_symbols and not x.exp.has(Z))
         vanishing = (x for x in symbolic if x.base.is_polynomial(Z) and x.base.subs(Z, point) == 0)
-        body = body.xreplace({x: _power_near_zero(*x.args, count) for x in vanishing})
+        body = body.xreplace({x: _power_near_zero(x.base, x.exp, count) for x in vanishing})
     derivatives = [body]
     while _is_regular(derivatives[-1], point):
         if len(derivatives) == count:

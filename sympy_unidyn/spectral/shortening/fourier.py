@@ -156,7 +156,8 @@ class Fourier:
         """The scalar over one denominator, in lowest terms. None if it is zero."""
         groups: dict[tuple[Monomial, Monomial], dict] = {}
         for monomial, number in terms_of(value).items():
-            plain, below, moving = [], [], []
+            plain: list[tuple[Atom, mpq]] = []
+            below, moving = plain.copy(), plain.copy()
             for atom, power in monomial:
                 if whole := whole_part(atom, power):
                     below.append((atom, whole))

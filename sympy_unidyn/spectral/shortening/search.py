@@ -212,7 +212,7 @@ class Search:
         return None
 
     def _find_waves(self, powers: tuple[tuple[Factor, int], ...]) -> Product:
-        calls = {self._wave(factor): power for factor, power in powers}
+        calls = {wave: power for factor, power in powers if (wave := self._wave(factor))}
         # The sum that stands for a sine is i exp(ix) - i exp(-ix).
         number = mpq(1)
         for (function, _), power in calls.items():
