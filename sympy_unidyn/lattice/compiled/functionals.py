@@ -27,6 +27,7 @@ Step = tuple[int, ...]  # from one site to another: along three axes, and in the
 
 _BASE, _POINT, _ROOT_OF_MINUS_ONE = 31415926535897, 31415926535899, 6544253766953  # the first two generate
 SCALE = (1 << 64) % PRIME  # what each of the kernels' products divides by
+_MOST_KEPT = 512  # boxes whose tables are kept, and words in those of each
 
 
 class Side(NamedTuple):
@@ -97,24 +98,30 @@ def _points(model: Model, sites: Iterable[int]) -> list[Step]:
     return [(*padded(cell, 0), sublattice) for cell, sublattice in map(model.geometry.locate, sites)]
 
 
-class _Grid:
-    """A box, with a margin that every term which meets it fits in."""
+class _Grids:
+    """Each box with a margin that every term which meets it fits in. ``tables`` have a ``Step`` in four columns."""
 
-    def __init__(self, model: Model, shape: Shape, dtype: type) -> None:
-        margin, sublattices = (
-            np.max([padded(extent, 0) for extent in model.extents], 0),
-            model.geometry.sublattices,
-        )
-        spans = (*(shape + 2 * margin).tolist(), sublattices)
-        self._strides = np.array([prod(spans[axis + 1 :]) for axis in range(4)], np.int64)
-        points = np.indices((*shape, sublattices), np.int64).reshape(4, -1).T
-        cells = np.column_stack([points @ self._strides + margin @ self._strides[:3], points[:, 3]])
-        # The kernels' ``cells_``, ``grid_`` and ``sites_``.
-        self.arguments = cells, np.zeros(prod(spans), dtype), np.empty(cells.size, np.int64)
+    def __init__(self, model: Model, dtype: type, *tables: Rows) -> None:
+        self._margin = np.max([padded(extent, 0) for extent in model.extents], 0)
+        self._sublattices, self._dtype, self._tables = model.geometry.sublattices, dtype, tables
+        self._known: dict[Shape, tuple[int, Rows, list[Rows]]] = {}
 
-    def placed(self, table: Rows) -> Rows:
-        """With the ``Step`` in the first four columns as one distance in the grid."""
-        return np.column_stack([table[:, :4] @ self._strides, table[:, 4:]])
+    def arguments(self, shape: Shape) -> tuple[tuple[np.ndarray, ...], list[Rows]]:
+        """The kernels' ``cells_``, ``grid_`` and ``sites_``, and the tables with each step as one distance."""
+        if (known := self._known.get(shape)) is None:
+            spans = (*(shape + 2 * self._margin).tolist(), self._sublattices)
+            strides = np.array([prod(spans[axis + 1 :]) for axis in range(4)], np.int64)
+            points = np.indices((*shape, self._sublattices), np.int64).reshape(4, -1).T
+            cells = np.column_stack([points @ strides + self._margin @ strides[:3], points[:, 3]])
+            known = (
+                prod(spans),
+                cells,
+                [np.column_stack([t[:, :4] @ strides, t[:, 4:]]) for t in self._tables],
+            )
+            if len(self._known) < _MOST_KEPT and cells.size + sum(t.size for t in self._tables) < _MOST_KEPT:
+                self._known[shape] = known
+        size, cells, tables = known
+        return (cells, np.zeros(size, self._dtype), np.empty(cells.size, np.int64)), tables
 
 
 class PauliFunctional:
@@ -125,7 +132,7 @@ class PauliFunctional:
 
     def __init__(self, model: Model) -> None:
         """List each term under the sublattice and the letters with which one of its factors anticommutes."""
-        self._model, self._longest_term = model, max(map(len, model.hamiltonian), default=0)
+        self._longest_term = max(map(len, model.hamiltonian), default=0)
         alone = [0] * (4 * model.geometry.sublattices + 1)
         pairs: list[dict[Step, list[int]]] = [defaultdict(lambda: [0] * 4) for _ in alone]
         longer: list[list[tuple[int, list[list[int]]]]] = [[] for _ in alone]
@@ -147,12 +154,13 @@ class PauliFunctional:
                 else:
                     changes = (_changes(own, k < place) for k, (_, own) in enumerate(term))
                     longer[kind].append((coupling, [[*a, *b] for a, b in zip(steps, changes, strict=True)]))
-        self._tabulate(alone, pairs, longer)
+        self._grids = _Grids(model, np.uint8, *self._tabulate(alone, pairs, longer))
         most = GRADES[3] * self._longest_term if len(self._terms) else 0
         ratios = [_ratio(grade, 1) * SCALE % PRIME for grade in range(-most, most + 1)]
         self._ratios = np.array(ratios, np.int64)
 
-    def _tabulate(self, alone: list[int], pairs: list[dict], longer: list[list]) -> None:
+    def _tabulate(self, alone: list[int], pairs: list[dict], longer: list[list]) -> tuple[Rows, Rows]:
+        """Returns the pairs and the factors, which depend on the box."""
         starts: list[list[int]] = []
         all_pairs, terms, factors = starts.copy(), starts.copy(), starts.copy()
         for worth, own_pairs, own_terms in zip(alone, pairs, longer, strict=True):
@@ -164,18 +172,16 @@ class PauliFunctional:
                 )
                 factors += own
         self._starts, self._terms = _table(starts, 3), _table(terms, 3)
-        self._pairs, self._factors = _table(all_pairs, 8), _table(factors, 8)
+        return _table(all_pairs, 8), _table(factors, 8)
 
     def _arguments(self, side: Side, words: int) -> tuple[Words, Rows, Words]:
         most = (side.longest + self._longest_term).bit_length()
         return side.settings(words), side.monomials, _powers(GRADES[3] << most)
 
     def of_sources(self, rows: Rows, words: int, shape: Shape, side: Side) -> int:
-        grid = _Grid(self._model, shape, np.uint8)
-        tables = self._starts, grid.placed(self._pairs), self._terms, grid.placed(self._factors), self._ratios
-        return (
-            checksum.commutator_value(rows, *self._arguments(side, words), *grid.arguments, *tables) * SCALE
-        )
+        grid, (pairs, factors) = self._grids.arguments(shape)
+        tables = self._starts, pairs, self._terms, factors, self._ratios
+        return checksum.commutator_value(rows, *self._arguments(side, words), *grid, *tables) * SCALE
 
     def of_finished(self, rows: Rows, words: int, side: Side) -> tuple[int, int]:
         value, norm = checksum.value_and_norm(rows, *self._arguments(side, words))
@@ -236,7 +242,8 @@ class ProductFunctional:
                     total = sum(coupling * new[k] for coupling, new in outcomes)
                     ratios.append(total and total * pow(old, -1, PRIME) % PRIME)
         self._starts = np.cumsum([0, *map(len, contacts)], dtype=np.int64)
-        self._contacts, self._factors = _table(list(chain(*contacts)), 3), _table(factors, 5)
+        self._contacts = _table(list(chain(*contacts)), 3)
+        self._grids = _Grids(self._model, np.int64, _table(factors, 5))
         self._ratios = np.array(ratios, np.int64)
 
     def _arguments(self, side: Side, words: int) -> tuple[Words, Rows, Rows, Words, Words]:
@@ -252,11 +259,9 @@ class ProductFunctional:
     def of_sources(self, rows: Rows, words: int, shape: Shape, side: Side) -> int:
         if not len(self._counts):
             return 0
-        grid = _Grid(self._model, shape, np.int64)
-        tables = self._starts, self._contacts, grid.placed(self._factors), self._ratios
-        return (
-            product_checksum.step_value(rows, *self._arguments(side, words), *grid.arguments, *tables) * SCALE
-        )
+        grid, (factors,) = self._grids.arguments(shape)
+        tables = self._starts, self._contacts, factors, self._ratios
+        return product_checksum.step_value(rows, *self._arguments(side, words), *grid, *tables) * SCALE
 
     def of_finished(self, rows: Rows, words: int, side: Side) -> tuple[int, int]:
         value, norm = product_checksum.value_and_norm(rows, *self._arguments(side, words))

@@ -42,10 +42,11 @@ class CompiledEngine:
         self._rules = rules_for(history.model, history.group)
         self._functional = functional_for(history.model, history.group)
         self._sizes: dict[int, Size] = {}
-        self._most_budget, self._budget_due = 0, 0.0
+        self._most_budget, self._budget_due, self._sizing_due = 0, 0.0, 0.0
         self._cluster = None
         if options.client is None:
-            budget_within(options.memory_limit)  # a hopeless limit is refused before the wait
+            if options.memory_limit is not None:
+                budget_within(options.memory_limit)  # a hopeless limit is refused before the wait
             load_kernels()
             load_expansion(self._rules)
             load_checks(self._functional)
@@ -104,8 +105,10 @@ class CompiledEngine:
         if self._cluster is not None:
             return 1, Sizing(2 * self._cluster.depth, table_bytes(self._cluster.budget, 1), growth)
         memory = self._history.memory
-        memory.budget = self._most_budget = budget_within(self._options.memory_limit, held=memory.used)
-        self._budget_due = monotonic() + BUDGET_SECONDS
+        # Measuring the memory available takes longer than a small step.
+        if self._options.memory_limit is not None or monotonic() > self._sizing_due:
+            memory.budget = self._most_budget = budget_within(self._options.memory_limit, held=memory.used)
+            self._budget_due = self._sizing_due = monotonic() + BUDGET_SECONDS
         allowed = min(memory.budget // LEAST_BUDGET, address_room() // THREAD_ADDRESSES)
         count = max(1, min(self._options.workers, allowed))
         return count, Sizing(8 + 4 * count, table_bytes(memory.budget, count), growth)
