@@ -22,7 +22,7 @@ def models():
     kitaev = sum(string((f"{x}a", 0, 0), (f"{x}b", *cell)) for x, cell in zip("XYZ", cells, strict=True))
     here, there = (ud.spin("S", x, s=1) for x in (0, 1))
     E, F = (ud.transitions("E", "gef", x) for x in (0, 1))
-    wave = S(P("Z"), momentum=sp.Symbol("q") + sp.pi)
+    wave = S(P("Z") + 2, momentum=sp.Symbol("q") + sp.pi)
     return {
         "lattice": (S(P("XX") / 3 + 2**70 * sp.cos(J) * P("X") + h * P("Z")), S(P("Z")), None),
         "local": (SQUARE[0], local, None),
