@@ -1,4 +1,4 @@
-"""How long hopeless jobs take to be refused, and in how much memory: ``python -m benchmarks.refusals``."""
+"""How long hopeless jobs take to be refused, and in how much memory: ``python -m benchmarks.large.refusals``."""
 
 import tracemalloc
 from collections.abc import Callable
@@ -9,7 +9,7 @@ import sympy as sp
 import sympy_unidyn as ud
 from tests.algebra.test_limits import HOPELESS, chain
 
-from .harness import clear_caches, timed
+from ..harness import clear_caches, timed
 
 
 def refuse(job: Callable[[], object]) -> None:

@@ -1,8 +1,8 @@
-"""How time grows with the answer: ``python -m benchmarks.scaling [JOB ...] [--long]``.
+"""How time grows with the answer: ``python -m benchmarks.large.scaling [JOB ...] [--long]``.
 
 Each job runs at sizes whose answers differ about tenfold, with every cache cleared. The size of an answer is its
 number of factors, since terms may grow longer too. The last column is the exponent p in time ~ size**p, where 1 is
-linear. ``--long`` adds the sizes that take over ten seconds. ``large_jobs`` and the tests check these results.
+linear. ``--long`` adds the sizes that take over ten seconds. ``beside_peers`` and the tests check these results.
 """
 
 import argparse
@@ -17,8 +17,8 @@ import sympy as sp
 import sympy_unidyn as ud
 from tests.dynamics.systems import double_quantum
 
-from .harness import clear_caches, timed
-from .models import bose_hubbard, pairs_under_sums
+from ..harness import clear_caches, timed
+from .shared_inputs import bose_hubbard, pairs_under_sums
 
 Job = Callable[[], object]
 

@@ -1,4 +1,4 @@
-"""Large jobs, each beside its peer: ``python -m benchmarks.large_jobs [JOB ...] [--long]``.
+"""Large jobs, each beside its peer: ``python -m benchmarks.large.beside_peers [JOB ...] [--long]``.
 
 We take a SymPy expression in and give one out, with every cache cleared before each timing. OpenFermion works on its
 own classes, and does not order its input again when it multiplies. Results are compared before anything is timed.
@@ -16,8 +16,8 @@ import sympy as sp
 import sympy_unidyn as ud
 from tests.dynamics.systems import assert_evolves, double_quantum
 
-from .harness import clear_caches, report, timed
-from .models import bose_hubbard, pairs_under_sums
+from ..harness import clear_caches, report, timed
+from .shared_inputs import bose_hubbard, pairs_under_sums
 
 
 def as_ours(operator: openfermion.FermionOperator | openfermion.QubitOperator) -> sp.Expr:
