@@ -37,6 +37,10 @@ from .words import (
 _LARGE_PRODUCT = 100_000  # pairs of terms from which a product is worth checking first and tracking
 
 
+def _total(values: list[Coefficient]) -> Coefficient:
+    return total(values) if Scalar in map(type, values) else sum(values)
+
+
 class Form:
     """An operator in normal order. Immutable; ``terms`` holds no coefficient that cancels term by term.
 
@@ -73,20 +77,19 @@ class Form:
 
     @staticmethod
     def sum(forms: Iterable[Form]) -> Form:
-        """The sum of many forms, in linear time."""
-        terms: Terms = {}
-        repeated: dict[Word, list[Coefficient]] = {}
-        for form in forms:
-            for word, value in form.terms.items():
-                if word in terms:
-                    repeated.setdefault(word, [terms[word]]).append(value)
-                else:
-                    terms[word] = value
-            if len(terms) > 1000:
-                check_size(len(terms), "A sum of operators")
-        for word, values in repeated.items():
-            terms[word] = total(values) if Scalar in map(type, values) else sum(values)
-        return Form(terms)
+        return Form.of_terms(form.terms.items() for form in forms)
+
+    @staticmethod
+    def of_terms(parts: Iterable[Iterable[tuple[Word, Coefficient]]]) -> Form:
+        """The sum of many lists of ordered words with their coefficients, in linear time."""
+        values: dict[Word, list[Coefficient]] = {}
+        limit = max(term_limit(), 1000)
+        for part in parts:
+            for word, value in part:
+                values.setdefault(word, []).append(value)
+            if len(values) > limit:
+                check_size(len(values), "A sum of operators")
+        return Form({word: _total(x) if len(x) > 1 else x[0] for word, x in values.items()})
 
     @cached_property
     def plain(self) -> bool:

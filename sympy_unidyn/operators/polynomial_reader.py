@@ -14,6 +14,7 @@ from ..garbage import collector_paused
 from ..kernel.form import Form
 from ..kernel.powers import HIGH_POWER, product
 from ..kernel.sites import Site, check_distinguishable
+from ..kernel.words import Rewrite
 from ..limits import check_size
 from ..scalars.conversion import complex_literal, to_scalar
 from ..scalars.exact import Coefficient
@@ -115,7 +116,7 @@ class PolynomialReader:
             return Form.generator(self.site(expr), expr.generator)
         if expr.is_Add and not expr.is_commutative:
             with collector_paused(len(expr.args)):
-                return Form.sum(map(self.read, expr.args))
+                return self._sum(expr.args)
         if not holds_operator(expr):
             return self.read_scalar(expr)
         if expr.is_Pow and expr.exp.is_Integer and expr.exp.p >= 0:
@@ -143,7 +144,18 @@ class PolynomialReader:
         letter = self._letters[id(expr)] = (site, terms, site.fermionic and power % 2 == 1, expr)
         return letter
 
+    def _sum(self, terms: tuple[sp.Expr, ...]) -> Form:
+        return Form.of_terms(
+            self._product_terms(term.args)
+            if term.is_Mul and not term.is_commutative
+            else self.read(term).terms.items()
+            for term in terms
+        )
+
     def _product(self, factors: tuple[sp.Expr, ...]) -> Form:
+        return Form(dict(self._product_terms(factors)))
+
+    def _product_terms(self, factors: tuple[sp.Expr, ...]) -> Rewrite:
         """Runs of generators are multiplied site by site, and only then combined."""
         forms: list[Form] = []
         run: dict[Site, LocalTerms] = {}
@@ -164,11 +176,12 @@ class PolynomialReader:
             elif (form := self.read(factor)).is_scalar:
                 scale = scale * form.constant
             else:
-                forms += [_combined(run), form] if run else [form]
+                forms += [Form(dict(_combined(run)), plain=True), form] if run else [form]
                 run, odd = {}, []
         if not forms:
             return _combined(run, scale if sign == 1 else -scale)
-        return product([*forms, _combined(run)] if run else forms) * (scale * sign)
+        forms += [Form(dict(_combined(run)), plain=True)] if run else []
+        return (product(forms) * (scale * sign)).terms.items()
 
 
 def _simple_scalar(expr: sp.Expr) -> Coefficient | None:
@@ -178,19 +191,19 @@ def _simple_scalar(expr: sp.Expr) -> Coefficient | None:
 _KEY = attrgetter("key")
 
 
-def _combined(run: dict[Site, LocalTerms], scale: Coefficient = 1) -> Form:
+def _combined(run: dict[Site, LocalTerms], scale: Coefficient = 1) -> Rewrite:
     """``scale`` times the product over distinct sites, in the order of their keys."""
     sites = sorted(run, key=_KEY)
     word, weight = [], 1
     for site in sites:
-        if len(run[site]) != 1:
+        if len(single := run[site]) != 1:
             break
-        ((local, value),) = run[site]
-        weight = weight * value
+        ((local, value),) = single
+        weight *= value
         if local is not None:
             word.append((site, local))
     else:
-        return Form({tuple(word): scale if weight == 1 else scale * weight}, plain=True)
+        return ((tuple(word), scale if weight == 1 else scale * weight),)
     size = prod(map(len, run.values()))
     check_size(size, "A product of operators")
     terms: list = [((), scale)] if size else []
@@ -198,4 +211,4 @@ def _combined(run: dict[Site, LocalTerms], scale: Coefficient = 1) -> Form:
         terms = [
             (head if u is None else (*head, (site, u)), x * y) for head, x in terms for u, y in run[site]
         ]
-    return Form(dict(terms), plain=True)
+    return terms
