@@ -56,6 +56,14 @@ def test_nested_sandwiches_give_a_displaced_squeezed_state():
     assert sp.simplify(ud.vev(Dagger(U) * ad * a * U) - z * conjugate(z) - sinh(r) ** 2) == 0
 
 
+@pytest.mark.parametrize("real", [True, None])
+def test_a_two_level_propagator_is_written_out_and_holds_at_zero_frequency(real):
+    t, D, w = sp.symbols("t D w", real=real)
+    U = exp(-I * t * (D * Z + w * X))
+    assert not NO(U).has(ud.OperatorFunction) and NO(U).subs({D: 0, w: 0}) == 1
+    Model().pauli().assert_equal(NO(U), U, {t: 2, D: 1, w: Rational(1, 3) if real else VALUES[z]})
+
+
 def test_a_sandwich_without_a_closed_form_stays():
     assert NO(exp(A) * B * exp(-A)) == NO(exp(A)) * B * NO(exp(-A))
 

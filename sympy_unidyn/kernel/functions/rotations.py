@@ -29,11 +29,11 @@ def _rotation(function: Composite) -> Form | None:
     number, rest = squared.as_coeff_Mul()
     frequency = sp.sqrt(number) * sp.sqrt(rest)
     odd = sp.sinh(scale * frequency) / frequency if squared != 0 else scale
-    if squared.is_zero is None:
-        if not squared.is_real:  # Eq would stay undecided for a number such as (1 + i)**2
-            return None
+    if squared.is_zero is None and squared.is_real:
         # Not sinc, whose series SymPy leaves unexpanded.
         odd = sp.Piecewise((scale, sp.Eq(squared, 0)), (odd, True))
+    elif squared.is_zero is None:  # Eq would stay undecided for a number such as (1 + i)**2
+        odd = scale * sp.sinc(sp.I * scale * frequency)
     value = (unit - mean) * to_scalar(odd) + to_scalar(sp.cosh(scale * frequency))
     return value * to_scalar(sp.exp(scale * to_sympy(mean)))
 
