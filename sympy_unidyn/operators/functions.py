@@ -13,7 +13,7 @@ from ..kernel.functions.special_arguments import is_nonnegative
 from ..scalars.conversion import to_sympy
 from ..scalars.lookalikes import Lookalike
 from ..scalars.poles import Whole
-from ..scalars.taylor import Expandable
+from ..scalars.taylor import Expandable, is_empty_integral
 from ..scalars.univariate_functions import EXP, Z, adjoint_body, derivative, exponent_of
 from .base import OperatorExpr, OperatorPower
 from .polynomial_reader import PolynomialReader, holds_operator
@@ -144,6 +144,8 @@ class OperatorFunction(OperatorExpr):
         body = function(Z)
         if body.is_Mul:
             body = sp.powsimp(body, combine="exp")
+        if is_empty_integral(argument):
+            argument = sp.S.Zero
         if argument.is_commutative:
             return body.subs(Z, argument)
         if body == Z and (is_misread(argument) or is_open_sum(argument)):

@@ -8,6 +8,12 @@ from math import ceil, lcm
 import sympy as sp
 
 
+def is_empty_integral(expr: sp.Basic) -> bool:
+    """Whether the ends of a range agree. ``limit`` would take such an integral for a number that is not zero."""
+    ranges = expr.limits if isinstance(expr, sp.Integral) and not expr.has(sp.DiracDelta) else ()
+    return any(len(ends) == 3 and ends[1] == ends[2] for ends in ranges)
+
+
 def taylor_terms(expr: sp.Expr, x: sp.Symbol, n: sp.Expr) -> list[sp.Expr]:
     """The non-zero terms below x**n of the Taylor series in the root of x that the powers of x in ``expr`` share."""
     degree = lcm(*(power.exp.q for power in expr.atoms(sp.Pow) if power.base == x and power.exp.is_Rational))
@@ -18,11 +24,7 @@ def taylor_terms(expr: sp.Expr, x: sp.Symbol, n: sp.Expr) -> list[sp.Expr]:
         value = derivative.subs(root, 0)
         if value.has(sp.nan, sp.zoo):
             raise sp.PoleError(f"{expr} has no Taylor series at {x} = 0")
-        empty = (
-            part
-            for part in value.atoms(sp.Integral)
-            if len(set(part.limits[-1][1:])) == len(part.limits[-1]) - 2
-        )
+        empty = filter(is_empty_integral, value.atoms(sp.Integral))
         terms.append(value.xreplace(dict.fromkeys(empty, sp.S.Zero)) * x ** sp.Rational(k, degree))
     return [term for term in terms if term != 0]
 
@@ -34,6 +36,10 @@ def with_remainder(series: sp.Expr, x: sp.Symbol, n: sp.Expr) -> sp.Expr:
 
 class Expandable:
     """A mixin for a ``Sum`` or an ``Integral``."""
+
+    def _eval_subs(self: sp.Expr, old: sp.Basic, new: sp.Basic) -> sp.Expr:
+        result = self.original._eval_subs(self, old, new)
+        return sp.S.Zero if is_empty_integral(result) else result
 
     def _eval_nseries(
         self: sp.Expr, x: sp.Symbol, n: int, logx: sp.Expr | None = None, cdir: int = 0

@@ -65,6 +65,12 @@ def test_series_and_limits_in_a_root():
     )
 
 
+def test_an_integral_over_no_range_vanishes():
+    scalar, moving = NO(Integral(exp(I * p**2), (p, 0, w)) * A), NO(Integral(exp(p * A) * B, (p, 0, w)))
+    assert scalar.subs(w, 0) == 0 == moving.subs(w, 0)
+    assert sp.limit((scalar - scalar.subs(w, 0)) / w, w, 0) == A
+
+
 def test_sites_that_are_not_integers():
     def occupied(lower, upper):
         return vev(mode(HALF) * Sum(Dagger(mode(i)) * mode(i), (i, lower, upper)) * Dagger(mode(HALF)))
