@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from functools import reduce
+from functools import cache, reduce
 from itertools import combinations, islice, takewhile
 
 import sympy as sp
@@ -29,6 +29,7 @@ from .splitting import commute
 
 _MOST_PARTS, _MOST_FUNCTIONS, _MOST_TERMS = 3000, 40, 6
 _SHORT = 20  # operations of a result that stays multiplied out
+_LONG_BASE = 8  # operations of a sum whose square is over twice as long when multiplied out
 _WAVES = (sp.cos, sp.sin, sp.cosh, sp.sinh)
 
 
@@ -109,6 +110,11 @@ def _is_linear(hamiltonian: Form) -> bool:
     return hamiltonian.plain and max(degrees, default=0) <= 2 * ladders
 
 
+def _is_mode_power(rho: sp.Expr) -> bool:
+    whole = rho.is_Pow and rho.exp.is_Integer and rho.exp > 1
+    return bool(whole) and isinstance(rho.base, SiteOperator) and rho.base.site.family.kind == "boson"
+
+
 def shortest_image(
     image: Callable[[sp.Expr], sp.Expr], rho: sp.Expr, hamiltonians: Iterable[Form]
 ) -> sp.Expr:
@@ -116,13 +122,20 @@ def shortest_image(
 
     Evolution preserves products, so one candidate is rho with the image of each generator put in.
     """
+    is_linear = cache(lambda: all(map(_is_linear, hamiltonians)))
+    if _is_mode_power(rho) and is_linear():
+        # No relation among bosons shortens the power of a long sum, so multiplying it out would be wasted.
+        with suppress(UniDynError):
+            base = image(rho.base)
+            if base.is_Add and len(base.args) > 2 and length(base) >= _LONG_BASE:
+                return base**rho.exp
     result = gathered(with_long_coefficients_tidied(image(rho)))
     products = [term.args_cnc()[1] for term in sp.Add.make_args(rho)]
     if not any(len(factors) > 2 or any(x.is_Pow for x in factors) for factors in products):
         return result
     if holds_function(rho) or rho.has(sp.Sum, sp.Integral, sp.Product):
         return result
-    if length(result) <= _SHORT or not all(map(_is_linear, hamiltonians)):
+    if length(result) <= _SHORT or not is_linear():
         return result
     with suppress(UniDynError):
         substituted = rho.xreplace({generator: image(generator) for generator in site_operators([rho])})

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from sympy import Abs, Integral, Sum, cos, cosh, exp, factorial, oo, pi, sin, sinc, sinh, sqrt, tan, tanh
 
 import sympy_unidyn as ud
-from tests.dynamics.systems import ONE, D, I, J, S, a, ad, assert_evolves, b, bd, na, nb, t, w
+from tests.dynamics.systems import ONE, D, I, J, P, Q, S, a, ad, assert_evolves, b, bd, na, nb, t, w
 from tests.textbook.resonance import WEAK, Fx, Fy, beta, wI
 
 i = sp.I
@@ -198,6 +198,11 @@ def test_shared_factors_of_operators_are_written_once():
     assert sp.count_ops(result) <= sp.count_ops(textbook)
     assert_evolves(result, [(H, -t)], a, dict.fromkeys((a, b, u), (4, 2)), seeds=(2,))
     assert ud.evolve(ONE.y, beta, 3 * ONE.z**2 - 2) == 3 * (cos(beta) * ONE.z + sin(beta) * ONE.x) ** 2 - 2
+
+
+def test_the_power_of_a_long_image_is_not_multiplied_out():
+    H = P**2 / (2 * w) + D * Q
+    assert ud.evolve(H, t, Q**40) == (Q - t * P / w - D * t**2 / (2 * w)) ** 40
 
 
 def test_the_other_spin_state_leaves_no_pole():
