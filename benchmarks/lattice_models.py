@@ -116,14 +116,14 @@ def quick() -> None:
     check_closed_forms(moments)
     report("Hubbard current, order 9", seconds)
 
-    moments, seconds = cpu_timed(lambda: ud.moments(H, ud.fermion("c", 0, 0, "up")[0], 7, workers=1))
+    moments, seconds = cpu_timed(lambda: ud.moments(H, ud.fermion("c", 0, 0, "up")[0], 5, workers=1))
     peers = {}
     if find_spec("openfermion"):
         openfermion_moments(1)  # imports it
-        theirs, peers["OpenFermion, at v = 3"] = cpu_timed(lambda: openfermion_moments(7))
+        theirs, peers["OpenFermion, at v = 3"] = cpu_timed(lambda: openfermion_moments(5))
         if any(abs(ours.subs(v, 3) / other - 1) > 1e-9 for ours, other in zip(moments, theirs, strict=True)):
             sys.exit("the moments differ from OpenFermion's")
-    report("Hubbard, one fermion, order 7", seconds, **peers)
+    report("Hubbard, one fermion, order 5", seconds, **peers)
 
     values, seconds = cpu_timed(lambda: neel_quench(8))
     # Each of a site's four bonds flips at the rate 2, so that q₂ = -4 × 4 × 2².

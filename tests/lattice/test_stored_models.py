@@ -8,6 +8,8 @@ import sympy as sp
 
 import sympy_unidyn as ud
 from sympy_unidyn.lattice import api
+from sympy_unidyn.lattice.engine import compiled_steps
+from sympy_unidyn.lattice.engine.buckets import Bucket
 from sympy_unidyn.lattice.models.symmetry_search import point_group
 from tests.lattice.models import J, h, heisenberg, hubbard, string
 
@@ -46,6 +48,17 @@ def test_a_run_reopens_and_extends(name, tmp_path, each_engine):
     assert stored._run.history.group == expected._run.history.group
     assert stored.string_counts() == expected.string_counts()
     assert stored[3] == expected[3] if D else stored.moments() == expected.moments()
+
+
+def test_fermions_that_do_not_fit_in_memory(compiled, monkeypatch):
+    expected = ud.moments(*hubbard(2), 7)
+    spills, real = [], Bucket.write_run
+    monkeypatch.setattr(
+        Bucket, "write_run", lambda bucket: (spills.append(bucket.rows_in_memory), real(bucket))
+    )
+    monkeypatch.setattr(compiled_steps, "budget_within", lambda *args, **keywords: 500_000)
+    assert ud.moments(*hubbard(2), 7) == expected
+    assert any(spills)
 
 
 def test_other_dissipators_or_momenta_are_another_model(tmp_path):

@@ -4,7 +4,7 @@ Sources are swept from the largest box down. A product's box can shrink by any a
 of the Hamiltonian, so each target box is complete, and leaves memory, soon after the sweep has passed it.
 """
 
-from itertools import compress, product
+from itertools import product
 from math import prod
 from typing import NamedTuple
 
@@ -77,7 +77,7 @@ class Plan:
             rows += shard.block.count
             totals[shard.shape] = rows, max(bits, shard.weight_bits), max(longest, shard.longest), place
         self._shapes = np.array(list(totals), np.int64).reshape(-1, 3)
-        self._totals = [(sum(shape), *total) for shape, total in totals.items()]
+        self._totals = np.array([(sum(shape), *total) for shape, total in totals.items()], np.int64)
         self._reach = reach(rules.model, rules.group, totals).transpose(2, 0, 1).copy()
         self._targets: dict[Shape, Target] = {}
 
@@ -90,16 +90,16 @@ class Plan:
         """The widths of a box's rows, and enough parts that each should fit in one table."""
         rules, sizing = self.rules, self.sizing
         x, y, z = self._reach
-        reaching = ((x >= shape[0]) & (y >= shape[1]) & (z >= shape[2])).any(1).tolist()
-        perimeters, counts, bits, longest, places = zip(*compress(self._totals, reaching), strict=True)
+        reaching = ((x >= shape[0]) & (y >= shape[1]) & (z >= shape[2])).any(1)
+        sources = self._totals[reaching]
+        _, _, bits, longest, last = sources.max(0).tolist()
         words = self.layout.words(prod(shape) * rules.model.geometry.sublattices)
         # Nothing overflows: an orbit's total is at most the group's size times a coefficient, as in weight_bits.
-        limbs = limbs_for(max(bits) + rules.headroom(max(longest), self._shapes, self.order))
-        sources = [count for count, other in zip(counts, perimeters, strict=True) if other <= sum(shape)]
-        rows = sizing.growth * max(sources, default=0)
+        limbs = limbs_for(bits + rules.headroom(longest, self._shapes, self.order))
+        rows = sizing.growth * int((sources[:, 1] * (sources[:, 0] <= sum(shape))).max())
         tables = 24 * rows * (words + limbs) / sizing.table_bytes
         parts = max(1, min(sizing.least_parts, rows / 16384), tables)
-        return Target(words, limbs, min(int(parts), MOST_PARTS), max(places))
+        return Target(words, limbs, min(int(parts), MOST_PARTS), last)
 
 
 def sweep_order(shape: Shape) -> tuple[int, ...]:

@@ -128,7 +128,7 @@ class _PackedValue:
                     rows = rows[possible[self._layer.layout.letters(rows, place)]]
         return rows
 
-    def _corners(self, shard: Shard, rows: Rows, letters: Rows) -> Iterator[tuple[Cell, Words]]:
+    def _corners(self, shard: Shard, rows: Rows, letters: np.ndarray) -> Iterator[tuple[Cell, Words]]:
         """The rows by where their box stands, as far as the state can tell."""
         model, layout, period = self._model, self._layer.layout, self._state.period
         dimension, bits = model.geometry.dimension, layout.offset_bits
@@ -171,7 +171,7 @@ class _PackedValue:
                         rows[alive], shard.words, states, self._signs(walk, letters[:, alive]), factor
                     )
 
-    def _signs(self, walk: tuple, letters: Rows) -> Words:
+    def _signs(self, walk: tuple, letters: np.ndarray) -> Words:
         """From the letters' images and from the order in which odd letters are visited. A product state has both."""
         flips = np.zeros(letters.shape[1], bool)
         if not self._state.is_product:

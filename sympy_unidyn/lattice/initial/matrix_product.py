@@ -253,7 +253,7 @@ class RoundedChain(Chain):
     def string_values(self, strings: list[String]) -> np.ndarray:
         anchored, count = list(map(self.model.geometry.anchored, strings)), len(self._sizes)
         last = max((string[-1][0] for string in anchored if string), default=0)
-        letters = np.zeros(((last // count + 1) * count, len(strings)), np.int32)
+        letters = np.zeros(((last // count + 1) * count, len(strings)), np.int64)
         for column, string in enumerate(anchored):
             for site, letter in string:
                 letters[site, column] = letter

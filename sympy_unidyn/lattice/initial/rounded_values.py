@@ -65,7 +65,7 @@ def _orbit_values(
     for element in group:
         sites = [site_image(model.geometry, element, site) for site in range(shard.shape[0] * count)]
         first, end = min(sites) // count * count, (max(sites) // count + 1) * count
-        letters = np.zeros((end - first, len(rows)), np.int32)
+        letters = np.zeros((end - first, len(rows)), np.int64)
         for place, site in enumerate(sites):
             own = layer.layout.letters(rows, place)
             letters[site - first] = np.array(element.letters[place % count])[own] if element.letters else own

@@ -8,7 +8,7 @@ import pytest
 import sympy_unidyn as ud
 from sympy_unidyn.lattice.engine import compiled_steps as compiled_engine
 from sympy_unidyn.lattice.storage import store
-from tests.lattice.models import ising, mixed_field_chain, results
+from tests.lattice.models import hubbard, ising, mixed_field_chain, results
 
 distributed = pytest.importorskip("distributed")
 Cluster = pytest.importorskip("sympy_unidyn.lattice.engine.cluster").Cluster
@@ -33,6 +33,12 @@ def test_a_cluster_gives_the_same_results(client, tmp_path, monkeypatch):
     assert r[8] == expected[8]
     assert results(ud.nested_commutators(*ising(2), 11, directory=tmp_path)) == results(expected)
     assert not list(tmp_path.glob("spill-*"))
+
+
+def test_fermions_on_a_cluster(client, tmp_path):
+    H, A = hubbard(2)
+    expected = ud.moments(H, A, 5)
+    assert ud.moments(H, A, 5, client=client, directory=tmp_path) == expected
 
 
 def test_a_local_cluster_needs_no_directory(client):
