@@ -7,6 +7,7 @@ import sympy as sp
 from ..errors import InvalidType, shown
 from ..expressions.by_degree import by_degree
 from ..expressions.writing import written_terms
+from ..garbage import collector_paused
 from ..kernel.form import Form
 from ..operators.arguments import as_expr, mapped
 from ..operators.polynomial_reader import holds_operator
@@ -20,10 +21,16 @@ def _leaves(value: object) -> list[sp.Expr]:
     return [as_expr(value)]
 
 
+def _length(*values: object) -> int:
+    """The number of terms. With a long input the collector waits for the whole call, when the forms are gone."""
+    return sum(len(value.args) for value in values if isinstance(value, sp.Add))
+
+
 def _rewritten(value: object, write: Callable[[Form], sp.Expr], basis: str | None = None) -> sp.Basic:
     """Read and write an expression, each entry of a matrix, or both sides of an equation, all in one basis."""
     if not isinstance(value, sp.MatrixBase | sp.Equality):
-        return write(evaluated_forms(value, basis=basis)[0])
+        with collector_paused(_length(value)):
+            return write(evaluated_forms(value, basis=basis)[0])
     forms = dict(zip(leaves := _leaves(value), evaluated_forms(*leaves, basis=basis), strict=True))
     return mapped(value, lambda leaf: write(forms[as_expr(leaf)]))
 
@@ -57,8 +64,8 @@ def commutator(A: object, B: object) -> sp.Expr:
     >>> ud.commutator(a, ad**3)
     3*Dagger(a)**2
     """
-    left, right = evaluated_forms(A, B)
-    return by_degree(left.commutator(right))
+    with collector_paused(_length(A, B)):
+        return by_degree(Form.commutator(*evaluated_forms(A, B)))
 
 
 def anticommutator(A: object, B: object) -> sp.Expr:
@@ -68,8 +75,8 @@ def anticommutator(A: object, B: object) -> sp.Expr:
     >>> ud.anticommutator(*ud.fermion("c"))
     1
     """
-    left, right = evaluated_forms(A, B)
-    return by_degree(left.anticommutator(right))
+    with collector_paused(_length(A, B)):
+        return by_degree(Form.anticommutator(*evaluated_forms(A, B)))
 
 
 def dagger(expr: object) -> sp.Basic:
