@@ -99,7 +99,11 @@ def _laguerre_mean(weight: sp.Expr, x: _Counter, shift: sp.Expr, spread: sp.Expr
     if any(c.keys() != {(1, 1)} for c in arguments) or len(factors) > 1 + (shift == 0):
         raise NotGaussian
     n, slopes = factors[0].args[0], [c[1, 1] for c in arguments]
-    base = 1 - sum(slopes) * spread
+    base = tidied(1 - sum(slopes) * spread)
+    if base == 0:  # as behind a 50:50 beam splitter; only the leading term of the polynomial is left
+        if len(slopes) == 2:
+            return scale * sp.binomial(2 * n, n) * kept_power(prod(slopes) * spread**2, n)
+        return scale * kept_power(-slopes[0] * shift, n) / (sp.factorial(n) if shift != 0 else 1)
     if len(slopes) == 2:
         return scale * kept_power(base, n) * sp.legendre(n, 1 + 2 * prod(slopes) * spread**2 / base)
     return scale * kept_power(base, n) * (sp.laguerre(n, slopes[0] * shift / base) if shift != 0 else 1)
@@ -170,7 +174,10 @@ def counted(form: Form, value_of: Callable[[Form], Coefficient]) -> Coefficient:
         key = (sp.Add(*(f.exp for f in waves)), held)
         weights.setdefault(key, []).append(sp.Mul(*(f for f in factors if f not in waves)))
     values = {x.kappa: 1 - x.z for x in counters}
-    return total(
-        to_scalar(_integrated(sp.Add(*terms), exponent, list(held)).xreplace(values))
+    means = [
+        _integrated(sp.Add(*terms), exponent, list(held)).xreplace(values)
         for (exponent, held), terms in weights.items()
-    )
+    ]
+    if any(mean.has(sp.zoo, sp.nan) for mean in means):
+        raise NotGaussian
+    return total(map(to_scalar, means))
