@@ -25,6 +25,8 @@ from ..spectral.tidying import BOUNDED, THOROUGH, expanded_size, length, shortes
 from ..spectral.waves import shortened
 
 _ORDERED_TERMS = 20_000  # the most that ordering may multiply out
+_CANCELLED = 60  # operations of a quotient that is searched for a divisor that cancels
+_WAVES = [sp.cos, sp.sin, sp.tan, sp.cot, sp.cosh, sp.sinh, sp.tanh, sp.coth]
 _GAIN = 1.5  # operators share a bracket if that is shorter by this factor
 
 
@@ -87,6 +89,9 @@ def _amplitudes(scalar: sp.Expr, t: sp.Symbol) -> dict[Coefficient, list[Coeffic
         lambda x: sp.sin(x.args[0]) / x.args[0] if isinstance(x, sp.sinc) else _over_roots(*x.args),
     )
     terms = exponential_terms(to_scalar(opened), t)
+    if terms is None and length(opened) < _CANCELLED and not opened.has(sp.Sum, sp.Piecewise):
+        # A divisor may cancel, as in the sin(3t)/sin(t) of a grating.
+        terms = exponential_terms(to_scalar(sp.cancel(opened.rewrite(_WAVES, sp.exp))), t)
     groups: dict[tuple[int, Coefficient], list[Coefficient]] = {}
     for weight, power, rate in terms or ():
         groups.setdefault((power, -IMAGINARY * rate), []).append(weight)

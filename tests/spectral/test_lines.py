@@ -67,6 +67,7 @@ def test_lines_are_the_transitions(name):
         (cos(w * t) ** 2 + sin(w * t) ** 2, {0: 1}),
         (exp(-k * t) * cos(w * t + phi), {w + i * k: exp(i * phi) / 2, i * k - w: exp(-i * phi) / 2}),
         (cosh(g * t), {i * g: half, -i * g: half}),
+        (sin(3 * t) / sin(t), {-2: 1, 0: 1, 2: 1}),
         (t * sinc(w * t), {w: -i / (2 * w), -w: i / (2 * w)}),
         (cos(t * sqrt(D**2)) - cos(D * t), {}),
         (exp(i * t * (D**2 - J**2) / (D - J)) + exp(i * t * (D + J)), {D + J: 2}),

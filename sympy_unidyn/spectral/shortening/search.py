@@ -3,7 +3,7 @@
 Costs follow ``count_ops``, but are counted on plain trees: only the winner becomes an expression.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cache, partial
 from typing import NamedTuple
@@ -22,6 +22,7 @@ from .variables import Key, Motion, power_cost
 _BEAM = 3  # the splits of a sum, best first by their plain cost, that are searched further
 _DEEPEST = 6
 _FEW_LINES = 6  # a longer sum is never as short as a product of waves
+_FEW_PHASES = 6  # of a divisor, each of which is tried as its origin
 _SHORT = 16  # operations of a form that is not worth a deep search
 _BRACKET = 0.4  # breaks ties in favour of products: sin²(x/2) does not lose digits as 1 - cos x does
 
@@ -66,6 +67,10 @@ def _raised(piece: Piece, power: int) -> Piece:
     if power == 1:
         return piece
     return Piece(piece.cost + (power != -1), piece.imaginary, lambda: piece.write() ** power)
+
+
+def _negated(piece: Piece) -> Piece:
+    return piece._replace(write=lambda: -piece.write())
 
 
 def _summed(products: list[Product], outer: mpq) -> Product:
@@ -115,10 +120,54 @@ class Search:
         with suppress(TooLarge), allowance(effort):
             for depth, beam in ((0, 0), (1, 1), (_DEEPEST, 1), (_DEEPEST, _BEAM)):
                 found.append(self._product(term, depth, beam))
-                if depth and found[-1].rank < (False, _SHORT):
+                found.extend(self._quotients(term, depth, beam))
+                if depth and min(product.rank for product in found) < (False, _SHORT):
                     break
         best = min(found, key=lambda product: product.rank) if found else self._product(term, -1, 0)
         return best.written()
+
+    def _quotients(self, term: Term, depth: int, beam: int) -> Iterator[Product]:
+        """Other ways to write a term whose divisors move, as a partition function does."""
+        fourier = self._fourier
+        divisors = sorted((f for f, n in term.powers.items() if f.moves and n < 0), key=lambda f: f.name)
+        if len(divisors) == 1:
+            yield from self._rebased(term, divisors[0], depth, beam)
+            yield from self._divided(term, divisors[0], depth, beam)
+        elif divisors and depth and sum(-term.powers[f] * f.size for f in divisors) <= 2 * _FEW_PHASES:
+            below = fourier.one._replace(powers={f: -term.powers[f] for f in divisors})
+            joined = term.times(below).times(fourier.term(fourier.expanded(below)), -1)
+            yield self._product(joined, depth, beam)
+            yield from self._quotients(joined, depth, beam)
+
+    def _rebased(self, term: Term, divisor: Factor, depth: int, beam: int) -> Iterator[Product]:
+        """With one term of the divisor as a constant: 2/(3 + exp(x)) for 2 exp(-x/2)/(3 exp(-x/2) + exp(x/2))."""
+        power, wave = term.powers[divisor], self._wave(divisor)
+        for key in divisor.series if len(divisor.series) <= _FEW_PHASES else ():
+            if not any(key) or self._variables.opaque_factors(key):  # only an exponential is never zero
+                continue
+            phase = self._fourier.one._replace(shift=tuple(-n for n in key))
+            rest = term.times(phase._replace(powers={divisor: 1}), -power)
+            above, below = self._product(rest, depth, beam), self._sum(divisor, phase, depth, beam)
+            # 1/(exp(x) - 1) reads better than -1/(1 - exp(x)).
+            if power % 2 and above.number * below.number < 0 and wave and wave[0] is sp.sinh:
+                below = below._replace(
+                    number=-below.number, pieces=(_negated(below.pieces[0]), *below.pieces[1:])
+                )
+            yield above.times(below, power)
+
+    def _divided(self, term: Term, divisor: Factor, depth: int, beam: int) -> Iterator[Product]:
+        """As a sum, some of whose terms the divisor divides: 1 + x tanh(y) for (cosh(y) + x sinh(y))/cosh(y)."""
+        fourier = self._fourier
+        sums = [f for f, n in term.powers.items() if f.moves and n == 1 and not self._wave(f)]
+        if not depth or len(sums) != 1:
+            return
+        below = fourier.one._replace(powers={divisor: term.powers[divisor]})
+        rest = term.times(below, -1).times(fourier.one._replace(powers={sums[0]: 1}), -1)
+        outside = self._product(rest, depth, beam)
+        for split in [*self._plain(sums[0]), *self._searched(sums[0])]:
+            terms = [fourier.factored(part).times(below) for part in split]
+            if any(divisor not in part.powers for part in terms):
+                yield outside.times(_summed([self._product(part, 0, 0) for part in terms], outside.number))
 
     def _product(self, term: Term, depth: int, beam: int) -> Product:
         """At depth -1 a sum is written line by line, at 0 it may be factored, and above that it is searched."""
