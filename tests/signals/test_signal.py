@@ -139,6 +139,8 @@ OTHERS = {
         Sz + a**2,
         Pure(sp.exp(sp.I * q * (a**2 + ad**2) / 8), {Sz: up}),
     ),
+    "a vacuum squeezed by pairs": ([(JC, t)], Sz, Pure(sp.exp(sp.I * ad**2 / 8), {Sz: up})),
+    "a twin beam made of pairs": ([(JC, t)], Sz, Pure(sp.exp(ad * bd / 4), {Sz: up})),
     "a polaron Gibbs state": (
         [(Sx, theta)],
         Sz * (a + ad) + Sy,
@@ -167,6 +169,21 @@ def test_other_kinds(name):
 )
 def test_counting_photons_behind_a_beam_splitter(observable, state):
     assert_right([(ad * b + bd * a, theta)], observable, state, levels=9)
+
+
+def test_parity_behind_an_even_beam_splitter():
+    value = assert_right([(ad * b + bd * a, sp.pi / 4)], PARITY, {a: Fock(n), b: Coherent(R(1, 4))}, levels=9)
+    assert value.subs(n, 0) == sp.exp(-R(1, 16))
+
+
+def test_one_twin_beam_is_thermal():
+    value = ud.signal([(ad * bd + a * b, r), (q * Sz * ad * a, t)], Sp, {Sz: along_x})
+    assert value == HALF / (1 + (1 - sp.exp(sp.I * q * t)) * sp.sinh(r) ** 2)
+
+
+def test_a_squeezed_vacuum_has_closed_forms():
+    state = Pure(sp.exp((a**2 - ad**2) / 8))
+    assert not assert_right([(q * (ad * a) ** 2, t)], a**2 + ad * a, state).has(sp.Sum)
 
 
 @pytest.mark.parametrize(

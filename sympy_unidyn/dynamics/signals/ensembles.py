@@ -7,16 +7,19 @@ from typing import NamedTuple
 
 import sympy as sp
 from gmpy2 import mpq
+from sympy.functions.combinatorial.numbers import stirling
 
 from ...allowance import Unsolved
+from ...errors import InvalidInput
 from ...families.spins import Spin, falling
 from ...kernel.sites import Site
-from ...scalars.arithmetic import is_rational, square_root
-from ...scalars.conversion import to_scalar, to_sympy
+from ...scalars.arithmetic import is_rational
+from ...scalars.conversion import to_scalar
 from ...scalars.exact import HALF, IMAGINARY, Coefficient, raised
 from ...spectral.tidying import tidied
 from ...spectral.waves import vanishes
-from ...states.boson_averages import boson_average, series
+from ...states.boson_averages import boson_average, exponential_terms, series
+from ...states.kept_powers import kept_power
 from ...states.local import (
     UNKNOWN_SIZE,
     Bloch,
@@ -53,29 +56,46 @@ class Unexcited(State):
 
 @dataclass(frozen=True, repr=False)
 class Squeezed(State):
-    """The state exp((up a†² - down a²)/2)|0⟩, where ``down`` is the conjugate of ``up``."""
+    """The state exp(up a†²/2)|0⟩. ``down`` is the conjugate of ``up``, ``size`` their modulus, up to its sign.
+
+    ``vacuum`` is the probability of no photon, √(1 - size²). For a squeeze by r these are tanh(r) and 1/cosh(r).
+    """
 
     up: sp.Expr
     down: sp.Expr
+    size: sp.Expr
+    vacuum: sp.Expr
 
     def averaged(self, pairs: sp.Dummy, parts: Mapping[int, sp.Expr]) -> sp.Expr:
         """As ``level_average``, for the level 2k with k = ``pairs``.
 
-        With r² = up · down, it has the probability C(2k, k) (tanh(r)/2)^2k/cosh(r), and the part 2m has the weight
-        (down tanh(r)/r)^m (2k + 1)(2k + 3)…(2k + 2m - 1).
+        It has the probability vacuum · C(2k, k) (size/2)^2k, and the part 2m has the weight
+        down^m (2k + 1)(2k + 3)…(2k + 2m - 1). The mean of exp(wk) is vacuum/√(1 - size² exp(w)).
         """
-        r = to_sympy(square_root(to_scalar(self.up * self.down)))
         weighted = (
-            sp.prod(
-                sp.tanh(r) / r * (self.down if d > 0 else self.up) * (2 * pairs + j)
-                for j in range(1, abs(d), 2)
-            )
+            sp.prod((self.down if d > 0 else self.up) * (2 * pairs + j) for j in range(1, abs(d), 2))
             * value.xreplace({pairs: pairs + max(-d, 0) // 2})
             for d, value in parts.items()
             if d % 2 == 0
         )
-        weight = sp.binomial(2 * pairs, pairs) * (sp.tanh(r) / 2) ** (2 * pairs)
-        return series(weight, tidied(sp.Add(*weighted)), pairs) / sp.cosh(r)
+        summand = tidied(sp.Add(*weighted))
+        if (terms := exponential_terms(summand, pairs)) is None:
+            weight = sp.binomial(2 * pairs, pairs) * (self.size / 2) ** (2 * pairs)
+            return self.vacuum * series(weight, summand, pairs)
+        if any((abs(self.size**2 * sp.exp(rate)) - 1).is_nonnegative for _, _, rate in terms):
+            raise InvalidInput("This function of a†a diverges in this state.")
+        means, highest = [], {rate: power for _, power, rate in sorted(terms, key=lambda term: term[1])}
+        for scale, power, rate in terms:
+            ratio, top = self.size**2 * sp.exp(rate), highest[rate]
+            root = (
+                self.vacuum * kept_power(1 - ratio, -top - sp.S.Half)
+                if rate != 0
+                else self.vacuum ** (-2 * top)
+            )
+            for j in range(power + 1):  # k^p is a sum of falling factorials, each of which is a derivative
+                ways = stirling(power, j) * sp.rf(sp.S.Half, j)
+                means.append(scale * root * ways * ratio**j * (1 - ratio) ** (top - j))
+        return sp.Add(*means)
 
 
 class Ensemble(NamedTuple):

@@ -1,7 +1,10 @@
 """Exact simplifications of a signal's problem, which come before any method."""
 
+from collections.abc import Collection, Iterable
+
 import sympy as sp
 
+from ...allowance import Unsolved
 from ...expressions.writing import to_expr
 from ...families.family import CARTESIAN, LADDER, Local
 from ...flows.conjugation import evolved
@@ -10,10 +13,13 @@ from ...kernel.functions.special_arguments import disjoint_parts
 from ...kernel.sites import Site, overlap
 from ...kernel.words import is_odd
 from ...operators.generators import generator_expr
-from ...scalars.conversion import to_sympy
+from ...scalars.arithmetic import square_root
+from ...scalars.conversion import to_scalar, to_sympy
 from ...spectral.tidying import tidied
+from ...spectral.waves import vanishes
+from ...states.correlated.gaussian import Gaussian
 from ...states.correlated.sandwich import in_ladders
-from ...states.local import Bloch, Coherent, Fock, Level, State, amplitude, moment
+from ...states.local import Bloch, Coherent, Fock, Level, State, Thermal, amplitude, moment
 from ...states.product import ProductState
 from ...states.spin_coherent import Pointing, as_pointing
 from .ensembles import Squeezed
@@ -102,15 +108,42 @@ def with_first_steps_taken(steps: FormSteps, base: ProductState) -> FormSteps:
 
 
 def with_squeeze_taken(experiment: Experiment, base: ProductState) -> tuple[Experiment, dict[Site, State]]:
-    """A first step that squeezes the vacuum of one mode, as that mode's state."""
+    """A first step that squeezes a vacuum, as the state of one mode. Of twin beams, one alone is thermal."""
     first = experiment.hamiltonians[0] if experiment.hamiltonians else Form({})
-    for site in first.sites - experiment.left.sites - experiment.right.sites:
-        words = [((site, local),) for local in ((2, 0), (0, 2))]
-        if site.plain and site.family.kind == "boson" and first.terms.keys() == set(words):
-            up, down = (to_sympy(2 * experiment.clocks[0].s * first.terms[word]) for word in words)
-            if base.amplitude(site) == 0:
-                rest = experiment._replace(
-                    hamiltonians=experiment.hamiltonians[1:], clocks=experiment.clocks[1:]
-                )
-                return rest, {site: Squeezed(up, -down)}
-    return experiment, {}
+    modes = sorted(first.sites, key=lambda site: site.key)
+    if len(modes) not in (1, 2) or not first.sites.isdisjoint(experiment.left.sites | experiment.right.sites):
+        return experiment, {}
+    count = 2 // len(modes)
+    words = [tuple((site, local) for site in modes) for local in ((count, 0), (0, count))]
+    empty = all(site.plain and site.family.kind == "boson" and base.amplitude(site) == 0 for site in modes)
+    rest = experiment._replace(hamiltonians=experiment.hamiltonians[1:], clocks=experiment.clocks[1:])
+    used = [site for site in modes if any(overlap(site, other) for other in rest.sites)]
+    if not empty or first.terms.keys() != set(words) or len(used) != 1:
+        return experiment, {}
+    up, down = (count * experiment.clocks[0].s * first.terms[word] for word in words)
+    r = to_sympy(square_root(-up * down))
+    if len(modes) == 2:
+        return rest, {used[0]: Thermal(sp.sinh(r) ** 2)}
+    gain = sp.tanh(r) / r
+    return rest, {used[0]: Squeezed(gain * to_sympy(up), -gain * to_sympy(down), sp.tanh(r), 1 / sp.cosh(r))}
+
+
+def marginal_states(gaussians: Iterable[Gaussian], sites: Collection[Site]) -> dict[Site, State]:
+    """The state of the one mode of each Gaussian state that is among ``sites``: thermal, or a squeezed vacuum."""
+    states: dict[Site, State] = {}
+    for gaussian in gaussians:
+        if not (used := [mode for mode in gaussian.sites if any(overlap(mode, site) for site in sites)]):
+            continue
+        a, ad = (Form.generator(used[0], letter) for letter in "-+")
+        mean, quanta, up, down = (gaussian.traced(x).constant for x in (a, ad * a, a * a, ad * ad))
+        if len(used) > 1 or mean:
+            raise Unsolved
+        if not up and not down:
+            states[used[0]] = Thermal(tidied(to_sympy(quanta)))
+        elif vanishes(quanta * (quanta + 1) - up * down):
+            up, down = (tidied(to_sympy(x) / to_sympy(quanta + 1)) for x in (up, down))
+            size = to_sympy(square_root(to_scalar(up * down)))
+            states[used[0]] = Squeezed(up, down, size, sp.sqrt(1 - up * down))
+        else:
+            raise Unsolved
+    return states

@@ -39,6 +39,7 @@ from .final_form import best_form, is_short
 from .pathways import pathway_value
 from .reductions import (
     FormSteps,
+    marginal_states,
     with_constants_put_in,
     with_first_steps_taken,
     with_squeeze_taken,
@@ -123,6 +124,7 @@ class _Signal:
         self._correlated = state if isinstance(state, Correlated) else None
         self._base = self._correlated.base if self._correlated else state
         generators = self._correlated.generators if self._correlated else []
+        self._gaussians = self._correlated.gaussians if self._correlated else []
         steps = [(sp.I * to_expr(form), sp.S.One) for form in reversed(generators)] + steps
         self._problem = problem = Problem(
             observable, [H for H, _ in steps], [x for step in steps for x in step]
@@ -200,10 +202,7 @@ class _Signal:
         count = len(self._steps)
         while linear_end and count and _is_linear(self._steps[count - 1][0]):
             count -= 1
-        gaussian = {site.key for x in getattr(self._state, "gaussians", ()) for site in x.sites}
-        if (linear_end and count in (0, len(self._steps))) or any(
-            site.key in gaussian for site in self._sites | left.sites | right.sites
-        ):
+        if linear_end and count in (0, len(self._steps)):
             raise Unsolved
         observable = (
             self._problem.read(self._heisenberg(self._steps[count:])) if linear_end else self._observable
@@ -216,15 +215,20 @@ class _Signal:
 
     def in_subspace(self, linear_end: bool = False) -> sp.Expr:
         def between(left: Form, right: Form) -> sp.Expr:
-            experiment, states = with_squeeze_taken(
-                self._experiment(left, right, linear_end=linear_end), self._base
-            )
+            experiment = self._experiment(left, right, linear_end=linear_end)
+            if not (states := marginal_states(self._gaussians, experiment.sites)):
+                experiment, states = with_squeeze_taken(experiment, self._base)
             return to_sympy(subspace_value(experiment, self._base, states))
 
         return self._averaged(between)
 
     def by_pathways(self) -> sp.Expr:
-        return self._averaged(lambda *sides: pathway_value(self._experiment(*sides), self._base))
+        def between(left: Form, right: Form) -> sp.Expr:
+            if marginal_states(self._gaussians, (experiment := self._experiment(left, right)).sites):
+                raise Unsolved
+            return pathway_value(experiment, self._base)
+
+        return self._averaged(between)
 
     def _methods(self) -> list[Method]:
         """The likeliest to be quick and short come first."""
