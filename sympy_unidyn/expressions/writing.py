@@ -1,6 +1,7 @@
 """A normal form back to an expression."""
 
 import sympy as sp
+from sympy.physics.quantum import StateBase, TensorProduct
 
 from ..kernel.form import Form
 from ..kernel.functions.applied import Applied
@@ -90,13 +91,29 @@ def _composite_expr(factor: Composite) -> sp.Expr:
     return factor.expr
 
 
+def _tensor_products_merged(factors: list[sp.Expr]) -> list[sp.Expr]:
+    """SymPy merges neighbours too, but fails on the square of one that starts with a number, such as 1 ⊗ X."""
+    merged: list[sp.Expr] = []
+    for factor in factors:
+        pair = [*merged[-1:], factor]
+        if (
+            merged
+            and all(isinstance(x, TensorProduct) and not x.has(StateBase) for x in pair)
+            and len(pair[0].args) == len(factor.args)
+        ):
+            scalar, factor = TensorProduct(*map(sp.Mul, merged.pop().args, factor.args)).args_cnc()
+            merged[:0], factor = scalar, sp.Mul(*factor)
+        merged.append(factor)
+    return merged
+
+
 def word_expr(word: Word) -> tuple[sp.Expr, int]:
     """The word as it is written, creators left, and the sign by which that differs from the word."""
     if _is_polynomial(word):
         factors, sign = word_factors(word)
         return sp.Mul._from_args(factors, False), sign
     parts = [(_composite_expr(f[0]),) if f[1] is None else factor_exprs(f) for f in word]
-    return sp.Mul(*(factor for part in parts for factor in part)), 1
+    return sp.Mul(*_tensor_products_merged([factor for part in parts for factor in part])), 1
 
 
 def to_expr(form: Form, canonical: bool = True) -> sp.Expr:

@@ -149,6 +149,23 @@ def test_floats_of_extreme_sizes():
         ud.evolve(1e300 * E(1, 1) + 1e-300 * (E(0, 1) + E(1, 0)) + E(1, 2) + E(2, 1), t, E(0, 0))
 
 
+def test_a_series_in_tensor_products_that_square_to_one():
+    X, Y, Z = ud.pauli()
+    H, rho = TensorProduct(X, X) + TensorProduct(Z, Y) / 3, TensorProduct(Z, X)
+
+    def matrix(expr):
+        terms = (term.as_independent(TensorProduct) for term in sp.Add.make_args(expr))
+        return sum(
+            complex(x) * np.kron(*(ud.to_numpy(part, {Z: None}) for part in product.args))
+            for x, product in terms
+        )
+
+    terms = [matrix(rho)]
+    for n in range(1, 5):
+        terms.append(-1j * (matrix(H) @ terms[-1] - terms[-1] @ matrix(H)) / n)
+    assert np.allclose(matrix(ud.evolve_series(H, 1, rho, 4)), sum(terms))
+
+
 def test_a_tensor_product_is_an_unknown_operator():
     product = TensorProduct(A.x, A.z)
     assert ud.evolve(product, t, product) == product
