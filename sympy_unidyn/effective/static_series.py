@@ -11,8 +11,9 @@ from gmpy2 import mpq
 from ..errors import InvalidInput, shown
 from ..expressions.reading import to_forms
 from ..expressions.writing import to_expr
-from ..families.family import LADDER, Local
+from ..families.family import LADDER
 from ..flows.evolution_input import Problem
+from ..flows.splitting import is_diagonal
 from ..kernel.form import Form
 from ..kernel.functions.applied import Applied
 from ..kernel.sites import Site
@@ -29,17 +30,6 @@ _FEW_SITES = 6  # up to which the unlinked terms of the wave operator cost less 
 _LEVELS_SEARCHED = 2000  # for a resonance
 
 
-def _is_diagonal(form: Form) -> bool:
-    def is_diagonal(head: Site, local: Local) -> bool:
-        if local is None:
-            return isinstance(head, Applied) and _is_diagonal(head.argument)
-        if head.family.kind in ("spin", "pauli"):
-            return all(generator == "z" for generator, _ in head.family.powers(local))
-        return head.family.kind in ("boson", "fermion", "transition") and local[0] == local[1]
-
-    return all(is_diagonal(*factor) for word in form.terms for factor in word)
-
-
 def _check_concrete(form: Form, expr: sp.Expr) -> None:
     """Refuse what is neither a polynomial nor a rational function of diagonal operators."""
     if not all(site.plain for site in form.sites) or not all(isinstance(x, Applied) for x in form.composites):
@@ -48,7 +38,7 @@ def _check_concrete(form: Form, expr: sp.Expr) -> None:
             "symbolic index, a sum without numbers for limits, or an unknown operator."
         )
     for function in (x for x in form.composites if isinstance(x, Applied)):
-        if rational_parts(function) is None or not _is_diagonal(function.argument):
+        if rational_parts(function) is None or not is_diagonal(function.argument):
             raise InvalidInput(
                 f"schrieffer_wolff cannot treat {shown(to_expr(Form(function.terms)))}: of the functions of "
                 "operators it takes only rational ones of number operators and z components. "
@@ -82,7 +72,7 @@ class StaticSeries:
         for form, expr in zip(forms, exprs, strict=True):
             _check_concrete(form, expr)
         count = 1 + len(keep or ())
-        self._diagonal = all(map(_is_diagonal, forms[:count]))
+        self._diagonal = all(map(is_diagonal, forms[:count]))
         forms = forms if self._diagonal else [form.canonical() for form in to_forms(*exact)]
         self._sites = sorted({site for form in forms for site in form.sites}, key=lambda site: site.key)
         self._algebra = algebra = self._algebra_for(forms, forms[:count])

@@ -17,7 +17,7 @@ from .methods.commuting_parts import Parts
 from .methods.flow import Flow, Stage, State, solved
 from .methods.table import METHODS
 from .presentation import function_of, presented
-from .splitting import commuting_groups
+from .splitting import commute, commuting_groups
 from .time_functions import Clock
 
 
@@ -94,6 +94,8 @@ class Step:
             body, argument = function
             if exponent_of(body) is not None:
                 self._problem.read(expr)  # refuses the inverse of a ladder operator
+            if holds_function(argument) and commute(self.hamiltonian, self._problem.read(argument)):
+                return expr
             state = self(argument)
             return function_of(body, 1, state) if isinstance(state, Form) else operator_function(body, state)
         if expr.is_Pow:

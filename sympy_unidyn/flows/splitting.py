@@ -6,8 +6,9 @@ from itertools import combinations
 from gmpy2 import sign
 
 from ..kernel.form import Form
+from ..kernel.functions.applied import Applied
 from ..kernel.sites import Site
-from ..kernel.words import is_odd, word_key
+from ..kernel.words import Word, is_odd, word_key
 from ..scalars.arithmetic import (
     atoms_of,
     by_power,
@@ -69,6 +70,26 @@ def _by_parameter(form: Form) -> list[Form]:
 def diagonal_operators(site: Site) -> list[Form]:
     """The number operator, z component or projectors of a subsystem."""
     return [Form.on_site(site, terms) for terms in site.family.diagonal()]
+
+
+def is_diagonal(form: Form) -> bool:
+    """Whether the form is a function of number operators, z components and projectors, written in ladder operators."""
+
+    def keeps_levels(word: Word) -> bool:
+        steps: Counter[Site] = Counter()  # a function parts a mode's creators from its annihilators
+        for head, local in word:
+            if local is None:
+                if not isinstance(head, Applied) or not is_diagonal(head.argument):
+                    return False
+            elif head.family.kind in ("spin", "pauli"):
+                steps[head] += any(generator != "z" for generator, _ in head.family.powers(local))
+            elif head.family.kind == "transition" or getattr(head.family, "letters", None) == "+-":
+                steps[head] += local[0] - local[1]
+            else:
+                return False
+        return not any(steps.values())
+
+    return all(map(keeps_levels, form.terms))
 
 
 def conserved_combinations(hamiltonian: Form, pool: list[Form]) -> list[dict[int, Coefficient]]:

@@ -6,6 +6,7 @@ Each step rewrites one function in simpler ones or removes one subsystem from th
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import pairwise, permutations
 from math import prod
+from typing import TypeGuard
 
 import sympy as sp
 
@@ -13,6 +14,7 @@ from ..errors import InvalidInput
 from ..families.family import CARTESIAN, LADDER, Local
 from ..families.spins import Spin, falling, spins
 from ..flows.conjugation import conjugated
+from ..flows.splitting import is_diagonal
 from ..kernel.form import Form
 from ..kernel.functions.applied import Applied, NoInverse, applied
 from ..kernel.functions.finite_subsystems import as_polynomial, projected
@@ -52,7 +54,10 @@ def _mapped(factor: Factor, image: Image) -> Form:
     if not isinstance(head, Applied):
         return Form(head.terms).mapped(lambda *monomial: _mapped(monomial, image))
     parts = (_product(_mapped(f, image) for f in word) * x for word, x in head.argument.terms.items())
-    argument = Form.sum(parts).canonical()
+    return _with_argument(head, Form.sum(parts).canonical())
+
+
+def _with_argument(head: Applied, argument: Form) -> Form:
     if not argument.is_scalar:
         try:
             return applied(head.body, argument)
@@ -351,8 +356,28 @@ def _as_scalar(factor: Factor, variable: sp.Symbol) -> sp.Expr:
     return to_sympy(scalar.constant)
 
 
+def _is_nested_diagonal(head: object) -> TypeGuard[Applied]:
+    """Whether this is a function of terms such as a† f(a†a) a, which keep every quantum number."""
+    return isinstance(head, Applied) and not head.argument.plain and is_diagonal(head.argument)
+
+
+def _held(factor: Factor, site: Site) -> list[Local]:
+    """The monomials of one boson in a factor. Those that keep its number only together count as a†a."""
+    held = [local for other, local in _monomials(factor) if other is site]
+    return [(1, 1)] if held and _is_nested_diagonal(factor[0]) else held
+
+
 def _at_level(factor: Factor, site: Site, level: sp.Expr) -> Form:
     """A function of a†a, and maybe of other subsystems, at a number of quanta."""
+    if _is_nested_diagonal(head := factor[0]):
+        terms = []
+        for word, value in head.argument.terms.items():
+            removed = sum(local[0] for other, local in word if other is site)
+            if weight := value * falling(to_scalar(level), removed):
+                terms.append(
+                    _product(_at_level(f, site, level - removed) for f in word if f[0] is not site) * weight
+                )
+        return _with_argument(head, Form.sum(terms).canonical())
 
     def image(other: Site, local: Local) -> Form | None:
         return Form.scalar(falling(to_scalar(level), local[0])) if other is site else None
@@ -369,7 +394,7 @@ def _ladder_climbed(word: Word, site: Site, states: States) -> Coefficient:
         return None
     variable, level, weight, forms = sp.Dummy(), state.n, sp.S.One, []
     for factor in reversed(word):
-        held = [local for other, local in _monomials(factor) if other is site]
+        held = _held(factor, site)
         if all(m == n for m, n in held):
             forms.append(_at_level(factor, site, level))
             continue
@@ -400,7 +425,7 @@ def _boson_removed(word: Word, site: Site, states: States) -> Coefficient:
     variable = sp.Dummy()
     outer, middle, stage = [sp.S.One, sp.S.One], [], 0
     for factor in word:
-        held = [local for other, local in _monomials(factor) if other is site]
+        held = _held(factor, site)
         if not held:
             middle.append(factor)
             continue

@@ -40,7 +40,7 @@ class Rotation(NamedTuple):
     on_left: bool
 
 
-def _divisors(hamiltonian: Form) -> list[Form]:
+def divisors(hamiltonian: Form) -> list[Form]:
     """The words that arise from the Hamiltonian's by leaving out generators, conserved ones first, then by degree."""
     words: set[Word] = set()
     for word in hamiltonian.terms if is_finite_sum(hamiltonian) else ():
@@ -71,7 +71,7 @@ def _sums(form: Form) -> set[Atom]:
     return {atom for atom in atoms_of(*form.terms.values()) if atom.kind is Kind.COMPOUND}
 
 
-def _multiplier(change: Form, part: Form, pool: list[Form], on_left: bool) -> Form | None:
+def multiplier(change: Form, part: Form, pool: list[Form], on_left: bool) -> Form | None:
     """The combination K of ``pool`` with ``change == K * part``, or ``part * K``."""
     weights = Basis(product(x, part) if on_left else product(part, x) for x in pool).express(change)
     return None if weights is None else combined(weights.values(), (pool[j] for j in weights))
@@ -141,15 +141,15 @@ def _rotation(flow: Flow, part: Form, displaced: bool) -> Rotation:
     conserved += [Form(function.terms) for function in functions]
     # A function of a†a cannot always be moved to the left of a†.
     for on_left in (True, False) if functions else (True,):
-        rate = _multiplier(change, part, conserved, on_left)
+        rate = multiplier(change, part, conserved, on_left)
         if rate is not None and commute(flow.hamiltonian, rate):
             if _sums(rate) - _sums(
                 change
             ):  # a conserved operator has been divided out again, but not cleanly
-                plain = _multiplier(change, part, _divisors(flow.hamiltonian), on_left)
+                plain = multiplier(change, part, divisors(flow.hamiltonian), on_left)
                 rate = plain if plain is not None and commute(flow.hamiltonian, plain) else rate
             return Rotation(flow.clock.time, rate, part, on_left)
-    rate = _multiplier(change, part, _divisors(flow.hamiltonian), True) if displaced else None
+    rate = multiplier(change, part, divisors(flow.hamiltonian), True) if displaced else None
     if rate is None or flow.bracket(rate).is_zero():
         raise Unsolved
     return Rotation(1, _magnus(flow, rate, part) * IMAGINARY, part, True)

@@ -5,6 +5,7 @@ from functools import partial
 from ...kernel.form import Form
 from .commuting_parts import Parts, in_one_rotation, rest_in_turn, rest_together
 from .flow import SHORT_SOLVE, Flow, Method, Stage, generator_powers
+from .level_differences import by_level_differences, has_mixed_functions
 from .operator_equations import by_operator_propagator, from_operator_generators, over_conserved
 from .propagators import by_propagator
 from .rotations import rotated
@@ -25,6 +26,7 @@ _word = partial(Method, Stage.WORD)
 _operator_word = partial(Method, Stage.OPERATOR_WORD, share=SHORT_SOLVE)
 
 METHODS = (
+    _whole(by_level_differences, has_mixed_functions),
     _whole(in_one_rotation, Parts.spreads),
     _whole(lambda parts, form: parts.progress(form).form, lambda parts, form: not parts.left(form)),
     _whole(in_one_rotation, lambda parts, form: parts.left(form) < len(parts.flows)),
