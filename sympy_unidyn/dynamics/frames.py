@@ -27,7 +27,11 @@ def rotating_frame(H: object, H0: object, t: object) -> sp.Expr:
     >>> ud.rotating_frame(w*ad*a + g*(a + ad), w*ad*a, t)
     g*exp(I*t*w)*Dagger(a) + g*exp(-I*t*w)*a
     """
-    return _rotating(as_expr(H, "The Hamiltonian"), *checked_step(H0, t))
+    hamiltonian, (frame, time) = as_expr(H, "The Hamiltonian"), checked_step(H0, t)
+    if isinstance(t, tuple | sp.Tuple) and not isinstance(time, sp.Tuple):
+        check_namesakes(t[0], hamiltonian)
+        hamiltonian = hamiltonian.subs(t[0], t[2])
+    return _rotating(hamiltonian, frame, time)
 
 
 def _rotating(H: sp.Expr, H0: sp.Expr, time: sp.Expr) -> sp.Expr:

@@ -13,13 +13,18 @@ from .result import EffectiveHamiltonian
 from .static_series import StaticSeries
 
 
+def _checked_count(count: object, name: str) -> int:
+    if not isinstance(count, Integral) or isinstance(count, bool):
+        raise InvalidType(f"{name} must be an integer, not {shown(count)}")
+    if int(count) < 0:
+        raise InvalidInput(f"{name} must be 0 or more, not {count}")
+    return int(count)
+
+
 def _checked_order(order: object) -> int:
-    if not isinstance(order, Integral) or isinstance(order, bool):
-        raise InvalidType(f"order must be an integer, not {shown(order)}")
-    if int(order) < 0:
-        raise InvalidInput(f"order must be 0 or more, not {order}")
-    check_size(int(order) ** 3 // 6, f"A perturbation series of order {order}")
-    return int(order)
+    count = _checked_count(order, "order")
+    check_size(count**3 // 6, f"A perturbation series of order {order}")
+    return count
 
 
 def _listed(value: object, role: str) -> tuple[sp.Expr, ...]:
@@ -52,10 +57,11 @@ def schrieffer_wolff(H0: object, V: object, order: int, keep: object = None) -> 
     return result
 
 
-def floquet_expansion(H: object, t: object, order: int) -> EffectiveHamiltonian:
+def floquet_expansion(H: object, t: object, order: int, harmonics: int | None = None) -> EffectiveHamiltonian:
     """The van Vleck expansion of a periodic H through 1/ω^order. Order 0 is the time average.
 
     The generator S(t) is the micromotion: the propagator is exp(-S(t)) exp(-i t r.hamiltonian) exp(S(0)).
+    ``harmonics=M`` keeps only the harmonics of H up to Mω. Above order 0, a modulated phase needs it.
 
     >>> import sympy_unidyn as ud
     >>> from sympy import cos, sin, symbols
@@ -68,4 +74,8 @@ def floquet_expansion(H: object, t: object, order: int) -> EffectiveHamiltonian:
     if not isinstance(t, sp.Symbol) or not t.is_commutative:
         raise InvalidType(f"The time must be a Symbol, not {shown(t)}. The arguments are (H, t, order).")
     check_namesakes(t, hamiltonian)
-    return EffectiveHamiltonian("floquet_expansion", hamiltonian, t, _checked_order(order))
+    order, highest = _checked_order(order), None
+    if harmonics is not None:
+        highest = _checked_count(harmonics, "harmonics")
+        check_size((2 * highest + 1) ** (min(order, 3) + 1), f"A series in {highest} harmonics")
+    return EffectiveHamiltonian("floquet_expansion", hamiltonian, t, order, highest)

@@ -1,20 +1,29 @@
 """The van Vleck series: the recursion of Schrieffer and Wolff with -i d/dt for H0, and H(t) for V."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cached_property
+from math import gcd, lcm
 
 import sympy as sp
 from gmpy2 import mpq
 
 from ..errors import InvalidInput, shown
-from ..flows.drives.harmonics import averaged, frequency_of, harmonic_operators
+from ..flows.drives.harmonics import (
+    InsideFunction,
+    as_real,
+    averaged,
+    frequency_of,
+    harmonic_operators,
+    with_waves_outside,
+)
 from ..flows.evolution_input import Problem
 from ..flows.presentation import presented
 from ..kernel.form import Form
 from ..scalars.conversion import reciprocal, to_scalar, to_sympy
 from ..scalars.exact import Coefficient, from_terms, raised, terms_of
 from ..spectral.exponentials import is_rounding_error
-from ..spectral.waves import superposed
+from ..spectral.waves import phase, superposed
 from .recursions import CanonicalSeries
 
 Fourier = dict[mpq, Form]  # the operator beside exp(imωt), for each m
@@ -33,8 +42,15 @@ def _ratio(frequency: sp.Expr, unit: sp.Expr, digits: int | None) -> mpq | None:
 class PeriodicSeries:
     """The series for checked arguments. The powers of 1/ω are put in only when a term is written."""
 
-    def __init__(self, H: sp.Expr, t: sp.Symbol, order: int, observables: Iterable[sp.Expr] = ()) -> None:
-        self._arguments, self._t, self._order = (H, t, order), t, order
+    def __init__(
+        self,
+        H: sp.Expr,
+        t: sp.Symbol,
+        order: int,
+        highest: int | None = None,
+        observables: Iterable[sp.Expr] = (),
+    ) -> None:
+        self._arguments, self._t, self._order, self._highest = (H, t, order, highest), t, order, highest
         self._problem = Problem(sp.Tuple(*observables) if observables else H, [H], [H, *observables])
         self._form = self._problem.read(H.xreplace({sp.conjugate(t): t}))
         self._unit: Coefficient = 1  # ω
@@ -51,6 +67,7 @@ class PeriodicSeries:
         for angle, frequency in frequencies.items():
             if frequency.has(self._t) or to_scalar(frequency * self._t) != angle:
                 raise self._refusal(f"it holds {shown(sp.exp(sp.I * to_sympy(angle)))}")
+        frequencies = {angle: as_real(frequency) for angle, frequency in frequencies.items()}
         unit = min(
             frequencies.values(),
             key=lambda x: (x.could_extract_minus_sign(), sp.default_sort_key(x)),
@@ -66,6 +83,8 @@ class PeriodicSeries:
 
     def _harmonics(self) -> dict[Coefficient, Form]:
         t = self._t
+        with suppress(InsideFunction):
+            self._form = with_waves_outside(self._form, t)
         for word in self._form.terms:
             if t in (operator := Form({word: 1})).symbols:
                 raise self._refusal(f"{t} stands inside {shown(presented(operator))}")
@@ -75,12 +94,40 @@ class PeriodicSeries:
                 raise self._refusal(f"it holds {shown(to_sympy(from_terms({envelope: 1})))}")
         return {angle: operator for (_, angle), operator in operators.items()}
 
+    def _steady_angles(self, angles: Iterable[Coefficient]) -> Iterator[Coefficient]:
+        """The steady part of each phase, and the phases of the waves that modulate it."""
+        clock = next(iter(terms_of(to_scalar(self._t))))
+        for outer in angles:
+            for (envelope, angle), x in harmonic_operators(Form.scalar(outer), self._t).items():
+                if envelope and (envelope != clock or angle):
+                    raise self._refusal(f"a phase holds {shown(to_sympy(from_terms({envelope: 1})))}")
+                yield angle or x.constant * from_terms({envelope: 1})
+
+    def _drive(self) -> Fourier:
+        """The harmonics of H. A modulated phase has infinitely many, of which order 0 needs only the average."""
+        operators, t, highest = self._harmonics(), self._t, self._highest
+        modulated = any(to_sympy(angle).diff(t).has(t) for angle in operators)
+        multiples = self._multiples(self._steady_angles(operators) if modulated else operators)
+        ratios = multiples.values()
+        lowest = mpq(gcd(*(x.numerator for x in ratios)), lcm(*(x.denominator for x in ratios)))
+        if not modulated:
+            terms = ((multiples[angle], x) for angle, x in operators.items())
+            return self.combination(
+                (1, {m: x}) for m, x in terms if highest is None or abs(m) <= highest * lowest
+            )
+        if highest is None and self._order:
+            raise InvalidInput(
+                "A modulated phase has infinitely many harmonics, and each order above 0 sums over them all. Pass "
+                "harmonics=M to keep those up to M times the frequency. They fall off quickly once M is past the "
+                "depth of the modulation."
+            )
+        turn, digits = self._unit * to_scalar(t), self._problem.notation.digits
+        kept = (n * lowest for n in range(-(highest or 0), (highest or 0) + 1))
+        return self.combination((1, {m: averaged(self._form * phase(-m * turn), t, digits)}) for m in kept)
+
     @cached_property
     def _series(self) -> CanonicalSeries[Fourier]:
-        operators = self._harmonics()
-        multiples = self._multiples(operators)
-        drive = self.combination((1, {multiples[angle]: x}) for angle, x in operators.items())
-        return CanonicalSeries(self, [drive], self._order + 1)
+        return CanonicalSeries(self, [self._drive()], self._order + 1)
 
     def commutator(self, left: Fourier, right: Fourier) -> Fourier:
         return self.combination(
@@ -106,23 +153,7 @@ class PeriodicSeries:
         waves = {w: {turn * m: x.terms[w] for m, x in element.items() if w in x.terms} for w in words}
         return self._problem.rounded(presented(Form({w: superposed(x) * scale for w, x in waves.items()})))
 
-    def _modulated_average(self) -> sp.Expr:
-        """The average of a periodic H whose phases are modulated, so that it has infinitely many harmonics."""
-        inner = [
-            key
-            for angle in self._harmonics()
-            for key in harmonic_operators(Form.scalar(angle), self._t).items()
-        ]
-        clock = next(iter(terms_of(to_scalar(self._t))))
-        for (envelope, angle), _ in inner:
-            if envelope and (envelope != clock or angle):
-                raise self._refusal(f"a phase holds {shown(to_sympy(from_terms({envelope: 1})))}")
-        self._multiples(angle or x.constant * from_terms({envelope: 1}) for (envelope, angle), x in inner)
-        return self._problem.rounded(presented(averaged(self._form, self._t, self._problem.notation.digits)))
-
     def terms(self) -> list[sp.Expr]:
-        if not self._order and any(to_sympy(angle).diff(self._t).has(self._t) for angle in self._harmonics()):
-            return [self._modulated_average()]
         return [self._written(term, n) for n, term in enumerate(self._series.terms)]
 
     def generator(self) -> sp.Expr:

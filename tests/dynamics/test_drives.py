@@ -27,6 +27,7 @@ from tests.dynamics.systems import (
     f,
     fd,
     g,
+    mismatch,
     na,
     nb,
     nc,
@@ -341,3 +342,96 @@ def test_modulated_phases_give_bessel_functions():
 def test_averages_of_modulated_waves_match_quadrature(wave):
     mean = quad(sp.lambdify(t, wave.subs(VALUES)), 0, 2 * np.pi, complex_func=True)[0] / (2 * np.pi)
     assert abs(complex(ud.time_average(wave, t).subs(VALUES)) - mean) < 1e-10 < abs(mean)
+
+
+def test_the_adjoint_of_a_drive_has_the_same_frequencies():
+    drive = exp(i * g * sin(w * t) - i * w * t) * a
+    average = ud.time_average(drive + ud.dagger(drive), t)
+    assert average == besselj(1, g) * a + besselj(1, sp.conjugate(g)) * ad
+    assert ud.time_average(ud.dagger(drive) * drive, t).subs(g, 2) == na
+    drive = g * exp(i * v * t) * S.m
+    assert ud.floquet_expansion(drive + ud.dagger(drive), t, 1)[1] == -2 * g * sp.conjugate(g) * S.z / v
+    with pytest.raises(ud.NoClosedForm, match="real=True"):
+        ud.evolve(w * S.z + drive + ud.dagger(drive), t, S.z)
+
+
+j, k, l, m = sp.symbols("j k l m", integer=True)
+N, W = sp.Symbol("N", integer=True, positive=True), sp.IndexedBase("W")
+
+
+def hop(end, start):
+    return ud.boson("a", end)[1] * ud.boson("a", start)[0]
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        exp(i * (W[j] - W[k]) * t) * hop(j, k),
+        cos((envelope(j) - envelope(1)) * t) * hop(j, 2),
+        exp(i * (j - k - 1) * w * t) * hop(j, k),
+        (cos((j - 2) ** 2 * w * t) + cos(j * w * t) + cos((j * w + D) * t)) * hop(j, j),
+        exp(i * (W[j] - W[k] + w) * t - i * g * sin(w * t)) * hop(j, k),
+        exp(i * (W[j] + W[k] - W[l] - W[m]) * t) * hop(j, l) * hop(k, m),
+    ],
+)
+def test_the_resonant_terms_of_a_sum_stay(term):
+    whole = sp.Sum(term, *((index, 1, N) for index in (j, k, l, m) if term.has(index)))
+    assert ud.NO(ud.time_average(whole, t).subs(N, 3) - ud.time_average(whole.subs(N, 3).doit(), t)) == 0
+
+
+@pytest.mark.parametrize(
+    "wave",
+    [sp.Mod(t, 1), t - sp.floor(t), (-1) ** t, sp.Sum(sp.DiracDelta(t - j), (j, -sp.oo, sp.oo))],
+)
+def test_a_periodic_factor_is_not_taken_for_an_envelope(wave):
+    with pytest.raises(ud.InvalidInput, match="cannot split"):
+        ud.time_average(wave * sin(2 * pi * t) * a, t)
+
+
+@pytest.mark.parametrize(
+    ("shape", "branch"),
+    [
+        (abs(sin(t)) + abs(t - 1), sin(t) + 1 - t),
+        (sp.Heaviside(t) + sp.sign(-t) * t, 1 - t),
+        (sp.Piecewise((g, t > 0), (0, True)), g),
+        (sp.Max(t, 0) + sp.Min(t**2, 1), t + t**2),
+        (sp.Mod(-t, 2) + sp.ceiling(t) + sp.floor(t + sp.S.Half) + sp.frac(3 * t), 3 + 2 * t),
+        (sp.sinc(t) + (1 - cos(t)) / t, 1 + t / 2 - t**2 / 6),
+    ],
+)
+def test_a_series_follows_the_drive_just_after_its_start(shape, branch):
+    series = [ud.evolve_series(x * A.x + A.z, t, A.z, 3) for x in (shape, branch)]
+    assert ud.NO(series[0] - series[1]) == 0
+
+
+def test_a_series_backwards_and_a_kink_of_unknown_sign():
+    assert ud.evolve_series(abs(t) * A.x, (t, 0, -1), A.z, 2) == A.z + A.y / 2
+    with pytest.raises(ud.InvalidInput, match="sign"):
+        ud.evolve_series(abs(sqrt(t)) * A.x, t, A.z, 2)
+
+
+@pytest.mark.parametrize(
+    ("H", "steps", "rho", "space"),
+    [
+        (w * A.z + g * sp.DiracDelta(t - 1) * A.x, [(w * A.z, 1), (A.x, g), (w * A.z, 2)], A.y, SPIN),
+        (
+            g * A.z * (sp.DiracDelta(t - 1) * (Q + P) + sp.DiracDelta(t - 2) * P),
+            [(A.z * (Q + P), g), (A.z * P, g)],
+            A.p,
+            {**SPIN, a: (20, 2)},
+        ),
+    ],
+)
+def test_a_kick_is_a_short_step(H, steps, rho, space):
+    result = ud.evolve(H, (t, 0, 3), rho)
+    assert not result.has(sp.Integral) and mismatch(result, steps, rho, space, VALUES) < 1e-8
+
+
+@pytest.mark.parametrize("span", [(t, 0, 2), (t, 2, 1)])
+def test_a_span_must_not_reach_a_pole(span):
+    with pytest.raises(ud.InvalidInput, match="across t = 1"):
+        ud.evolve(A.x / (t - 1), span, A.z)
+
+
+def test_a_frame_over_a_span_is_taken_at_its_end():
+    assert ud.NO(ud.rotating_frame(w * na + t * a, w * na, (t, 1, q)) - q * exp(-i * w * (q - 1)) * a) == 0

@@ -86,7 +86,7 @@ def test_the_average_of_a_modulated_phase():
         (cos(t**2) * A.x, 0, "a phase holds"),
         (exp(-g * t) * cos(w * t) * A.x, 1, "it holds exp"),
         (t * A.x, 0, "it holds t"),
-        (cos(g * sin(w * t)) * A.x, 1, "finitely many harmonics"),
+        (cos(g * sin(w * t)) * A.x, 1, "harmonics=M"),
         (cos(Q - t), 1, "stands inside"),
     ],
 )
@@ -98,3 +98,32 @@ def test_a_drive_that_is_not_periodic_is_refused(H, order, message):
 def test_the_time_is_a_symbol():
     with pytest.raises(TypeError, match="Symbol"):
         ud.floquet_expansion(A.x, 2 * t, 1)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_modulated_phase_with_enough_harmonics_has_the_promised_error(order):
+    angle = sin(2 * v * t + q) / 2 + 2 * v * t
+    H = D * S.z + cos(angle) * S.x + sin(angle) * S.y
+    r, errors = ud.floquet_expansion(H, t, order, harmonics=6), []
+    for frequency in (8, 16):
+        end = np.pi / frequency
+        S0, effective = (
+            ud.to_numpy(x, {S.z: None}, VALUES | {v: frequency, t: 0}) for x in (r.generator, r.hamiltonian)
+        )
+        U = expm(-S0) @ expm(-1j * end * effective) @ expm(S0)
+        errors.append(np.abs(U - propagator(H.subs(v, frequency), {S.z: None}, 0, end)).max())
+    assert errors[0] / errors[1] == pytest.approx(2 ** (order + 2), rel=0.25)
+
+
+def test_harmonics_counts_from_the_common_frequency():
+    second, third = (cos(n * w * t) * A.x + sin(n * w * t) * A.y for n in (2, 3))
+    assert ud.floquet_expansion(second + third, t, 1, harmonics=2)[1] == -A.z / (4 * w)
+    with pytest.raises(ud.InvalidInput, match="harmonics must be 0 or more"):
+        ud.floquet_expansion(second, t, 1, harmonics=-1)
+
+
+def test_a_travelling_wave_under_a_sum():
+    j, N = sp.Symbol("j", integer=True), sp.Symbol("N", integer=True, positive=True)
+    x, y, z = ud.spin("S", j)
+    H = sp.Sum(cos(w * t + q * j) * x + sin(w * t + q * j) * y, (j, 1, N))
+    assert ud.NO(ud.floquet_expansion(H, t, 1)[1] + sp.Sum(z, (j, 1, N)) / (2 * w)) == 0

@@ -6,7 +6,7 @@ computed, never assumed, and a product is returned only once it is a scalar. So 
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from itertools import chain, count
+from itertools import chain, count, islice
 from math import factorial, prod
 from random import Random
 
@@ -34,7 +34,7 @@ from .harmonics import (
     harmonics,
     over_coefficients,
 )
-from .pulse_areas import PulseAreas
+from .pulse_areas import PulseAreas, sifted
 from .turning_frames import rarer_frames, turning_frames
 
 Factors = list[tuple[Form, Coefficient]]  # (H, t) for each exp(-iHt), the rightmost first
@@ -112,7 +112,7 @@ class Factorization:
 
         If H commutes with itself nothing is left. If its commutators are central, the rest is Magnus's second term.
         """
-        area = over_coefficients(H, self._t, self._area)
+        area = over_coefficients(H, self._t, lambda value, _: self._area(value))
         terms, nested = [], H
         for k in count(1):
             nested = self._collected(area.commutator(nested) * IMAGINARY)
@@ -132,10 +132,11 @@ class Factorization:
         unit, factors = factored(next(iter(area.terms.values()), 1))
         time = prod(raised(x, n) for x, n in factors if self._t in scalar_symbols(x))
         time = time * from_terms({next(iter(by_time_dependence(unit, self._t))): 1})
-        terms = {word: quotient(value, time) for word, value in area.terms.items()}
-        if None in terms.values() or self._t in Form(terms).symbols:
-            return area, 1
-        return Form(terms), time
+        for shared in (time, *islice(area.terms.values(), 1)):
+            terms = {word: quotient(value, shared) for word, value in area.terms.items()}
+            if None not in terms.values() and self._t not in Form(terms).symbols:
+                return Form(terms), shared
+        return area, 1
 
     def _frames(self, H: Form, turning: bool) -> Iterator[Form]:
         """Hamiltonians in whose interaction picture H may be simpler."""
@@ -200,7 +201,8 @@ class Factorization:
     def _collected(self, form: Form) -> Form:
         """The form without its constant, and with its waves multiplied out so that they cancel."""
 
-        def collected(value: Coefficient) -> Coefficient:
-            return from_harmonics(((f, self._known(x)), y) for (f, x), y in harmonics(value, self._t).items())
+        def collected(value: Coefficient, _: frozenset) -> Coefficient:
+            waves = harmonics(sifted(value, self._t), self._t)
+            return from_harmonics(((f, self._known(x)), y) for (f, x), y in waves.items())
 
         return _without_constant(over_coefficients(form - form.constant, self._t, collected))

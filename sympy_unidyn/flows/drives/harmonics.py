@@ -1,8 +1,10 @@
 """Functions of time as sums of envelope · exp(i phase), and their averages."""
 
 from collections.abc import Callable, Iterable
+from math import prod
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from ...errors import InvalidInput, shown
 from ...kernel.form import Form
@@ -15,25 +17,33 @@ from ...spectral.exponentials import by_time_dependence, is_rounding_error
 from ...spectral.root_sums import ExpRootSum
 from ...spectral.waves import is_phase, phase, spectrum, superposed, vanishes
 from ..presentation import polished, presented
+from .resonances import coincidences, resonance
 
 Harmonic = tuple[Monomial, Coefficient]  # an envelope, and a phase with no constant part
 
 _OSCILLATING = (sp.functions.elementary.trigonometric.TrigonometricFunction, sp.sinc, ExpRootSum)
+_SAWTEETH = (sp.Mod, sp.frac, sp.floor, sp.ceiling)
 
 
 class InsideFunction(InvalidInput):
     """The time stands inside a function of operators."""
 
 
-def over_coefficients(form: Form, t: sp.Symbol, change: Callable[[Coefficient], Coefficient]) -> Form:
-    """Apply a linear map to the functions of time in a form, also to those inside its sums."""
+def over_coefficients(
+    form: Form,
+    t: sp.Symbol,
+    change: Callable[[Coefficient, frozenset], Coefficient],
+    indices: frozenset = frozenset(),
+) -> Form:
+    """Apply a linear map to the functions of time in a form. Inside sums, it is also given their indices."""
     terms = []
     for word, value in form.terms.items():
         if t not in (operator := Form({word: 1})).symbols:
-            terms.append(Form({word: change(value)}))
+            terms.append(Form({word: change(value, indices)}))
         elif len(word) == 1 and getattr(word[0][0], "binds", False):
             body, limits = word[0][0].opened(Form.scalar(value).symbols | operator.symbols)
-            terms.append(summed(over_coefficients(body * value, t, change), limits))
+            inner = indices | {limit.variable for limit in limits if not limit.integral}
+            terms.append(summed(over_coefficients(body * value, t, change, inner), limits))
         else:
             raise InsideFunction(
                 f"{shown(presented(operator))} holds {t} inside a function of operators, so whether it oscillates "
@@ -77,18 +87,45 @@ def from_harmonics(amplitudes: Iterable[tuple[Harmonic, Coefficient]]) -> Coeffi
     )
 
 
+def with_waves_outside(form: Form, t: sp.Symbol) -> Form:
+    """A travelling wave such as Σ cos(wt + qj) X_j as waves in t times sums without it."""
+
+    def split(value: Coefficient, indices: frozenset) -> Coefficient:
+        if not indices:
+            return value
+        return total(from_terms({f: 1}) * phase(angle) * x for (f, angle), x in harmonics(value, t).items())
+
+    return over_coefficients(form, t, split)
+
+
 def frequency_of(angle: Coefficient, t: sp.Symbol) -> sp.Expr:
     """The rate at which exp(i angle) turns. The imaginary part of the angle is growth or decay."""
     parts = []
     for term in sp.Add.make_args(to_sympy(angle).diff(t)):
-        number, rest = term.as_independent(*term.free_symbols, as_Add=False)
+        number, rest = term.as_independent(*term.free_symbols, *term.atoms(AppliedUndef), as_Add=False)
         parts.append(sp.re(number * sp.I) * rest / sp.I if rest.is_imaginary else sp.re(number) * rest)
     return sp.Add(*parts)
 
 
+def as_real(frequency: sp.Expr) -> sp.Expr:
+    """The adjoint of a drive holds conjugate(w) unless w is declared real."""
+    return frequency.replace(sp.conjugate, lambda x: x)
+
+
+def _is_train(pulses: sp.Sum, t: sp.Symbol) -> bool:
+    """Whether a sum repeats one function of time without end."""
+    endless = [index for index, *ends in pulses.limits if any(end.is_infinite for end in ends)]
+    return any(x.has(t) and x.has(*endless) for x in pulses.function.atoms(sp.Add))
+
+
 def _check_steady(envelope: sp.Expr, t: sp.Symbol) -> None:
-    phases = [x for x in envelope.atoms(sp.exp, sp.Pow) if x.exp.has(sp.I)]
-    if any(call.has(t) for call in [*envelope.atoms(*_OSCILLATING), *phases]):
+    phases = [
+        x
+        for x in envelope.atoms(sp.exp, sp.Pow)
+        if x.exp.has(sp.I) or (x.exp.has(t) and (x.base.is_negative or x.base.has(sp.I)))
+    ]
+    trains = [x for x in envelope.atoms(sp.Sum) if _is_train(x, t)]
+    if any(call.has(t) for call in [*envelope.atoms(*_OSCILLATING, *_SAWTEETH), *phases, *trains]):
         raise InvalidInput(
             f"time_average cannot split a function of {shown(envelope)} into steady and oscillating terms. "
             f"Write it as a sum of products of cos, sin and exp of multiples of {t}."
@@ -113,7 +150,7 @@ def _modulations(angle: Coefficient, t: sp.Symbol) -> tuple[Coefficient, dict[sp
         for inner, weight in weights.items():
             w = _constant_frequency(inner, t)
             amplitude = from_terms({rest: number}) * weight * phase(inner - to_scalar(w * t))
-            if w == 0:
+            if (w := as_real(w)) == 0:
                 steady.append(amplitude)
             else:
                 negative = w.could_extract_minus_sign()
@@ -166,7 +203,25 @@ def _sideband_orders(
     )
 
 
-def _averaged_term(monomial: Monomial, t: sp.Symbol, digits: int | None) -> Coefficient:
+def _steady_part(
+    frequency: sp.Expr, modulations: dict[sp.Expr, list[Coefficient]], indices: frozenset, digits: int | None
+) -> Coefficient:
+    """The average of a wave with a real frequency and the modulations that ``_modulations`` gives."""
+    parts = []
+    for condition, (rate, *rates) in coincidences(sp.Tuple(frequency, *modulations), indices):
+        if not modulations:
+            steady = (
+                to_scalar(resonance(rate, indices)) if rate.has(*indices) else int(vanishes(to_scalar(rate)))
+            )
+        elif (orders := _sideband_orders(rate, rates, digits)) is None:
+            continue
+        else:
+            steady = prod(_sideband(n, *pair) for n, pair in zip(orders, modulations.values(), strict=True))
+        parts.append(steady and steady * to_scalar(condition))
+    return total(parts)
+
+
+def _averaged_term(monomial: Monomial, t: sp.Symbol, indices: frozenset, digits: int | None) -> Coefficient:
     """One term as a sum of exponentials in t, without those whose frequency is not zero."""
     rest, weights = spectrum(monomial, lambda atom: t in atom_symbols(atom))
     for atom, power in rest:
@@ -175,23 +230,20 @@ def _averaged_term(monomial: Monomial, t: sp.Symbol, digits: int | None) -> Coef
     frequencies = [_constant_frequency(angle, t) for angle, _, _ in split]
     steady: dict[Coefficient, Coefficient] = {}
     for (angle, modulations, weight), frequency in zip(split, frequencies, strict=True):
-        real = frequency.replace(sp.conjugate, lambda x: x)
-        if modulations:
-            if (orders := _sideband_orders(real, list(modulations), digits)) is None:
-                continue
-            for n, pair in zip(orders, modulations.values(), strict=True):
-                weight = weight * _sideband(n, *pair)
-        elif not vanishes(to_scalar(real)) and not (
-            digits and is_rounding_error(frequency, frequencies, digits)
-        ):
+        share = _steady_part(as_real(frequency), modulations, indices, digits)
+        if not share and (modulations or not (digits and is_rounding_error(frequency, frequencies, digits))):
             continue
         angle -= to_scalar(frequency * t)
-        steady[angle] = steady.get(angle, 0) + weight
+        steady[angle] = steady.get(angle, 0) + weight * (share or 1)
     return from_terms({rest: 1}) * superposed(steady)
 
 
 def averaged(form: Form, t: sp.Symbol, digits: int | None) -> Form:
     """The form without its oscillating terms. With ``digits``, frequencies that differ by rounding are equal."""
     return over_coefficients(
-        form, t, lambda value: total(_averaged_term(m, t, digits) * x for m, x in terms_of(value).items())
+        form,
+        t,
+        lambda value, indices: total(
+            _averaged_term(m, t, indices, digits) * x for m, x in terms_of(value).items()
+        ),
     )

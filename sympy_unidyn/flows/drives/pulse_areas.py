@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import sympy as sp
 
 from ...errors import InvalidInput, shown
-from ...scalars.arithmetic import square_root
+from ...scalars.arithmetic import atoms_of, square_root
 from ...scalars.conversion import NOT_FINITE, to_scalar, to_sympy
-from ...scalars.exact import Coefficient, Monomial, from_terms
+from ...scalars.exact import Coefficient, Monomial, from_terms, terms_of, total
 from ...scalars.short_forms import compact
 from ...spectral.waves import vanishes
 from ..evolution_input import has_pole
@@ -101,6 +101,35 @@ def _in_steps(pieces: sp.Piecewise, t: sp.Symbol) -> sp.Expr:
     return result
 
 
+def sifted(value: Coefficient, t: sp.Symbol) -> Coefficient:
+    """The value with each smooth factor of a kick taken at the moment of the kick."""
+    if not any(isinstance(atom.base, sp.DiracDelta) for atom in atoms_of(value)):
+        return value
+    terms = []
+    for monomial, number in terms_of(value).items():
+        jumps, smooth = sp.sift(
+            sp.Mul.make_args(to_sympy(from_terms({monomial: number}))), lambda x: x.has(*_JUMPS), binary=True
+        )
+        factor = sp.Mul(*smooth)
+        for kick in (x for x in jumps if isinstance(x, sp.DiracDelta) and len(x.args) == 1):
+            if len(line := _coefficients(kick.args[0], t)) == 2:
+                at_kick = factor.subs(t, -line[1] / line[0])
+                factor = factor if at_kick.has(*NOT_FINITE) else at_kick
+        terms.append(to_scalar(sp.Mul(factor, *jumps)))
+    return total(terms)
+
+
+def _kick_area(argument: sp.Expr, rest: sp.Expr, t: sp.Symbol) -> sp.Expr | None:
+    """An antiderivative of δ(x) rest. The kick's own step θ(x) rises during it, so δ θ^k has θ^(k + 1)/(k + 1)."""
+    slope, offset = _coefficients(argument, t)
+    step, moment = sp.Heaviside(argument), -offset / slope
+    rest, k = rest.as_coeff_exponent(step)
+    others = [x.args[0] if isinstance(x, sp.Heaviside) else 0 for x in rest.atoms(*_JUMPS) if x.has(t)]
+    if any(sp.expand(sp.S(x).subs(t, moment)) == 0 for x in others):
+        return None
+    return step ** (k + 1) * rest.subs(t, moment) / (slope * (k + 1))
+
+
 class PulseAreas(TimeIntegrals):
     """``TimeIntegrals`` that also knows Gaussians, sech, Lorentzians, powers, derivatives, steps and kicks."""
 
@@ -125,18 +154,14 @@ class PulseAreas(TimeIntegrals):
             if not kick and not (isinstance(switch, sp.Heaviside) and power.is_positive):
                 continue
             rest, line = without(factor), _coefficients(switch.args[0], t)
-            if len(line) != 2 or (rest.has(*_JUMPS) if kick else rest.has(sp.DiracDelta)):
+            if len(line) != 2 or rest.has(sp.DiracDelta) or (not kick and has_pole(rest, t)):
                 continue
-            moment = -line[1] / line[0]
             if kick:
-                change = rest.subs(t, moment) / line[0]
-            elif has_pole(rest, t):
-                continue
+                guess = _kick_area(switch.args[0], rest, t)
             else:
                 area = to_sympy(self.area(to_scalar(rest)))
-                change = area - area.subs(t, moment)
-            guess = sp.Heaviside(switch.args[0]) * change
-            if not (start := guess.subs(t, 0)).has(*NOT_FINITE):
+                guess = sp.Heaviside(switch.args[0]) * (area - area.subs(t, -line[1] / line[0]))
+            if guess is not None and not (start := guess.subs(t, 0)).has(*NOT_FINITE):
                 return guess - start
         return None
 

@@ -7,13 +7,13 @@ from math import factorial
 import sympy as sp
 
 from ...allowance import Unsolved
-from ...errors import NoClosedForm, UniDynError, shown
+from ...errors import InvalidInput, NoClosedForm, UniDynError, shown
 from ...expressions.writing import to_expr
 from ...kernel.form import Form
 from ...limits import size_limit, term_limit
 from ...scalars.short_forms import compact
 from ..conjugation import Steps, evolved
-from ..evolution_input import Problem
+from ..evolution_input import Problem, has_pole
 from ..presentation import with_floats
 from ..splitting import commute
 from ..taylor import taylor_terms
@@ -21,6 +21,18 @@ from .factorization import Factorization
 
 _AREAS = (sp.Integral, sp.erf, sp.atan, sp.tanh)
 _SHARE = 4  # a frame is one guess among several, so it gets this part of the size limit
+
+
+def _check_poles(H: sp.Expr, span: sp.Tuple) -> None:
+    """Refuse a span that is known to pass a pole of H, where an antiderivative is no longer the integral."""
+    t, start, end = span
+    for power in H.atoms(sp.Pow):
+        if power.exp.is_negative and power.is_commutative and power.base.is_polynomial(t):
+            polynomial = sp.Poly(power.base, t)
+            for root in sp.roots(polynomial) if 0 < polynomial.degree() < 3 else ():
+                inside = root.is_real and ((root - start) * (end - root)).is_nonnegative
+                if inside and root != start and has_pole(H.subs(t, t + root), t):
+                    raise InvalidInput(f"{shown(H)} has no integral up to or across {t} = {root}")
 
 
 def _exact_steps(H: sp.Expr, span: sp.Expr, rho: sp.Expr | None) -> tuple[Steps, int | None]:
@@ -31,6 +43,7 @@ def _exact_steps(H: sp.Expr, span: sp.Expr, rho: sp.Expr | None) -> tuple[Steps,
     clock = t if (start, end) == (0, t) else sp.Dummy(t.name, real=True)
     problem = Problem(H, [], [H, span])
     H, start, end = (problem.exact(x) for x in (H.xreplace({sp.conjugate(t): t}), start, end))
+    _check_poles(H, sp.Tuple(t, start, end))
     hamiltonian = problem.read(H if clock == t else H.subs(t, start + clock))
 
     def spared(part: Form) -> bool:
@@ -60,9 +73,14 @@ def _advice(t: sp.Symbol) -> str:
 
 
 def _refusal(H: sp.Expr, span: sp.Tuple, rho: sp.Expr | None) -> NoClosedForm:
+    conjugates = {x.args[0] for x in H.atoms(sp.conjugate)} - {span[0]}
+    in_phases = {x for call in H.atoms(sp.exp, sp.cos, sp.sin) for x in conjugates if call.has(x)}
+    names = ", ".join(sorted(map(str, in_phases)))
+    hint = f" H also holds the conjugate of {names}: declare real symbols with real=True." if names else ""
     return NoClosedForm(
         f"Found no closed form under {shown(H)}, which depends on the time {span[0]}. It does not commute with itself "
-        f"at other times, no frame was found in which it does, and its Magnus series does not end. {_advice(span[0])}",
+        f"at other times, no frame was found in which it does, and its Magnus series does not end.{hint} "
+        + _advice(span[0]),
         [] if rho is None else _derivatives(H, span, rho),
     )
 
