@@ -6,6 +6,7 @@ SymPy's series of an ``Integral`` is right only if the parameter is its upper li
 from math import ceil, lcm
 
 import sympy as sp
+from sympy.core.function import FunctionClass, UndefinedFunction
 
 
 def is_empty_integral(expr: sp.Basic) -> bool:
@@ -37,7 +38,11 @@ def with_remainder(series: sp.Expr, x: sp.Symbol, n: sp.Expr) -> sp.Expr:
 class Expandable:
     """A mixin for a ``Sum`` or an ``Integral``."""
 
-    def _eval_subs(self: sp.Expr, old: sp.Basic, new: sp.Basic) -> sp.Expr:
+    def _eval_subs(self: sp.Expr, old: sp.Basic, new: sp.Basic) -> sp.Expr | None:
+        if isinstance(old, UndefinedFunction) and (
+            isinstance(new, FunctionClass) or new.free_symbols.isdisjoint(self.variables)
+        ):
+            return None  # SymPy's own rule raises a TypeError for subs(f, Lambda(...))
         result = self.original._eval_subs(self, old, new)
         return sp.S.Zero if is_empty_integral(result) else result
 

@@ -435,3 +435,16 @@ def test_a_span_must_not_reach_a_pole(span):
 
 def test_a_frame_over_a_span_is_taken_at_its_end():
     assert ud.NO(ud.rotating_frame(w * na + t * a, w * na, (t, 1, q)) - q * exp(-i * w * (q - 1)) * a) == 0
+
+
+def test_an_envelope_can_be_put_in_afterwards():
+    """A narrow pulse needs the package's quadrature, also where the area stands inside a function."""
+    H, pulse = envelope(t) * S.x, sp.Lambda(t, 50 * exp(-((100 * (t - 3)) ** 2)))
+    for value in (
+        ud.coefficients(ud.evolve(H, t, S.z))[S.z],
+        ud.evolve(H, t, S.z).subs({S.z: 1, S.y: 0}),
+        2 * ud.signal([(H, t)], S.z, {S.z: ud.Bloch(0, 0, 1)}),
+    ):
+        curve = sp.lambdify(t, value.subs(envelope, pulse))(np.array([1, 40]))
+        assert curve == pytest.approx([1, np.cos(np.sqrt(np.pi) / 2)])
+        assert value.subs(envelope, cos).doit() == cos(sin(t))

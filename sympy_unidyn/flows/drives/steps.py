@@ -11,6 +11,7 @@ from ...errors import InvalidInput, NoClosedForm, UniDynError, shown
 from ...expressions.writing import to_expr
 from ...kernel.form import Form
 from ...limits import size_limit, term_limit
+from ...scalars.integrals import with_quadrature
 from ...scalars.short_forms import compact
 from ..conjugation import Steps, evolved
 from ..evolution_input import Problem, has_pole
@@ -51,7 +52,7 @@ def _exact_steps(H: sp.Expr, span: sp.Expr, rho: sp.Expr | None) -> tuple[Steps,
 
     with size_limit(max(1, term_limit() // _SHARE)):
         factors = Factorization(problem, clock).factors(hamiltonian, spared)
-    steps = [(to_expr(operator), compact(time)) for operator, time in factors]
+    steps = [(to_expr(operator), with_quadrature(compact(time))) for operator, time in factors]
     return [
         (x.subs(clock, end - start), y.subs(clock, end - start)) for x, y in steps
     ], problem.notation.digits
