@@ -85,6 +85,20 @@ def _subsystem(site: Site) -> tuple:
     return site.species, site.key if site.plain else None
 
 
+def _with_deltas(value: Coefficient) -> Coefficient:
+    """δ(p, 0) for 0^p. Ordering leaves n a^(n - 1), whose value in the vacuum would read 0 · ∞ at n = 0."""
+    expr = to_sympy(value)
+    powers = [x for x in expr.atoms(sp.Pow) if x.base == 0 and not x.exp.is_nonnegative]
+    # As in ``_ladder_climbed``, a delta would put one symbol for another, and move the poles of a factorial.
+    cases = {
+        x: sp.KroneckerDelta(x.exp, 0)
+        if len(x.free_symbols) == 1
+        else sp.Piecewise((1, sp.Eq(x.exp, 0)), (0, True))
+        for x in powers
+    }
+    return to_scalar(expr.xreplace(cases)) if cases else value
+
+
 def outer_ladders_replaced(word: Word, amplitude_of: Callable[[Site], Coefficient]) -> Form | None:
     """Let annihilators that reach the ket, and creators that reach the bra, take their eigenvalues; None if none do."""
     word, sign = spread(word)
@@ -111,6 +125,8 @@ def outer_ladders_replaced(word: Word, amplitude_of: Callable[[Site], Coefficien
                 return Form.scalar(raised(value if side else conjugate(value), local[side]))
 
             forms[position] = _mapped(word[position], image)
+            if word[position][1] is None and forms[position].is_scalar:
+                forms[position] = Form.scalar(_with_deltas(forms[position].constant))
             if not forms[position].terms:
                 return Form({})
             if word[position][1] is None:
@@ -186,6 +202,15 @@ def _axis(word: Word, site: Site) -> str | None:
     held = [m for x in inner for w in x.terms for f in w for s, m in _monomials(f) if s.key == site.key]
     axes = {g for m in held for g, _ in site.family.in_basis(CARTESIAN).powers(m)}
     return axes.pop() if len(axes) == 1 else None
+
+
+def mixes_axes(form: Form, site: Site) -> bool:
+    """Whether the functions in one word hold several components of a spin. Their value then needs its matrices."""
+    return any(
+        _axis(word, site) is None
+        for word in form.terms
+        if any(other.key == site.key for f in word if f[1] is None for other in word_sites((f,)))
+    )
 
 
 def _in_basis(form: Form, site: Site, basis: str) -> Form:

@@ -176,3 +176,11 @@ def test_products_of_sums_against_matrices(factors):
         expected = ud.to_numpy(expr, SPACE, indices)[0, 0]
         assert complex(value.subs(indices)) == pytest.approx(expected)
         assert complex(ud.vev(expr.subs(indices))) == pytest.approx(expected)
+
+
+def test_a_symbolic_power_below_what_it_contracts_with():
+    (lower, upper), count = ud.boson(), sp.Symbol("N", integer=True, nonnegative=True)
+    assert ud.vev(lower**count * upper**2) == 2 * sp.KroneckerDelta(count, 2)
+    other = sp.Symbol("M", integer=True, nonnegative=True)
+    value = ud.vev(lower ** (count + other) * upper**2)
+    assert [value.subs({count: j, other: 0}) for j in range(4)] == [0, 0, 2, 0]

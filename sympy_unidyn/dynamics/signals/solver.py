@@ -29,6 +29,7 @@ from ...spectral.root_sums import ExpRootSum
 from ...states.averages import check_fit, expect
 from ...states.correlated.photon_counting import counted, counts_photons
 from ...states.correlated.sandwich import Correlated, in_ladders, may_be_hermitian
+from ...states.function_averages import mixes_axes
 from ...states.local import UNKNOWN_SIZE
 from ...states.preparations import read_state
 from ...states.product import ProductState
@@ -195,7 +196,10 @@ class _Signal:
             for (form, _), (H, time) in zip(self._steps[::-1], steps, strict=True)
         ]
         result = evolved([(H.xreplace(operators), time) for H, time in steps], observable.xreplace(operators))
-        return to_sympy(self._base.with_states(states).value(to_forms(result)[0]))
+        (form,) = to_forms(result)
+        if any(mixes_axes(form, site) for site in states):
+            raise Unsolved
+        return to_sympy(self._base.with_states(states).value(form))
 
     def _experiment(self, left: Form, right: Form, *, linear_end: bool = False) -> Experiment:
         """With ``linear_end``, the last steps that only mix generators go into the observable."""
