@@ -131,13 +131,15 @@ def _preferred(expr: sp.Expr, candidates: list[sp.Expr], bound: bool) -> sp.Expr
 
 
 def _inside(expr: sp.Expr, steps: float, bound: bool) -> sp.Expr:
-    """Tidy the arguments that hold waves themselves, as in exp(n (cos x - 1)), and the branches of a Piecewise."""
+    """Tidy the arguments that hold waves themselves, as in exp(n (cos x - 1)), fractions in exponents, and cases."""
     nested = {}
     for x in expr.atoms(sp.Function, sp.Pow):
         if isinstance(x, sp.Piecewise):
             nested[x] = x.func(*((_tidied(value, steps / 2, True), case) for value, case in x.args))
         elif x.is_Pow and x.exp.is_Integer:
             continue
+        elif isinstance(x, sp.exp) and any(p.base.is_Add and p.exp == -1 for p in x.exp.atoms(sp.Pow)):
+            nested[x] = sp.exp(_tidied(x.exp, steps / 2, bound))
         elif (x.is_Pow or len(x.args) == 1) and isinstance(x.args[0], sp.Expr) and x.args[0].has(*_WAVES):
             nested[x] = x.func(_tidied(x.args[0], steps / 2, bound), *x.args[1:])
     return expr.xreplace(nested)

@@ -121,6 +121,7 @@ def test_every_rewrite_is_exact(seed):
         (exp(-x) / (1 - exp(-x)), 1 / (exp(x) - 1)),
         (k / (cosh((x + y) / 2) * cosh((x - y) / 2)), 2 * k / (cosh(x) + cosh(y))),
         ((y * sinh(x) + (k + cos(t)) * cosh(x)) / cosh(x), k + cos(t) + y * tanh(x)),
+        (exp(x * (1 - k / (k + 1))), exp(x / (k + 1))),
         (1 / (k + i * w) + 1 / (k - i * w), 2 * k / (k**2 + w**2)),
         ((x**2 - y**2) * cos(x) / (x - y), (x + y) * cos(x)),
         (1 / (W - x) - 1 / (W + x), 2 * x / y**2),
@@ -159,6 +160,13 @@ def test_short_forms(expr, short):
 )
 def test_what_has_no_shorter_form_stays(expr):
     assert ud.tidy(expr) == expr
+
+
+def test_a_real_quotient_is_not_factored_into_complex_parts():
+    short = (cos(t) ** 2 + k**2 * sin(t) ** 2) * sp.coth(x)
+    found = ud.tidy(sp.expand((cos(t) ** 2 + k**2 * sin(t) ** 2) * (1 + 2 / (exp(2 * x) - 1))))
+    assert sp.count_ops(found) <= sp.count_ops(short) + 1
+    assert complex((found - short).subs({t: 0.3, k: 0.7j, x: -0.4})) == pytest.approx(0)
 
 
 def test_a_sum_too_long_to_search_is_factored():

@@ -118,6 +118,8 @@ class Search:
         """Ever wider searches, for as long as the effort, a share of the size limit, lasts."""
         found: list[Product] = []
         with suppress(TooLarge), allowance(effort):
+            if any(factor.moves and power < 0 for factor, power in term.powers.items()):
+                term = self._splitter.without_conjugate_pairs(term)  # a quotient comes fully factored
             for depth, beam in ((0, 0), (1, 1), (_DEEPEST, 1), (_DEEPEST, _BEAM)):
                 found.append(self._product(term, depth, beam))
                 found.extend(self._quotients(term, depth, beam))
@@ -271,6 +273,9 @@ class Search:
                 if function is odd and calls.get((even, key)) == -calls[odd, key]:
                     calls[ratio, key] = calls.pop((odd, key))
                     del calls[even, key]
+        for function, key in list(calls):
+            if function is sp.tanh and calls[function, key] < 0:
+                calls[sp.coth, key] = -calls.pop((function, key))
         pieces = (
             _raised(
                 Piece(2 + self._variables.angle_cost(key), False, partial(self._call, function, key)), power

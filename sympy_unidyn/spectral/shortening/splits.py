@@ -239,20 +239,24 @@ class Splitter:
                     break
         return None
 
+    def _multiplied(self, term: Term, first: Factor, second: Factor) -> Term:
+        """The term with two sums as one. Their powers have the same sign."""
+        fourier, count = self._fourier, min(term.powers[first], term.powers[second], key=abs)
+        both = fourier.term(fourier.product(first.series, second.series))
+        return term.times(fourier.one._replace(powers={first: 1, second: 1}), -count).times(both, count)
+
+    def without_conjugate_pairs(self, term: Term) -> Term:
+        """With conjugate factors multiplied together, which frees them of i."""
+        fourier = self._fourier
+        for factor in [f for f in term.powers if f.moves]:
+            (mirror,) = (f for f in fourier.term(fourier.conjugate(factor.series)).powers if f.moves)
+            if mirror is not factor and term.powers.get(factor, 0) * term.powers.get(mirror, 0) > 0:
+                term = self._multiplied(term, factor, mirror)
+        return term
+
     def _joined(self, product: Term, whole: Factor) -> list[Term]:
         """The product with conjugate factors multiplied together, and also with sin x cos x as sin 2x."""
-        fourier = self._fourier
-
-        def joined(term: Term, first: Factor, second: Factor) -> Term:
-            count = min(term.powers[first], term.powers[second])
-            both = fourier.term(fourier.product(first.series, second.series))
-            return term.times(fourier.one._replace(powers={first: 1, second: 1}), -count).times(both, count)
-
-        for factor in [f for f in product.powers if f.moves]:
-            (mirror,) = (f for f in fourier.term(fourier.conjugate(factor.series)).powers if f.moves)
-            if mirror is not factor and factor in product.powers and mirror in product.powers:
-                product = joined(product, factor, mirror)
-        found = [product]
+        fourier, found = self._fourier, [self.without_conjugate_pairs(product)]
         while len(found) < 6:
             sums = sorted(
                 (f for f in found[-1].powers if f.moves and f.size < 8), key=lambda f: (f.size, f.name)
@@ -261,7 +265,7 @@ class Splitter:
             pair = next((p for p in pairs if len(fourier.product(p[0].series, p[1].series)) == 2), None)
             if pair is None:
                 break
-            found.append(joined(found[-1], *pair))
+            found.append(self._multiplied(found[-1], *pair))
         return [term for term in found if whole not in term.powers]
 
 
