@@ -141,6 +141,7 @@ OTHERS = {
     ),
     "a vacuum squeezed by pairs": ([(JC, t)], Sz, Pure(sp.exp(sp.I * ad**2 / 8), {Sz: up})),
     "a twin beam made of pairs": ([(JC, t)], Sz, Pure(sp.exp(ad * bd / 4), {Sz: up})),
+    "a displaced Fock state": ([(JC, t)], Sz, Pure(sp.exp((ad - a) / 2), {a: Fock(1), Sz: up})),
     "a polaron Gibbs state": (
         [(Sx, theta)],
         Sz * (a + ad) + Sy,
@@ -174,6 +175,11 @@ def test_counting_photons_behind_a_beam_splitter(observable, state):
 def test_parity_behind_an_even_beam_splitter():
     value = assert_right([(ad * b + bd * a, sp.pi / 4)], PARITY, {a: Fock(n), b: Coherent(R(1, 4))}, levels=9)
     assert value.subs(n, 0) == sp.exp(-R(1, 16))
+
+
+def test_a_twisting_echo_needs_the_size_of_its_spin():
+    x, y, z = ud.spin("J", s=2)
+    assert_right([(q * z**2, t), (y, theta), (-q * z**2, t)], y, {z: SpinCoherent(sp.pi / 2, 0)})
 
 
 def test_one_twin_beam_is_thermal():

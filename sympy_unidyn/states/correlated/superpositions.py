@@ -20,12 +20,13 @@ from ...scalars.exact import Coefficient, total
 from ...scalars.univariate_functions import EXP
 from ...spectral.waves import shortened, vanishes
 from ..boson_averages import boson_degrees
-from ..local import Coherent
+from ..local import Coherent, Fock
 from .displacements import displacement, with_displacements
 from .gaussian import is_quadratic, paired_gaussian
 from .sandwich import Correlated, Sandwich, is_unitary_exponent, ladder_form, may_be_hermitian
 
 Amplitudes = tuple[Coefficient, ...]  # of the modes that O displaces
+_FEW_QUANTA = 4  # of a displaced Fock state that is multiplied out
 
 
 def exponent_in(factor: sp.Expr) -> sp.Expr | None:
@@ -83,6 +84,11 @@ class Superposition(Correlated):
         form = with_displacements(ladder_form(self._without_closed_factors(operator)))
         moved = {found[0] for head in form.composites if (found := displacement(head))}
         moved -= {site for gaussian in self.gaussians for site in gaussian.sites}
+        for site in moved:  # a displaced Fock state is a polynomial in a† on a coherent one
+            start = self.base.state_of(site)
+            if isinstance(start, Fock) and start.n.is_Integer and start.n <= _FEW_QUANTA:
+                form = form * Form.generator(site, "+", int(start.n))
+                self.base.assign(site, Fock(0))
         self._modes = sorted((s for s in moved if self.base.amplitude(s) is not None), key=lambda s: s.key)
         self._branches: dict[Amplitudes, Form] = {}
         for word, value in form.terms.items():
