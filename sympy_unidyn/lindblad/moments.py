@@ -11,7 +11,7 @@ from sympy.printing.printer import Printer
 from ..errors import InvalidInput, InvalidType, LimitExceeded, shown
 from ..expressions.dissipators import read_channels
 from ..expressions.writing import word_expr
-from ..kernel.form import Form
+from ..kernel.words import word_sites
 from ..numeric.parameters import Parameters
 from ..operators.arguments import as_expr
 from ..operators.polynomial_reader import holds_operator, site_operators
@@ -165,7 +165,7 @@ def _check_as_identical(count: int, arguments: list, options: dict) -> None:
         hierarchy = moment_equations(*symbolic, **options)._hierarchy
 
         def members(number: int) -> int:
-            return hierarchy.generator.needs(Form({hierarchy.words[number]: 1})).get(symbol, 0)
+            return hierarchy.generator.needs(word_sites(hierarchy.words[number])).get(symbol, 0)
 
         check_explicit_size(hierarchy.changes, members, symbol, count)
 

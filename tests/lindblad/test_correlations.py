@@ -250,3 +250,51 @@ def test_plots():
 def test_bad_input(call, message):
     with pytest.raises(ud.UniDynError, match=message):
         call(atom().steady_state())
+
+
+def test_a_conserved_quantity_leaves_the_spectrum_smooth_at_zero():
+    atoms = [ud.transitions("E", ["g", "e"], k)("g", "e") for k in (1, 2)]
+    J, matrix = sum(atoms), np.kron(LOWER, np.eye(2)) + np.kron(np.eye(2), LOWER)
+    system = moment_equations(0.2 * (J + ud.dagger(J)), [[1, J]], [ud.dagger(J) * J])
+    steady = system.steady_state(initial=dict.fromkeys(atoms, ud.Level("g")))
+    oracle = Liouvillian(0.2 * (matrix + matrix.T), [matrix])
+    expected = oracle.spectrum(matrix.T, matrix, oracle.evolved(np.diag([1.0, 0, 0, 0]), 200), [1e-5])
+    assert np.allclose(steady.spectrum(ud.dagger(J), J, [0, 1e-16, 1e-14, 1e-12]), expected, 1e-4, 0)
+
+
+def test_a_symbol_that_the_model_conjugates_is_complex_in_a_spectrum():
+    m = sp.Symbol("m")
+    system = moment_equations(Delta * ad * a, [[2, a], [1, ad], [m, a, ad], [m.conjugate(), ad, a]], [a * a])
+    point = {m: 0.3 + 0.4j, Delta: 0.5}
+    for A in a, ad:
+        formula = system.steady_state().spectrum(A, A, w).subs(point | {w: 0.3})
+        assert complex(formula) == pytest.approx(system.steady_state(point).spectrum(A, A, 0.3))
+
+
+@pytest.mark.parametrize("drive", [1e6, 1e8, 10**8])
+def test_thermal_noise_shows_beside_a_large_amplitude(drive):
+    system = moment_equations(drive * (a + ad), [[n + 1, a], [n, ad]], [ad * a])
+    steady = system.steady_state({n: Rational(1, 100)})
+    assert steady.spectrum(ad, a, [0, 0.5]) == pytest.approx([0.04, 0.02])
+    assert float(steady.spectrum(ad, a, w).subs(w, 0.5)) == pytest.approx(0.02)
+    with pytest.warns(RuntimeWarning, match="only rounding error"):
+        system.steady_state({n: [0.01, 0.02]}).spectrum(ad, a, 0)
+
+
+def test_the_inelastic_spectrum_of_a_weak_drive():
+    frequencies = np.array([0, 1, 30])
+    found = atom().steady_state({Omega: 1e-6, gamma: 1}).spectrum(up, down, frequencies)
+    assert np.allclose(found, 16e-24 / (1 + 4 * frequencies**2) ** 2, 1e-6, 0)
+
+
+def test_a_number_gives_a_formula_in_the_symbols_that_are_left():
+    steady = moment_equations(Delta * ad * a, [[1.5, a], [0.5, ad]], [ad * a]).steady_state()
+    assert float(steady.spectrum(ad, a, 0.25).subs(Delta, 0.25)) == pytest.approx(2)
+    assert complex(steady.correlation(ad, a, 2).subs(Delta, 1)) == pytest.approx(np.exp(2j - 1) / 2)
+
+
+def test_a_closed_form_has_no_correlation_before_its_start():
+    solution = moment_equations(0, [[1, a]], [ad * a]).solve_exact({a: ud.Fock(1)})
+    for start in -1, [1, -1]:
+        with pytest.raises(ud.InvalidInput, match="before the initial time"):
+            solution.correlation(ad, a, start, 1)

@@ -1,5 +1,7 @@
 """Identical subsystems and symmetries, against the equations of explicit subsystems."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -298,3 +300,81 @@ def test_too_many_explicit_atoms_point_to_a_symbolic_count(count, monkeypatch):
     monkeypatch.setattr("sympy_unidyn.lindblad.equations.hierarchy.Hierarchy._close", None)
     with pytest.raises(ud.LimitExceeded, match="symbol N"):
         laser(count, charged=False)
+
+
+@pytest.mark.parametrize("hard_core", [True, False])
+def test_a_long_chain_is_refused_early(hard_core, monkeypatch):
+    monkeypatch.setattr("sympy_unidyn.lindblad.equations.hierarchy.tracked", lambda *_: range(300))
+    lower = [s(x) if hard_core else ud.boson("b", x)[0] for x in range(60)]
+    H = sp.Add(*(ud.dagger(x) * y + ud.dagger(y) * x for x, y in pairwise(lower)))
+    with ud.size_limit(9000), pytest.raises(ud.LimitExceeded, match="terms"):
+        moment_equations(H, [[1, lower[0]]], [ud.dagger(lower[0]) * lower[0]], 2 if hard_core else None)
+
+
+def test_a_chain_that_just_fits_is_not_refused():
+    H = sp.Add(*(up(x) * s(x + 1) + s(x) * up(x + 1) for x in range(13)))
+    arguments = H, [[1, s(0)]], [z(1)], 2, sp.Add(*map(z, range(14)))
+    terms = sum(len(sp.Add.make_args(x.rhs)) for x in moment_equations(*arguments).all_equations)
+    with ud.size_limit(terms):
+        assert len(moment_equations(*arguments)) == 14 + 91
+
+
+def test_coupled_atoms_without_an_order_are_refused_by_their_degree():
+    with pytest.raises(ud.LimitExceeded, match="degree keeps growing.*order=2"):
+        moment_equations(0, [[1, Sum(s(i), (i, 1, N))]], [z(1)])
+
+
+def test_sites_may_count_from_zero():
+    def steady(count):
+        atoms = (i, 0, count - 1)
+        H = Sum(z(i) * z(j), (j, 0, i - 1), atoms) + Sum(s(i) + up(i), atoms)
+        D = [[0.3, Sum(s(i), atoms)], [1.0, s(i), atoms]]
+        return moment_equations(H, D, [z(0), up(0) * s(2)], 2).steady_state({N: 3})
+
+    many, few = steady(N), steady(3)
+    assert many[up(0) * s(2)] == pytest.approx(few[up(0) * s(2)])
+    assert many[Sum(z(i), (i, 0, N - 1))] == pytest.approx(3 * few[z(0)])
+    assert many.spectrum(up(0), s(1), 0.4) == pytest.approx(few.spectrum(up(0), s(1), 0.4))
+    for key, message in (z(3), "at least 4"), (Sum(z(i), (i, 1, N)), "past the sites 0 to N - 1"):
+        with pytest.raises(ud.InvalidInput, match=message):
+            many[key]
+
+
+@pytest.mark.parametrize(
+    "key", [z(6), Sum(z(i), (i, 1, 6)), z(6) + Sum(z(i), (i, 1, N)), Sum(z(i), (i, 1, N + 1))]
+)
+def test_a_site_beyond_the_count_has_no_value(key):
+    with pytest.raises(ud.InvalidInput, match="at least 6|runs past"):
+        laser(N).steady_state(LASER | {N: 5})[key]
+
+
+def test_moments_of_more_atoms_than_there_are_do_not_disturb():
+    params = LASER | {Delta: 0.3, g: 2, R: 1}
+    one, system = laser(1, 4).steady_state(params)[ad * a], laser(N, 4)
+    assert system.steady_state(params | {N: 1})[ad * a] == pytest.approx(one)
+    assert system.steady_state(params | {N: [0, 1, 2]})[ad * a][:2] == pytest.approx([0, one])
+    decay = moment_equations(0, [[Gamma, Sum(s(i), (i, 1, N))]], [z(1)], 2)
+    assert decay.solve_exact({s(any_site): ud.Level("e")}, {N: 1})[z(1)] == sp.exp(-Gamma * decay.t)
+
+
+def test_a_spectrum_is_exact_when_the_order_covers_all_atoms():
+    def spectrum(count):
+        J = Sum(s(i), (i, 1, count))
+        system = moment_equations(0.7 * (J + ud.dagger(J)), [[1, J], [0.2, up(i), (i, 1, count)]], [z(1)], 2)
+        return system.steady_state({N: 2}).spectrum(ud.dagger(J), J, TIMES)
+
+    assert np.allclose(spectrum(N), spectrum(2))
+
+
+def test_the_formula_of_a_laser_line_holds_no_rounding_errors():
+    w = sp.Symbol("w", real=True)
+    assert sp.fraction(laser(N).steady_state(LASER | {N: 50, Delta: 0.3}).spectrum(ad, a, w))[0].is_number
+
+
+def test_a_continuous_transition_is_no_jump(recwarn):
+    X, Y, Z = ud.pauli(i)
+    H = ad * a + Sum(Z / 2 + g / sp.sqrt(N) * (a + ad) * X, (i, 1, N))
+    system = moment_equations(H, [[1, a], [0.02, X - I * Y, (i, 1, N)]], [a], 1)
+    initial = {a: ud.Coherent(1), ud.pauli(any_site)[2]: ud.Bloch(0, 0, -1)}
+    photons = system.steady_state({N: 1000, g: np.linspace(0, 1, 6)}, initial=initial)[ad * a]
+    assert photons[2] < 1e-9 < 60 < photons[3] and not recwarn

@@ -17,6 +17,17 @@ _UNDAMPED = 1e-15
 _ENTRIES_AT_ONCE = 1 << 20
 
 
+def _substituted(triangle: np.ndarray, known: np.ndarray, points: np.ndarray, width: float = 0) -> np.ndarray:
+    """(point - triangle)⁻¹ known, in a column for each point, without a pole that lies within ``width`` of it."""
+    solved = np.empty((len(known), len(points)), complex)
+    for k in reversed(range(len(known))):
+        gaps = points - triangle[k, k]
+        solved[k] = (known[k] + triangle[k, k + 1 :] @ solved[k + 1 :]) / np.where(
+            np.abs(gaps) > width, gaps, np.inf
+        )
+    return solved
+
+
 class _Block:
     """output · f(matrix) · offsets for one connected part of the equations, balanced."""
 
@@ -62,20 +73,26 @@ class _Block:
 
     def resolvent(self, frequencies: np.ndarray) -> np.ndarray:
         """By back substitution for all frequencies at once, which is stable even where modes coincide."""
-        triangle, basis = linalg.schur(self.matrix, "complex")
-        noise = (
-            _UNDAMPED * np.abs(triangle - np.diag(1j * triangle.diagonal().imag) * (len(triangle) == 1)).max()
-        )
-        if triangle.diagonal().real.max() >= -noise:
-            self._check_decay(noise)
+        noise = _UNDAMPED * np.linalg.norm(self.matrix, np.inf)
+        triangle, basis, damped = linalg.schur(self.matrix, "complex", sort=lambda rate: rate.real < -noise)
         points, known = 1j * frequencies - self.centre, basis.conj().T @ self.offsets
-        solved = np.empty((len(known), len(points)), complex)
-        for k in reversed(range(len(known))):
-            gaps = points - triangle[k, k]
-            solved[k] = (known[k] + triangle[k, k + 1 :] @ solved[k + 1 :]) / np.where(
-                np.abs(gaps) > noise, gaps, np.inf
-            )
-        return self.output @ basis @ solved
+        if damped == len(known):
+            # The change of basis mixes moments of very different sizes. A step of refinement restores the small ones.
+            solved = basis @ _substituted(triangle, known, points)
+            residual = self.offsets[:, None] - points * solved + self.matrix @ solved
+            return self.output @ (solved + basis @ _substituted(triangle, basis.conj().T @ residual, points))
+        self._check_decay(noise)
+        # Modes that do not decay are split off. Near their frequencies, rounding errors would swamp the others.
+        fading, lasting, output = slice(damped), slice(damped, None), self.output @ basis
+        overlap = triangle[fading, lasting]
+        if damped:
+            overlap = linalg.solve_sylvester(triangle[fading, fading], -triangle[lasting, lasting], -overlap)
+        rest = known[fading] - overlap @ known[lasting]
+        values = output[fading] @ _substituted(triangle[fading, fading], rest, points)
+        if (self._dampings >= -noise).any():
+            weights = output[fading] @ overlap + output[lasting]
+            values += weights @ _substituted(triangle[lasting, lasting], known[lasting], points, 1e6 * noise)
+        return values
 
     def _check_decay(self, noise: float) -> None:
         slowest = self._dampings.max(initial=-np.inf)

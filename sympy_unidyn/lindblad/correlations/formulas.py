@@ -23,6 +23,8 @@ from ..solving.exact_coefficients import exact, is_inexact, rounded
 from ..solving.linear import DIGITS, LinearSystem
 from .relaxation import Relaxation, warn_undamped
 
+_NOISE = 1e-12
+
 
 @dataclass(frozen=True)
 class Quotient:
@@ -76,13 +78,29 @@ def _at(p: Polynomial, point: Coefficient) -> Coefficient:
     return value
 
 
+def _without_noise(product: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """Without the leading terms of the numerator that are only the rounding errors of a steady state."""
+    above, below = sp.fraction(product)
+    if product.free_symbols != {variable} or not below.has(variable):
+        return product
+    lower, upper = ([abs(x.evalf()) for x in sp.Poly(part, variable).all_coeffs()] for part in (below, above))
+    reach = max((x / lower[0]) ** sp.Rational(1, k) for k, x in enumerate(lower) if k)  # of the poles
+    sizes = [x / reach**k for k, x in enumerate(upper)] if reach else upper
+    noisy = next(k for k, x in enumerate(sizes) if x >= _NOISE * max(sizes))
+    return (
+        sp.Poly(sp.Poly(above, variable).all_coeffs()[noisy:], variable).as_expr() / below
+        if noisy
+        else product
+    )
+
+
 def _normalized(product: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     """Each factor with one coefficient of 1. Cleared of fractions, Floats would become huge integers."""
     factors = []
     for base, power in (factor.as_base_exp() for factor in sp.Mul.make_args(product)):
         terms = sorted(sp.Add.make_args(base), key=lambda term: term.as_coeff_exponent(variable)[1])
         sizes = [abs(term.as_coeff_Mul()[0]) for term in terms]
-        # The leading coefficient of a numerator may be the rounding error of a steady state.
+        # With other symbols, the leading coefficient of a numerator may still be a rounding error.
         scale = sp.S.One if not base.is_Add else sizes[-1] if power.is_negative else max(sizes)
         factors += [scale**power, sp.Add(*(term / scale for term in terms)) ** power]
     return sp.Mul(*factors)
@@ -91,7 +109,9 @@ def _normalized(product: sp.Expr, variable: sp.Symbol) -> sp.Expr:
 class Formulas:
     """The part of a correlation that decays is the inverse of ``transform``, over the product of ``below``."""
 
-    def __init__(self, parts: Relaxation[Quotient], inexact: bool) -> None:
+    def __init__(self, parts: Relaxation[Quotient], inexact: bool, model: Iterable[Coefficient]) -> None:
+        """The coefficients of the ``model`` tell which parameters are complex."""
+        self._model = list(model)
         entries = [*parts.output.values(), *parts.offsets, *(x for row in parts.matrix for x in row.values())]
         self._inexact = inexact or any(is_inexact(x.above) for x in [*entries, parts.limit])
         self._limit, self._variable = parts.limit.expr, sp.Dummy("tau", real=True)
@@ -141,9 +161,9 @@ class Formulas:
 
     def spectrum(self, omega: sp.Expr) -> sp.Expr:
         formula = self._spectrum()
-        return self._finished(
-            _normalized(formula, self._variable) if self._inexact else tidied(formula), omega
-        )
+        if not self._inexact:
+            return self._finished(tidied(formula), omega)
+        return self._finished(_normalized(_without_noise(formula, self._variable), self._variable), omega)
 
     def _spectrum(self) -> sp.Expr:
         """T(iω) + its conjugate, over one real denominator."""
@@ -152,7 +172,7 @@ class Formulas:
             _at(self._transform.numerator, point),
             [_at(p, point) for p in self._transform.poles.elements()],
         )
-        conjugated, divisors = real_conjugation([above, *poles, *self._below]), []
+        conjugated, divisors = real_conjugation([above, *poles, *self._below, *self._model]), []
         if any(conjugated(pole) in (pole, -pole) for pole in poles):
             warn_undamped()
         for divisor in [*poles, *self._below]:

@@ -17,7 +17,7 @@ from ...operators.arguments import as_expr
 from ...scalars.conversion import replace_symbols
 from ..equations.cumulants import MomentSum, runs_of
 from ..equations.frozen import LEFT, RIGHT, frozen, parted, side_of
-from ..equations.hierarchy import Closure, Hierarchy
+from ..equations.hierarchy import Hierarchy
 from ..expectation import Expectation
 from ..solving.problem import Problem
 
@@ -28,10 +28,13 @@ def _evolving(word: Word) -> Word:
     return tuple(factor for factor in word if not side_of(factor[0]))
 
 
-def _closes_exactly(closure: Closure, form: Form) -> bool:
+def _closes_exactly(problem: Problem, form: Form) -> bool:
+    closure = problem.hierarchy.closure
     keeps, found, waiting = closure.expansion().keeps, set(form.terms), list(form.terms)
     while waiting:
-        if not keeps(runs_of(_evolving(word := waiting.pop()))):
+        if problem.is_absent(word := waiting.pop()):
+            continue
+        if not keeps(runs_of(_evolving(word))):
             return False
         new = closure.model.applied(Form({word: 1})).terms.keys() - found
         found |= new
@@ -66,15 +69,19 @@ class Regression:
             return Form({word: value for word, value in terms.items() if not is_odd(word)})
 
         for operator in first, operator_of(A, "A"), last:
-            if not operator.has(sp.Sum):
-                problem.require_sites(closure.model.bases.read(operator), shown(operator))
+            problem.require_sites(operator)
         form = closure.model.combined([first, operator_of(A, "A"), last], product)
-        if closure.order is not None and _closes_exactly(closure, form):
+        if closure.order is not None and _closes_exactly(problem, form):
             closure = closure._replace(order=None, max_equations=10**9)
-        hierarchy = Hierarchy(closure, [form], with_adjoints=False)
+        hierarchy = Hierarchy(closure._replace(is_absent=problem.is_absent), [form], with_adjoints=False)
         self.problem = Problem(hierarchy, problem.parameters, None)
         self.output = self.problem.valued(hierarchy.moments_of(form))
-        self._parts = {number: parted(hierarchy.words[number]) for number in hierarchy.changes}
+        self._parts = {
+            number: (0, [Form({})] * 3)
+            if problem.is_absent(word := hierarchy.words[number])
+            else parted(word)
+            for number in hierarchy.changes
+        }
         self.equal_time = {n: C * A * B * sign for n, (sign, (C, A, B)) in self._parts.items()}
 
     @cached_property

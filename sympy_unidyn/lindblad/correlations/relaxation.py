@@ -19,6 +19,7 @@ class Arithmetic(Protocol):
 
 
 Value = TypeVar("Value", bound=Arithmetic)
+Other = TypeVar("Other", bound=Arithmetic)
 
 
 class Relaxation(NamedTuple, Generic[Value]):
@@ -26,6 +27,10 @@ class Relaxation(NamedTuple, Generic[Value]):
     output: dict[int, Value]
     matrix: list[dict[int, Value]]
     offsets: list[Value]
+
+    def mapped(self, function: Callable[[Value], Other]) -> "Relaxation[Other]":
+        output, *matrix = ({k: function(x) for k, x in row.items()} for row in (self.output, *self.matrix))
+        return Relaxation(function(self.limit), output, matrix, list(map(function, self.offsets)))
 
 
 def relaxation(

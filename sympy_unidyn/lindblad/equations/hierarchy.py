@@ -1,5 +1,6 @@
 """The closed set of moments that some observables need, with the rate of change of each."""
 
+from collections.abc import Callable
 from functools import cache, cached_property
 from heapq import heappop, heappush
 from itertools import count
@@ -20,28 +21,25 @@ from ..expectation import Expectation, word_value
 from .charges import Charge
 from .cumulants import Expansion, MomentSum, Runs, degree, runs_of
 from .generator import Model
-from .sizes import check_predicted_size, check_terms
+from .sizes import Spreading, check_predicted_size, check_terms
 
 DEFAULT_EQUATIONS = 5000
 _SPARE_DEGREE = 6
+_FORECASTS = (64, 256, 1024, 4096)  # the numbers of equations after which the size of the set is estimated
 
 
 class HierarchyNotClosed(LimitExceeded, ValueError):
     """The observables' equations keep calling for new moments."""
 
 
-def _unbounded_degree(word: Word) -> int:
-    """The degree in subsystems of infinite dimension: the only way to go on for ever."""
-    return degree(runs_of(tuple(f for f in word if f[1] is not None and f[0].family.dimension is None)))
-
-
 class Closure(NamedTuple):
-    """A model, and the rules by which its equations are closed."""
+    """A model, and the rules by which its equations are closed. A word that ``is_absent`` gets no equation."""
 
     model: Model
     order: int | None
     charges: tuple[Charge, ...]
     max_equations: int | None
+    is_absent: Callable[[Word], bool] | None = None
 
     @property
     def is_reduced(self) -> bool:
@@ -89,6 +87,8 @@ class Hierarchy:
         return self.generator.sample().keeps_hermiticity()
 
     def _derived(self, number: int) -> MomentSum:
+        if self.closure.is_absent and self.closure.is_absent(self.words[number]):
+            return {}
         return self.moments_of(self.generator.applied(Form({self.words[number]: 1})))
 
     def moments_of(self, form: Form) -> MomentSum:
@@ -101,14 +101,24 @@ class Hierarchy:
     def _moments_in(self, forms: list[Form]) -> list[int]:
         return list(dict.fromkeys(n for form in forms for key in self.expansion.expanded(form) for n in key))
 
+    def _unbounded_degree(self, word: Word) -> int:
+        """The degree in subsystems of infinite dimension or of a symbolic count: the ways to go on for ever."""
+        return sum(
+            degree(runs_of(((site, local),)))
+            for site, local in word
+            if local is not None
+            and (site.family.dimension is None or self.generator.position(site) is not None)
+        )
+
     def _close(self, seeds: list[int], max_equations: int | None) -> None:
         """Follow the highest degree first, so that a hierarchy without end shows itself within a few steps."""
         model = self.generator.sample().words()
-        reach = max([2, *map(_unbounded_degree, model)])
-        top = max([1, *(_unbounded_degree(self.words[n]) for n in seeds)]) * reach + _SPARE_DEGREE
+        reach = max([2, *map(self._unbounded_degree, model)])
+        top = max([1, *(self._unbounded_degree(self.words[n]) for n in seeds)]) * reach + _SPARE_DEGREE
         low = max([2, *(degree(runs_of(self.words[n])) for n in seeds)])
         sites = {site for word in [*model, *(self.words[n] for n in seeds)] for site, _ in word}
         found, queue, high, terms = set(seeds), [(0, n) for n in sorted(seeds)], 0, 0
+        spreading = Spreading(self.generator, self.closure.expansion())
         for _ in tracked(count(), "Deriving equations"):
             if not queue:
                 return
@@ -116,11 +126,14 @@ class Hierarchy:
             self.changes[number] = self.change_of(number)
             terms += len(self.changes[number])
             check_terms(terms)
+            if len(self.changes) in _FORECASTS and self.generator.sample() is self.generator:
+                words = (self.words[n] for n in sorted(found))
+                spreading.check(w for w in words if self.expansion.order or degree(runs_of(w)) <= low)
             for new in sorted({n for key in self.changes[number] for n in key} - found):
                 word = self.words[new]
                 size = degree(runs_of(word))
                 found.add(new)
-                heappush(queue, (-_unbounded_degree(word), new))
+                heappush(queue, (-self._unbounded_degree(word), new))
                 high += size > low
                 if any(site.symbols and site not in sites for site in word_sites(word)):
                     raise InvalidInput(
@@ -130,7 +143,7 @@ class Hierarchy:
                 if max_equations is not None:
                     if len(found) > max_equations:
                         raise self._not_closed(f"within max_equations={max_equations}", new)
-                elif self.expansion.order is None and _unbounded_degree(word) > top:
+                elif self.expansion.order is None and self._unbounded_degree(word) > top:
                     raise self._not_closed("as their degree keeps growing", new)
                 elif self.expansion.order is None and high > DEFAULT_EQUATIONS:
                     raise self._not_closed(f"within {DEFAULT_EQUATIONS} further moments", new)

@@ -75,6 +75,10 @@ class Ensembles:
         self.counts: list[sp.Expr] = []
         self._ensemble: dict[object, int] = {}  # of each bound index and each strand
         self._group(model)
+        from_zero = {self._ensemble[index] for template in model for index in template.from_zero}
+        self._first = [
+            int(k not in from_zero) for k in range(len(self.counts))
+        ]  # the number of each first site
         self._place, self._explicit = cache(self._find_place), cache(self._write_out)
         self._template = cache(self._read_later)
         self._differences = self._below(degrees for template in model for degrees in template.degrees)
@@ -111,15 +115,30 @@ class Ensembles:
 
     def _read_later(self, expr: sp.Expr) -> Template:
         self._group([template := Template(expr, expr)], later=True)
+        self._check_range(template)
         return template
+
+    def _numbers(self, ensemble: int, size: int) -> range:
+        return range(self._first[ensemble], self._first[ensemble] + size)
+
+    def _check_range(self, template: Template) -> None:
+        written = sp.Tuple(*self._written(template, self._sample_sizes))
+        for site in {operator.site for operator in site_operators(written)} - template.sites:
+            if (k := self.position(site)) is not None:
+                numbers = self._numbers(self._ensemble[strand_of(site, k)], self._least + 1)
+                if site.index[k] not in numbers:
+                    raise refusal(
+                        template.source, f"it runs past the sites {('0 to N - 1', '1 to N')[numbers[0]]}"
+                    )
 
     def _find_place(self, site: Site) -> tuple[int, int] | None:
         """The ensemble of a site, and the position of the index that numbers it there."""
         for position, entry in enumerate(site.index):
             if (ensemble := self._ensemble.get(strand_of(thawed(site), position))) is not None:
-                if not isinstance(entry, int) or entry < 1:
+                first = self._first[ensemble]
+                if not isinstance(entry, int) or entry < first:
                     raise NotIdentical(
-                        f"Identical subsystems are numbered 1, 2, …, and {site} is none of them"
+                        f"Identical subsystems are numbered {first}, {first + 1}, …, and {site} is none of them"
                     )
                 return ensemble, position
         return None
@@ -128,13 +147,13 @@ class Ensembles:
         """Which index numbers the site among identical ones; None if it is not one of those."""
         return next((k for k in range(len(site.index)) if strand_of(site, k) in self._ensemble), None)
 
-    def needs(self, form: Form) -> dict[sp.Expr, int]:
-        """For each count, the least value at which the sites of an operator exist."""
+    def needs(self, sites: Iterable[Site]) -> dict[sp.Expr, int]:
+        """For each count, the least value at which these sites exist."""
         least = dict.fromkeys(self.counts, 0)
-        for site in form.sites:
+        for site in sites:
             if place := self._place(site):
                 count = self.counts[place[0]]
-                least[count] = max(least[count], site.index[place[1]])
+                least[count] = max(least[count], site.index[place[1]] + 1 - self._first[place[0]])
         return least
 
     def _below(self, terms: Iterable[tuple[sp.Dummy, ...]]) -> list[Sizes]:
@@ -175,12 +194,10 @@ class Ensembles:
 
     def _unmatched(self, table: dict[tuple[Word, ...], Coefficient]) -> set[tuple[Word, ...]]:
         """The entries that a swap or a cycle of some ensemble changes. Those two generate every permutation."""
-        size, found = self._least + 1, set()
-        swap, cycle = (
-            {k: k for k in range(3, size + 1)} | {1: 2, 2: 1},
-            {k: k % size + 1 for k in range(1, size + 1)},
-        )
-        for ensemble, numbers in product(range(len(self.counts)), (swap, cycle)):
+        found = set()
+        for ensemble, length in product(range(len(self.counts)), (2, self._least + 1)):
+            old = self._numbers(ensemble, self._least + 1)
+            numbers = dict(zip(old, [*old[1:length], old[0], *old[length:]], strict=True))
             for words, value in table.items():
                 images = [self._permuted(word, {ensemble: numbers}) for word in words]
                 image = table.get(tuple(word for word, _ in images), 0) * prod(sign for _, sign in images)
@@ -210,10 +227,7 @@ class Ensembles:
         for template in model:
             if site := next(filter(lambda site: self.position(site) is not None, template.sites), None):
                 raise refusal(template.source, f"it singles out {site}")
-            written = sp.Tuple(*self._written(template, self._sample_sizes))
-            for site in (operator.site for operator in site_operators(written)):
-                if (k := self.position(site)) is not None and not 1 <= site.index[k] <= self._least + 1:
-                    raise refusal(template.source, "it runs past the sites 1 to N")
+            self._check_range(template)
         if unmatched := self._unmatched(self.sample().table()):
             for template in model:
                 alone = ([template], []) if template in self._coherent else ([], [template])
@@ -222,7 +236,7 @@ class Ensembles:
                     raise refusal(template.source, "it treats some of them differently")
 
     def representative(self, word: Word) -> tuple[Word, int]:
-        """The permutation of a word that stands for all, on the sites 1, 2, …, and its sign: 0 if it can be either."""
+        """The permutation of a word that stands for all, on the first sites, and its sign: 0 if it can be either."""
         columns: dict[tuple[int, int], list] = {}
         for site, local in word:
             if local is not None and (place := self._place(site)):
@@ -232,7 +246,7 @@ class Ensembles:
                 )
         numbers: dict[int, dict[int, int]] = {}
         for ensemble, number in sorted(columns, key=lambda key: sorted(columns[key]), reverse=True):
-            numbers.setdefault(ensemble, {})[number] = len(numbers.get(ensemble, ())) + 1
+            numbers.setdefault(ensemble, {})[number] = len(numbers.get(ensemble, ())) + self._first[ensemble]
         fermionic = [sorted(column) for column in columns.values() if sum(entry[2] for entry in column) % 2]
         if any(x == y for x, y in combinations(fermionic, 2)):
             return word, 0
@@ -242,12 +256,8 @@ class Ensembles:
         self, form_at: Callable[[Sizes], Form], sites: Iterable[Site], least: int, orders: list[Sizes]
     ) -> Form:
         """Σ_α Δ^α f(base) Π C(N - base, α), where f is the form in representatives, and base holds the ``sites``."""
-        base = [least] * len(self.counts)
-        for site in sites:
-            if place := self._place(site):
-                base[place[0]] = max(base[place[0]], site.index[place[1]])
         # One base for all ensembles lets the words share the models that are written out.
-        start, parts = max(base), []
+        start, parts = max([least, *self.needs(sites).values()]), []
         for steps in orders:
             terms: Terms = {}
             for word, value in form_at(tuple(start + step for step in steps)).terms.items():

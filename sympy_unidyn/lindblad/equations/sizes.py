@@ -1,27 +1,33 @@
 """A quick count of the equations of a model with many explicit subsystems, before they are derived.
 
 Sites that can be exchanged without changing which words the model holds have equations of the same shape. One equation
-of each shape is derived, and counted as often as that shape occurs.
+of each shape is derived, and counted as often as that shape occurs. On other sites, such as those of a chain, the
+factors of a word spread independently, so the words number about the product of the places that each can reach.
 """
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from math import comb, factorial, perm, prod
 from numbers import Integral
+from random import Random
 
 import sympy as sp
 
 from ...errors import InvalidInput, LimitExceeded, shown
+from ...kernel.form import Form
 from ...kernel.sites import Site
 from ...kernel.sums.summed import WRITTEN_OUT
-from ...kernel.words import Word, is_plain
+from ...kernel.words import Factor, Word, is_plain
 from ...limits import check_size, term_limit
 from ...operators.polynomial_reader import holds_operator
 from ...scalars.conversion import to_sympy
-from .cumulants import MomentSum
-from .generator import Generator
+from .cumulants import Expansion, MomentSum, degree, runs_of
+from .frozen import RIGHT, frozen, side_of
+from .generator import Generator, Model
 
 _MANY_SITES, _LONG_SUM = 12, 2500
+_SAMPLED_EQUATIONS, _STRIDE = 12, 32
+_MARGIN = 1.25  # for the error of a mean over so few equations
 _SEQUENCES = (list, tuple, sp.Tuple)
 _ADVICE = (
     "If the subsystems are identical, sum over (i, 1, N) with a symbol N: the set is then small for any N."
@@ -57,11 +63,12 @@ def _is_range(part: object) -> bool:
 
 
 def long_count(H: sp.Expr, D: object) -> int | None:
-    """The number n, if the model has a sum to n that takes seconds to write out."""
+    """The number n, if the model has a sum over n sites that takes seconds to write out."""
     entries = [entry for entry in D if isinstance(entry, _SEQUENCES)] if isinstance(D, _SEQUENCES) else []
     nests = [[ends for inner in part.atoms(sp.Sum) for ends in inner.limits] for part in H.atoms(sp.Sum)]
     for ranges in [*nests, *(list(filter(_is_range, entry)) for entry in entries)]:
-        count = max((int(ends[2]) for ends in ranges if isinstance(ends[2], Integral)), default=0)
+        counts = (int(ends[2]) + (ends[1] == 0) for ends in ranges if isinstance(ends[2], Integral))
+        count = max(counts, default=0)
         if count >= _MANY_SITES and count ** len(ranges) > _LONG_SUM:
             return count
     return None
@@ -147,3 +154,70 @@ def check_predicted_size(
             total += count * len(change)
             waiting += {n for moments in change for n in moments}
     check_terms(total)
+
+
+def _placings(reaches: list[list[Factor]]) -> int:
+    """At least how many words on distinct sites take one factor from each list."""
+    count, earlier = 1, []  # type: int, list[set[Factor]]
+    for reach in reaches:
+        crowd = max(Counter(site for site, _ in reach).values())
+        alike = sum(not other.isdisjoint(reach) for other in earlier)
+        count = count * max(len(reach) - crowd * len(earlier), 0) // (alike + 1)
+        earlier.append(set(reach))
+    return count
+
+
+class Spreading:
+    """Estimates the size of a set from how far each factor of one word moves while the others are frozen."""
+
+    def __init__(self, model: Model, expansion: Expansion) -> None:
+        """The ``expansion`` must be one of its own, as it will hold frozen words."""
+        self._model, self._expansion = model, expansion
+        self._moves: dict[tuple[Factor, int], list[Factor]] = {}
+
+    def _change(self, form: Form) -> MomentSum:
+        return self._expansion.expanded(self._model.applied(form))
+
+    def _moved(self, factor: Factor, rest: Form) -> list[Factor]:
+        """The factors that take its place beside all of the frozen ``rest``, in the moments of its equation."""
+        (others,) = rest.terms
+        if (key := (factor, degree(runs_of(others)))) not in self._moves:
+            moves = self._moves[key] = []
+            for number in sorted({n for key in self._change(Form({(factor,): 1}) * rest) for n in key}):
+                word = self._expansion.words[number]
+                moving = tuple(f for f in word if not side_of(f[0]))
+                whole = tuple(f for f in word if side_of(f[0])) == others
+                if whole and len(moving) == 1 and degree(runs_of(moving)) == degree(runs_of((factor,))):
+                    moves += moving
+        return self._moves[key]
+
+    def _terms_per_equation(self, reaches: list[list[Factor]]) -> float:
+        choice = Random(0).choice
+        drawn = (dict(map(choice, reaches)) for _ in range(4 * _SAMPLED_EQUATIONS))
+        words = [tuple(sorted(x.items(), key=lambda f: f[0].key)) for x in drawn if len(x) == len(reaches)]
+        lengths = [len(self._change(Form({word: 1}))) for word in words[:_SAMPLED_EQUATIONS]]
+        return sum(lengths) / max(len(lengths), 1)
+
+    def check(self, words: Iterable[Word]) -> None:
+        """Refuse a set that holds these words, if the one on the most sites leads past the size limit."""
+        word = max(
+            (w for w in words if is_plain(w) and not any(side_of(f[0]) for f in w)), key=len, default=()
+        )
+        if (
+            len(word) < 2
+            or len({site for held in self._model.sample().words() for site, _ in held}) < _MANY_SITES
+        ):
+            return
+        rests = [frozen(Form({word[:k] + word[k + 1 :]: 1}), RIGHT) for k in range(len(word))]
+        reaches, done, length = [[factor] for factor in word], 0, 0.0
+        while done < max(map(len, reaches)):
+            for reach, rest in zip(reaches, rests, strict=True):
+                seen = set(reach)
+                for k in range(done, done + _STRIDE):
+                    new = [f for f in self._moved(reach[k], rest) if f not in seen] if k < len(reach) else []
+                    seen.update(new)
+                    reach += new
+            done, length = done + _STRIDE, length or self._terms_per_equation(reaches)
+            if _placings(reaches) * length > _MARGIN * term_limit():
+                length = self._terms_per_equation(reaches)
+                check_terms(int(_placings(reaches) * length / _MARGIN))

@@ -38,6 +38,7 @@ class Template:
     def __init__(self, source: object, expr: sp.Basic, ranges: tuple = ()) -> None:
         self.source = source
         self.counts: dict[sp.Dummy, sp.Expr] = {}  # the count that a bound index runs to, if it names one
+        self.from_zero: set[sp.Dummy] = set()  # the bound indices that start at 0
         self.placeholders: dict[sp.Dummy, sp.Dummy] = {}
         self.links: list[set] = []  # indices and strands that must be permuted together
         self.sites: set[Site] = set()  # those outside every sum
@@ -59,10 +60,13 @@ class Template:
             or (last not in bound and (last == 0 or last.has(*bound)))
         ):
             raise refusal(
-                self.source, f"the range {variable, lower, upper} is not (i, 1, N), nor runs between indices"
+                self.source,
+                f"the range {variable, lower, upper} is not (i, 1, N) or (i, 0, N - 1), nor runs between indices",
             )
         self.margin = max(self.margin, abs(int(start)), abs(int(end)))
         self.links.append({index, first, last} & {index, *bound})
+        if lower == 0:
+            self.from_zero.add(index)
         if last not in bound:
             self.counts[index] = last
             upper = end + self.placeholders.setdefault(index, sp.Dummy(integer=True))

@@ -70,6 +70,8 @@ class ExactSolution(SymbolicValues):
 
     def correlation(self, A: object, B: object, t: object, tau: object, left: object = None) -> Result:
         """⟨A(t + τ) B(t)⟩ for τ ≥ 0, or ⟨left(t) A(t + τ) B(t)⟩: a formula, unless ``t`` or ``tau`` is an array."""
+        if (real_array(t, "t") < 0).any() if is_array(t) else as_expr(t, "t").is_negative:
+            raise InvalidInput(f"t must not come before the initial time 0, as in {shown(t)}")
         if is_array(t) or is_array(tau):
             checked_delay(delays := real_array(tau, "tau"))
             first, lag = sp.Dummy(real=True), sp.Dummy(real=True)

@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 from sympy.printing.printer import Printer
 
-from ...errors import InvalidInput, shown
+from ...errors import InvalidInput
 from ...kernel.form import Form
 from ...operators.arguments import as_expr
 from ...operators.polynomial_reader import holds_operator
@@ -66,8 +66,7 @@ class Solution:
     def _polynomial(self, operator: sp.Expr) -> MomentSum:
         """⟨operator⟩ in the moments. A sum over identical subsystems exists at any count."""
         moments = self._problem.valued(self._hierarchy.polynomial(operator))
-        if not operator.has(sp.Sum):
-            self._problem.require_sites(self._hierarchy.generator.read(operator), shown(operator))
+        self._problem.require_sites(operator)
         return moments
 
     def _moments(self, form: Form) -> MomentSum:

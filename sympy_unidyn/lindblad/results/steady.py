@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import sympy as sp
 
-from ...errors import InvalidInput, shown
+from ...errors import InvalidInput, LimitExceeded, shown
 from ...kernel.form import Form
 from ...numeric.parameters import atom_exprs, unknowns_in
 from ...operators.arguments import as_expr
+from ...scalars.arithmetic import is_gaussian
 from ...scalars.conversion import scalar_symbols, to_scalar, to_sympy
 from ...scalars.exact import Coefficient
 from ...spectral.tidying import tidied
@@ -22,7 +23,7 @@ from ..correlations.relaxation import Relaxation, relaxation
 from ..equations.cumulants import MomentSum
 from ..solving.exact_coefficients import exact, is_inexact, rounded
 from ..solving.linear import LinearSystem
-from ..solving.problem import Problem, coefficients_of, not_unique, product_in
+from ..solving.problem import NoSteadyState, Problem, coefficients_of, not_unique, product_in
 from .lookup import NumericalValues, Result, Solution, SymbolicValues
 from .plots import drawn, two_time_label
 
@@ -30,7 +31,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _WIDEST_SPREAD = 1e10  # of the rates, up to which doubles give a line's width to six digits
-_LARGEST_FORMULA = 20  # equations
+_LARGEST_FORMULA, _LARGEST_RATIONAL = 20, 120  # equations
+_FAINT, _LOST = 1e-6, 1e-12  # fluctuations, as a share of the product of the means
+
+
+def _fluctuations_below(share: float, parts: Relaxation[np.ndarray]) -> bool:
+    """Whether ⟨AB⟩ - ⟨A⟩⟨B⟩ cancels to this share, anywhere in a sweep."""
+    fluctuation = sum(x * parts.offsets[k] for k, x in parts.output.items())
+    return bool(parts.output) and bool((np.abs(fluctuation) < share * np.abs(parts.limit)).any())
 
 
 class _Stationary:
@@ -41,17 +49,35 @@ class _Stationary:
 
     @cached_property
     def formulas(self) -> Formulas:
-        return self._state._formulas(self._regression)
+        state, model = self._state._exact or self._state, self._state._hierarchy.generator.sample().table()
+        return Formulas(
+            state._quotients(self._regression), state._inexact, map(state._parameters, model.values())
+        )
+
+    @cached_property
+    def has_symbols(self) -> bool:
+        values = [*coefficients_of(self._regression.problem.changes), *self._regression.output.values()]
+        values += coefficients_of(self._state._problem.changes)
+        return bool(unknowns_in(atom_exprs(values), *self._state._parameters.swept))
 
     @cached_property
     def arrays(self) -> Relaxation[np.ndarray]:
-        return relaxation(self._regression, self._state._average, self._state._coefficient)
+        """Faint fluctuations beside large means are subtracted exactly, where that can be done."""
+        parts = relaxation(self._regression, self._state._average, self._state._coefficient)
+        if _fluctuations_below(_FAINT, parts) and (state := self._state._exact):
+            return state._quotients(self._regression).mapped(lambda x: array_values([x.expr], {})[0])
+        return parts
 
     def values(self, kind: Literal["correlation", "spectrum"], points: np.ndarray) -> complex | np.ndarray:
         """In doubles, unless they lose a slow rate beside a fast one: then from the exact formula, if that is small."""
         from ..correlations import arrays
 
         values, spread = getattr(arrays, kind)(self.arrays, points)
+        if kind == "spectrum" and _fluctuations_below(_LOST, self.arrays) and not self._state._exact:
+            warn(
+                f"The fluctuations are below {_LOST:g} of <A><B>, so this spectrum may be only rounding error. "
+                "Displace the large amplitudes out of the model, or take one point of a linear sweep at a time."
+            )
         if spread < _WIDEST_SPREAD:
             return values
         if not self._state._parameters.swept and len(self.arrays.offsets) <= _LARGEST_FORMULA:
@@ -67,17 +93,26 @@ class _Stationary:
 class SteadyState(Solution):
     """Expectation values where nothing changes. Correlations add the moments that they need by themselves."""
 
+    _inexact = True
+
+    @property
+    def _exact(self) -> "SteadyValues | None":
+        """The same state without rounding errors, if it can be had quickly."""
+        raise NotImplementedError
+
     def _average(self, form: Form) -> np.ndarray:
         raise NotImplementedError
 
     def _coefficient(self, value: Coefficient) -> np.ndarray:
         return array_values([to_sympy(value)], self._parameters.swept)[0]
 
-    def _formulas(self, regression: Regression) -> Formulas:
+    def _quotients(self, regression: Regression) -> Relaxation[Quotient]:
         raise NotImplementedError
 
-    def _wants_formula(self, argument: object) -> bool:
-        return is_symbolic(argument)
+    def _wants_formula(self, argument: object, averages: _Stationary) -> bool:
+        """A symbol does, and so does a single number if other symbols are left."""
+        single = not is_array(argument) and not self._parameters.swept
+        return is_symbolic(argument) or (single and averages.has_symbols)
 
     @cached_property
     def _known(self) -> dict[tuple, _Stationary]:
@@ -103,17 +138,18 @@ class SteadyState(Solution):
         With ``left=B†`` and A = B†B it is g²(τ) times ⟨B†B⟩².
         """
         checked_delay(tau)
-        if self._wants_formula(tau):
-            return self._two_time(A, B, left).formulas.correlation(as_expr(tau))
-        values = self._two_time(A, B, left).values("correlation", real_array(tau, "tau"))
+        if self._wants_formula(tau, averages := self._two_time(A, B, left)):
+            return averages.formulas.correlation(as_expr(tau))
+        values = averages.values("correlation", real_array(tau, "tau"))
         return self._real_if_intensity(values, A, left)
 
     def spectrum(self, A: object, B: object, omega: object) -> Result:
         """2 Re ∫₀^∞ exp(-iωτ) (⟨A(τ)B(0)⟩ - ⟨A⟩⟨B⟩) dτ. A symbol gives a formula, and an array gives an array."""
         frequencies = None if is_symbolic(omega) else real_array(omega, "omega")
-        if frequencies is None or self._wants_formula(omega):
-            return self._two_time(A, B, None).formulas.spectrum(as_expr(omega))
-        return self._two_time(A, B, None).values("spectrum", frequencies)
+        averages = self._two_time(A, B, None)
+        if frequencies is None or self._wants_formula(omega, averages):
+            return averages.formulas.spectrum(as_expr(omega))
+        return averages.values("spectrum", frequencies)
 
     def _curves(self, label: str, x: np.ndarray, function: Callable) -> list[tuple[str, np.ndarray]]:
         """One curve for each point of a sweep."""
@@ -183,18 +219,17 @@ class SteadyValues(SymbolicValues, SteadyState):
     def _average(self, form: Form) -> np.ndarray:
         return array_values([self._sum(self._moments(form))], {})[0]
 
-    def _formulas(self, regression: Regression) -> Formulas:
-        return Formulas(
-            relaxation(regression, lambda form: self._quotient(self._moments(form)), Quotient), self._inexact
-        )
+    @property
+    def _exact(self) -> "SteadyValues":
+        return self
 
-    def _wants_formula(self, argument: object) -> bool:
-        """Also a number does, if it is exact or the model has symbols."""
-        if is_symbolic(argument) or is_array(argument):
-            return is_symbolic(argument)
-        return not as_expr(argument).has(sp.Float) or bool(
-            unknowns_in(atom_exprs(coefficients_of(self._problem.changes)))
-        )
+    def _quotients(self, regression: Regression) -> Relaxation[Quotient]:
+        return relaxation(regression, lambda form: self._quotient(self._moments(form)), Quotient)
+
+    def _wants_formula(self, argument: object, averages: _Stationary) -> bool:
+        """Also an exact number does."""
+        is_exact = not is_array(argument) and not as_expr(argument).has(sp.Float)
+        return is_exact or super()._wants_formula(argument, averages)
 
 
 class SteadyNumbers(NumericalValues, SteadyState):
@@ -203,7 +238,25 @@ class SteadyNumbers(NumericalValues, SteadyState):
     def _scalar(self, expr: sp.Expr) -> np.ndarray:
         return array_values([expr], self._parameters.swept)[0]
 
-    def _formulas(self, regression: Regression) -> Formulas:
+    @cached_property
+    def _exact(self) -> SteadyValues | None:
+        changes = self._problem.changes
+        if self._shape or product_in(changes) or len(changes) > _LARGEST_RATIONAL:
+            return None
+        if len(changes) > _LARGEST_FORMULA and not all(
+            is_gaussian(exact(x)) for x in coefficients_of(changes)
+        ):
+            return None
+        try:
+            state = SteadyValues(Problem(self._hierarchy, self._parameters, None), self.observables)
+            values = array_values(list(map(state._moment, changes)), {})
+        except (NoSteadyState, LimitExceeded):
+            return None
+        # They differ if rounding has broken a conservation law.
+        ours = np.array(list(self._values.values()))
+        return state if np.allclose(values, ours, 1e-6, 1e-12 * np.abs(ours).max(initial=0)) else None
+
+    def _quotients(self, regression: Regression) -> Relaxation[Quotient]:
         if self._shape:
             raise InvalidInput(
                 "A sweep has no formula for a correlation or a spectrum. Pass an array in place of the symbol."
@@ -218,7 +271,7 @@ class SteadyNumbers(NumericalValues, SteadyState):
                 )
             )
 
-        return Formulas(relaxation(regression, average, Quotient), True)
+        return relaxation(regression, average, Quotient)
 
     def plot(self, *operators: object, ax: "Axes | None" = None) -> "Axes":
         """Draw the ``operators`` (by default the observables) along a sweep, and return the Matplotlib axes."""

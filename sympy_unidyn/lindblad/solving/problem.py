@@ -5,14 +5,16 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from ...errors import InvalidInput, NoClosedForm
+from ...errors import InvalidInput, NoClosedForm, shown
 from ...kernel.form import Form
+from ...kernel.words import Word, word_sites
 from ...numeric.parameters import Parameters, atom_exprs, require_values, unknowns_in
-from ...scalars.conversion import replace_symbols
+from ...scalars.conversion import replace_symbols, to_scalar
 from ...scalars.exact import Coefficient
 from ..arguments import array_values
 from ..equations.cumulants import MomentSum
 from ..equations.hierarchy import Hierarchy
+from ..equations.templates import Template
 from .initial import initial_moments
 
 
@@ -41,20 +43,54 @@ class Problem:
     def __init__(self, hierarchy: Hierarchy, parameters: Parameters, initial: object) -> None:
         self.hierarchy, self.parameters, self.time = hierarchy, parameters, hierarchy.time
         self.initial = dict(initial) if isinstance(initial, dict) else initial
-        self.changes = {number: self.valued(change) for number, change in hierarchy.changes.items()}
-        self.require_sites(Form({}), "The model")
+        counts = {count: parameters.in_expr(count) for count in hierarchy.generator.needs(())}
+        self._counts = {
+            count: array_values([value], parameters.swept)
+            for count, value in counts.items()
+            if not unknowns_in(value, *parameters.swept)
+        }
+        self._require_counts(dict.fromkeys(counts, 0), "The model")
+        self.changes = {number: self._change(number) for number in hierarchy.changes}
 
-    def require_sites(self, form: Form, subject: object) -> None:
+    def _require_counts(self, needs: dict[sp.Expr, int], subject: str) -> None:
+        for count, values in self._counts.items():
+            if values.imag.any() or values.real.min() < needs[count]:
+                raise InvalidInput(
+                    f"{subject} needs {count} to be a real number of at least {needs[count]}, "
+                    f"not {np.real_if_close(values.min()):g}"
+                )
+
+    def require_sites(self, operator: sp.Expr) -> None:
         """The equations are polynomials in a count, and would give a value where there are too few subsystems."""
-        for count, least in self.hierarchy.generator.needs(form).items():
-            value, swept = self.parameters.in_expr(count), self.parameters.swept
-            if not unknowns_in(value, *swept):
-                values = array_values([value], swept)
-                if values.imag.any() or values.real.min() < least:
-                    raise InvalidInput(
-                        f"{subject} needs {count} to be a real number of at least {least}, "
-                        f"not {np.real_if_close(values.min()):g}"
-                    )
+        if self._counts:
+            sites = Template(operator, operator).sites
+            self._require_counts(self.hierarchy.generator.needs(sites), shown(operator))
+
+    def _presence(self, word: Word) -> Coefficient:
+        """0 if a count is a whole number too small for the word, and else 1. In a sweep it may be a formula."""
+        needs = self.hierarchy.generator.needs(word_sites(word)) if self._counts else {}
+        presence = 1
+        for count, values in self._counts.items():
+            if (short := np.isin(values, range(needs[count]))).all():
+                return 0
+            for few in np.unique(values[short].real):
+                presence = presence * to_scalar(sp.sign(abs(self.parameters.in_expr(count) - int(few))))
+        return presence
+
+    def is_absent(self, word: Word) -> bool:
+        """Whether a word is on more identical subsystems than there are."""
+        return not self._presence(word)
+
+    def _change(self, number: int) -> MomentSum:
+        """An absent moment acts on no other, but could diverge by its own equation. So it just decays."""
+        change = self.valued(self.hierarchy.changes[number])
+        if (presence := self._presence(self.hierarchy.words[number])) == 1:
+            return change
+        change = {key: x * presence for key, x in change.items() if presence}
+        return change | {(number,): change.get((number,), 0) + presence - 1}
+
+    def without_absent(self, moments: dict[int, Coefficient]) -> dict[int, Coefficient]:
+        return {n: 0 if self.is_absent(self.hierarchy.words[n]) else x for n, x in moments.items()}
 
     def with_drives(self, operator: sp.Expr) -> sp.Expr:
         """With the symbols put in whose values hold the time. The others stay, or a sum to N would be written out."""
@@ -66,7 +102,8 @@ class Problem:
 
     @cached_property
     def start(self) -> dict[int, Coefficient]:
-        return {n: self.parameters(x) for n, x in initial_moments(self.hierarchy, self.initial).items()}
+        moments = self.without_absent(initial_moments(self.hierarchy, self.initial))
+        return {n: self.parameters(x) for n, x in moments.items()}
 
     def including(self, forms: list[Form]) -> "Problem":
         """The same problem, for a set that also holds the moments of these operators."""

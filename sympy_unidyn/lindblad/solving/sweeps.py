@@ -61,7 +61,7 @@ class Sweep:
         self._pattern, constants, self._which = compiled(problem.changes, problem.time)
         self._constants = coefficient_values(constants, self._swept)
         start = problem.start if self._chosen else {} if self._linear else neutral_moments(problem.hierarchy)
-        self._starts = coefficient_values(list(start.values()), self._swept)
+        self._starts = coefficient_values(list(problem.without_absent(start).values()), self._swept)
         self._start_moves = any(scalar_symbols(x) for x in start.values())
         self._points = np.full((*self._shape, self._pattern.size), np.nan, complex)
         self._growth = np.zeros(self._shape)
@@ -120,7 +120,9 @@ class Sweep:
         if not self._growth[index]:
             # At a threshold the two branches meet. At a jump, the new one reaches back past the end of the old.
             undone, back = _followed(system, before, point)
-            apart = (np.abs(back - earlier) > 1e-4 * own_scales(before, np.abs(earlier) + np.abs(back))).any()
+            # An order parameter that has died away has no scale but the one that it takes past the threshold.
+            scales = own_scales(before, np.abs(earlier) + np.abs(back) + 1e-4 * np.abs(point))
+            apart = (np.abs(back - earlier) > 1e-4 * scales).any()
             if apart if undone == 1 else done + undone > 1.01:
                 self._jumps.append(index)
         return point
