@@ -40,8 +40,18 @@ class MomentEquations:
         self._hierarchy, self.observables, self._site_by_site = hierarchy, observables, site_by_site
         self.t, self.order = hierarchy.time, hierarchy.expansion.order
 
+    @cached_property
+    def _general(self) -> Hierarchy:
+        """The equations for any initial state: uncoupled sites that the observables name keep their own."""
+        model = self._hierarchy.generator
+        if model.needs(()) and not any(observable.has(sp.Sum) for observable in self.observables):
+            named = (operator.site for operator in site_operators(self.observables))
+            if max(model.needs(named).values()) > 1:
+                return self._site_by_site() or self._hierarchy
+        return self._hierarchy
+
     def _equations(self, numbers: list[int]) -> list[sp.Eq]:
-        hierarchy, equations = self._hierarchy, []
+        hierarchy, equations = self._general, []
         for number in tracked(numbers, "Writing equations"):
             sign = word_expr(hierarchy.words[number])[1]
             left = time_derivative(hierarchy.written({(number,): sign}), self.t)
@@ -52,12 +62,12 @@ class MomentEquations:
     @cached_property
     def equations(self) -> list[sp.Eq]:
         """One equation a moment, without those that follow from ⟨A†⟩ = ⟨A⟩*."""
-        return self._equations(self._hierarchy.independent())
+        return self._equations(self._general.independent())
 
     @cached_property
     def all_equations(self) -> list[sp.Eq]:
         """One equation for each moment that occurs, adjoints too: what SymPy's solvers need."""
-        return self._equations(list(self._hierarchy.changes))
+        return self._equations(list(self._general.changes))
 
     @cached_property
     def is_linear(self) -> bool:
@@ -103,9 +113,10 @@ class MomentEquations:
         They hold for generic values of the symbols. For a special one, such as a resonance, pass it in ``params``.
         Their time is the symbol ``.t``: a plain one, unless the model holds it or ``moment_equations`` got ``t=``.
         """
-        return ExactSolution(
-            self._problem(Parameters(params, self.t, numerical=False), initial), self.observables
-        )
+        parameters = Parameters(params, self.t, numerical=False)
+        if initial is None:
+            return ExactSolution(Problem(self._general, parameters, None), self.observables)
+        return ExactSolution(self._problem(parameters, initial), self.observables)
 
     def steady_state(self, params: Mapping | None = None, *, initial: object = None) -> SteadyState:
         """The values at which nothing changes, with ``.correlation`` and ``.spectrum``.
@@ -118,7 +129,7 @@ class MomentEquations:
         return steady_solution(self._problem(parameters, initial), self.observables)
 
     def __len__(self) -> int:
-        return len(self._hierarchy.independent())
+        return len(self._general.independent())
 
     def __getitem__(self, position: int | slice) -> sp.Eq | list[sp.Eq]:
         if not isinstance(position, Integral | slice):

@@ -255,6 +255,8 @@ def test_uncoupled_sites_may_differ():
     system = moment_equations(0, [[1, s(i), (i, 1, N)]], [z(1), z(2)])
     solution = system.solve(TIMES, {s(1): ud.Level("g"), s(2): ud.Level("e")}, {N: 5})
     assert np.allclose([solution[z(1)], solution[z(2)]], [0 * TIMES, np.exp(-TIMES)])
+    assert [equation.rhs.subs(N, 5) for equation in system] == [-expval(z(1)), -expval(z(2))]
+    assert system.solve_exact(params={N: 5})[z(2)] == expval(z(2), 0) * sp.exp(-system.t)
 
 
 def paulis():
