@@ -35,9 +35,9 @@ class Products(NamedTuple):
     shifts: np.ndarray
     flags: np.ndarray  # NEGATIVE: minus the orbit's least member. VISIBLE: the readout may see it
     ends: np.ndarray
-    rates: (
-        np.ndarray
-    )  # the diagonal; the squared weights of all products, and of those left out; the largest of these
+    # The diagonal. The squared weights of all products, and of those left out. The largest of these. The moduli of
+    # the weights of all products, and of those left out.
+    rates: np.ndarray
 
 
 class Desk(NamedTuple):
@@ -249,7 +249,7 @@ def branch(
         hidden = length = 0
         for place in range(1, count):
             hidden, length = hidden + unseen[kinds[place] + letters[place]], length + (letters[place] != 0)
-        diagonal = squares = left_out = largest = 0.0
+        diagonal = squares = left_out = largest = moduli = leak = 0.0
         for place in range(0 if source < 0 else 1, count):
             first, last = tables.first_seed, len(tables.weights)
             if place:
@@ -276,9 +276,10 @@ def branch(
                 if size == 0 and place:
                     diagonal += weight
                     continue
-                squares += weight * weight
+                squares, moduli = squares + weight * weight, moduli + abs(weight)
                 if abs(weight) < lows[done]:
                     left_out, largest = left_out + weight * weight, max(largest, abs(weight))
+                    leak += abs(weight)
                     continue
                 if weight == 0 or abs(weight) > highs[done]:
                     continue
@@ -311,4 +312,5 @@ def branch(
         out.ends[done] = used
         out.rates[done, 0], out.rates[done, 1] = diagonal, squares
         out.rates[done, 2], out.rates[done, 3] = left_out, largest
+        out.rates[done, 4], out.rates[done, 5] = moduli, leak
     return len(sources), touched, reach

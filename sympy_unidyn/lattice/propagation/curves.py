@@ -17,6 +17,7 @@ from ..options import checked_options, refuse_unknown
 from ..storage.memory import budget_within
 from .moves import tabulate
 from .preparation import Job, prepare
+from .readouts import InState
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -117,6 +118,8 @@ def _run(
         values, error, strings = values + phase * found.values, error + found.error, strings + graph.count
         reached, short = max(reached, found.threshold), short or found.out_of_memory
         del graph
+    if isinstance(job.readout, InState):  # no state has a value past the bound
+        error = np.maximum(error, 2 * (abs(values) - job.bound))
     error = np.minimum(error, abs(values) + job.bound)
     if short and threshold is not None:
         warn(

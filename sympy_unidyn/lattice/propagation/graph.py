@@ -15,11 +15,11 @@ from .readouts import Readout
 
 T = TypeVar("T")
 
-_STRING_TYPES = "i4 i4 i8 i8 i1 f8 f4 f8 f4"
+_STRING_TYPES = "i4 i4 i8 i8 i1 f8 f4 f8 f4 f4"
 _SOURCES_A_JOB, _PRODUCTS_A_JOB, _READ_AT_ONCE = 1024, 1 << 15, 1 << 12
 # At the peak. A string has its record with room to grow, the hash table, the readout and the vectors of a pass. A
 # link is in the list of new ones and in the matrix.
-STRING_BYTES, LINK_BYTES = 150, 20
+STRING_BYTES, LINK_BYTES = 156, 20
 _MOST_STRINGS = 2_000_000_000
 
 
@@ -124,7 +124,7 @@ class Graph:
         while len(sources):
             by_product = (np.empty(size, kind) for kind in ("i8", "i4", "i8", "i1"))
             products = Products._make(
-                [*by_product, np.empty(len(sources), np.int64), np.empty((len(sources), 4))]
+                [*by_product, np.empty(len(sources), np.int64), np.empty((len(sources), 6))]
             )
             seen, work = (self.readout.unseen, self.readout.longest), workspace(room, len(self._tables.odd))
             done, touched, reach = branch(

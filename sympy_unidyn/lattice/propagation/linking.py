@@ -23,6 +23,7 @@ class Strings(NamedTuple):
     left_out: np.ndarray  # the sum of their squared weights
     largest: np.ndarray  # the largest of those weights, or a bound on it until the string has branched
     exposure: np.ndarray  # the integral of its modulus over time: measured, or forecast while it is new
+    leak: np.ndarray  # the sum of the moduli of the weights left out
 
 
 class Matrix(NamedTuple):
@@ -61,12 +62,12 @@ def link(
     """
     mask, first, fastest = len(index) - 1, 0, 0.0
     for number, source in enumerate(sources):
-        diagonal, squares, left_out, largest = products.rates[number]
+        diagonal, squares, left_out, largest, moduli, leak = products.rates[number]
         rate = gain = np.sqrt(squares)
         if source >= 0:
             fastest, gain = max(fastest, rate + abs(diagonal)), strings.exposure[source]
             strings.diagonal[source] = diagonal - (_DAMPING * left_out / rate if left_out else 0.0)
-            strings.left_out[source], strings.largest[source] = left_out, largest
+            strings.left_out[source], strings.largest[source], strings.leak[source] = left_out, largest, leak
         for product in range(first, products.ends[number]):
             key, flags, code = products.keys[product], products.flags[product], products.codes[product]
             ahead = scrambled(products.keys[min(product + _AHEAD, len(links) - 1)]) & mask
@@ -79,7 +80,7 @@ def link(
                 strings.shifts[count], strings.keys[count] = products.shifts[product], key
                 strings.flags[count], strings.largest[count] = flags, 1.0
                 strings.diagonal[count], strings.left_out[count] = diagonal - _DAMPING * rate, squares
-                strings.exposure[count] = gain * abs(weights[code]) / rate
+                strings.exposure[count], strings.leak[count] = gain * abs(weights[code]) / rate, moduli
                 index[slot] = count = count + 1
             target = index[slot] - 1
             links[product, 0], links[product, 1] = target, source

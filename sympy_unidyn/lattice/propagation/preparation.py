@@ -89,7 +89,8 @@ def prepare(H: object, A: object, D: object, given: object, symmetry: bool) -> J
     if (read := read_model(H, A, D)) is None or read[0].kinds:
         raise InvalidInput(
             f"propagate takes Pauli operators and spins 1/2, as a finite sum or with a LatticeSum for H, not "
-            f"H = {shown(H)} with A = {shown(A)}. For other operators, use quench_coefficients or moments."
+            f"H = {shown(H)} with A = {shown(A)}. Write a staggered H with several sites a cell, and one with an "
+            "impurity as a finite sum. For other operators, use quench_coefficients or moments."
         )
     model, notation = read
     require_numbers(sp.Tuple(*notation.parameters, *notation.momentum))
@@ -101,6 +102,8 @@ def prepare(H: object, A: object, D: object, given: object, symmetry: bool) -> J
     elif state is not None and set(state.period or ()) == {1}:
         model = _summed(model)
     observable = _numbers(notation, model.observable, notation.observable_scale)
+    if state is not None and not state.shifts:  # the momentum does not fit the state's period
+        observable = {}
     size = max(map(abs, observable.values()), default=0)
     observable = {string: value / size for string, value in observable.items() if value}
     group = point_group(model) if symmetry else trivial_group(model)

@@ -13,6 +13,7 @@ GROWTH, _LEAST_GROWTH = 2.5, 1.4  # of the links, from one pass to the next
 DEFAULT_ERROR = 1e-6
 DEFAULT_WORK = 4e8  # links × products with a vector, in one pass, with the readout's work so far
 _SAFETY, _SLOWEST_CONVERGENCE = 2.0, 0.9
+_SHRUNK = 0.25  # where the sum of the flows left out falls more slowly, most of them cancel
 _PROBES = 48  # further times at which the passes are compared, since they may cross at one that was asked for
 _FINEST = 1e-16
 
@@ -29,8 +30,12 @@ def _error(curves: list[Curve]) -> np.ndarray:
     """An estimate for the last curve, from those of up to 20 times fewer links.
 
     If the error goes as the root of the dropped weight, and r is the ratio of two curves' roots, the finer one is
-    still off by r/(1 - r) times their distance, taken as the greatest up to that time. The largest flow left out is
-    added, as it may have led straight to a string that the readout sees, and so is the error of the steps.
+    still off by r/(1 - r) times their distance, taken as the greatest up to that time. But flows of one sign add
+    up in a state. So the error is also taken to go as the sum of the flows left out, where that sum has shrunk,
+    and always from the last curve but one.
+
+    A comparison shows nothing of couplings that are too weak for every pass. Their flows from the strings that carry
+    most amplitude are added in full. If the readout has seen no string, it shows nothing at all.
     """
     *coarser, finest = curves
     error = np.zeros(len(finest.values))
@@ -38,7 +43,11 @@ def _error(curves: list[Curve]) -> np.ndarray:
         ratio = np.minimum(np.sqrt(finest.dropped / (curve.dropped + 1e-300)), _SLOWEST_CONVERGENCE)
         distance = np.maximum.accumulate(abs(finest.values - curve.values) - curve.step_error)
         error = np.maximum(error, distance * ratio / (1 - ratio))
-    return _SAFETY * (error + finest.largest_flow) + finest.step_error
+        shrunk = finest.leaked / (curve.leaked + 1e-300)
+        error = np.maximum(error, distance * shrunk * ((shrunk < _SHRUNK) | (curve is coarser[-1])))
+    if not finest.values.any():
+        error = np.sqrt(finest.dropped)
+    return _SAFETY * (error + finest.direct) + finest.step_error
 
 
 def refine(
@@ -52,7 +61,7 @@ def refine(
     grid, places = np.unique(np.r_[times, np.linspace(0, times.max(), _PROBES + 1)], return_inverse=True)
     goal = max(_FINEST, threshold or 0)
     curves: list[Curve] = []
-    largest = 1.0
+    largest, setup = 1.0, graph.readout.work
     while True:
         check_size(step_count(graph, grid[-1]), "A list of the steps to so late a time")
         curves.append(sweep(graph, grid, max(_FINEST, min(1e-4, 1e-4 * largest)), report))
@@ -60,7 +69,7 @@ def refine(
         finished = largest <= 1.5 * goal
         if threshold is None:
             finished = error.max() <= DEFAULT_ERROR or largest <= goal
-            finished |= graph.link_count * curves[-1].products + graph.readout.work >= DEFAULT_WORK
+            finished |= graph.link_count * curves[-1].products + graph.readout.work - setup >= DEFAULT_WORK
         if finished or graph.is_full:
             break
         links = graph.link_count

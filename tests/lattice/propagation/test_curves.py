@@ -221,3 +221,35 @@ def test_what_does_not_move():
     assert ud.propagate(0, Z[0] + 2, [0, 5], {Z[0]: ud.Bloch(0, 0, 1)}).values.tolist() == [3, 3]
     assert ud.propagate(HEISENBERG, 0, [0, 5], UP).values.tolist() == [0, 0]
     assert ud.propagate(HEISENBERG, Z[0], 0).values == 1
+
+
+@pytest.mark.parametrize("field", [0, 1])
+def test_many_weak_couplings_add_up_in_the_estimate(field):
+    """Each is below the threshold, and together they turn the central spin by an angle above it."""
+    H, times = Z[0] * (field + sum(ud.pauli(n)[2] for n in range(1, 41)) / 5000), np.linspace(0, 1, 5)
+    curve = ud.propagate(H, Y[0], times, {**UP, Z[0]: ud.Bloch(1, 0, 0)}, threshold=1e-3)
+    assert_within(curve, np.sin((2 * field + 0.016) * times), 0.15)
+
+
+def test_a_long_range_tail_adds_up_in_the_estimate():
+    couplings, times = {r: 1 / r**2 for r in range(1, 41)}, np.linspace(0, 0.2, 11)
+    H = ud.LatticeSum(sum(J * Z[0] * ud.pauli(r)[2] for r, J in couplings.items()))
+    curve = ud.propagate(H, Y[0], times, {**UP, Z[0]: ud.Bloch(1, 0, 0)}, threshold=1e-3)
+    assert_within(curve, np.sin(4 * sum(couplings.values()) * times), 0.5)
+
+
+def test_a_state_that_sees_no_string_that_was_kept_is_no_sign_of_convergence():
+    spins, times = [ud.pauli(n) for n in range(12)], np.linspace(0, 1, 5)
+    H, parity = sp.pi / 4 * sum(s[0] for s in spins), sp.Mul(*(s[2] for s in spins))
+    curve = ud.propagate(H, parity, times, {ud.pauli(j)[2]: ud.Bloch(0, 1, 0)}, threshold=0.1)
+    assert_within(curve, np.sin(np.pi / 2 * times) ** 12, 2)
+
+
+def test_a_momentum_that_does_not_fit_the_state_gives_zero_at_once():
+    curve = ud.propagate(HEISENBERG, ud.LatticeSum(Z[0], momentum=(1,)), [0, 9], NEEL)
+    assert not curve.values.any() and not curve.error.any()
+
+
+def test_thousands_of_turns_in_the_laboratory_frame():
+    times = np.linspace(0, 10, 7)
+    assert_within(ud.propagate(200 * (Z[0] + Z[1]) + X[0] * X[1], Z[0], times, NEEL), np.cos(2 * times), 1e-9)
