@@ -13,6 +13,7 @@ The last two have real, rational products. Each of their letters is the least wh
 vector with a whole norm. The letters are part of the stored format.
 """
 
+from collections.abc import Mapping
 from functools import cache
 from itertools import product
 from math import lcm, prod
@@ -54,7 +55,15 @@ def kind_of(family: Family) -> SiteKind | None:
 class Alphabet:
     """The letters of one kind of site, as polynomials in the monomials of ``family``."""
 
-    def __init__(self, kind: SiteKind, family: Family, letters: list[LocalTerms]) -> None:
+    def __init__(
+        self,
+        kind: SiteKind,
+        family: Family,
+        letters: list[LocalTerms],
+        charges: Mapping[Local, int] | None = None,
+    ) -> None:
+        """Monomials of different ``charges`` are orthogonal, and each letter has one charge."""
+        self._charges = charges or {}
         self.kind, self.family, self.letters, self.size = kind, family, letters, kind.dimension**2
         self.odd = [kind == MODE and letter in (1, 2) for letter in range(self.size)]
         self._adjoints = [_adjoint(family, letter) for letter in letters]
@@ -65,8 +74,10 @@ class Alphabet:
 
     def _components(self, local: Local) -> LocalTerms:
         """A monomial as (letter, coefficient)."""
-        shares = (_trace(self.family, adjoint, ((local, 1),)) for adjoint in self._adjoints)
-        return tuple((k, x * mpq(1, self.norms[k])) for k, x in enumerate(shares) if x)
+        own = self._charges.get(local)
+        alike = (k for k, x in enumerate(self.letters) if own in (None, self._charges.get(x[0][0], 0)))
+        shares = ((k, _trace(self.family, self._adjoints[k], ((local, 1),))) for k in alike)
+        return tuple((k, x * mpq(1, self.norms[k])) for k, x in shares if x)
 
     def spelled(self, terms: LocalTerms) -> LocalTerms:
         return collected((letter, x * y) for local, x in terms for letter, y in self.components(local))
@@ -129,7 +140,7 @@ def alphabet(kind: SiteKind) -> Alphabet:
     if kind.name == "spin":
         family, indices = spins(LADDER, mpq(kind.dimension - 1, 2)), tensor_indices(kind.dimension)[1:]
         monomials = [((max(m, 0), rank - abs(m), max(-m, 0)), m) for rank, m in indices]
-        return Alphabet(kind, family, _orthogonal(family, monomials))
+        return Alphabet(kind, family, _orthogonal(family, monomials), dict(monomials))
     family, pairs = transition_family(tuple(range(kind.dimension))), product(range(kind.dimension), repeat=2)
     transitions = [((j, k), 0 if j == k else j * kind.dimension + k) for j, k in pairs if j or k]
-    return Alphabet(kind, family, _orthogonal(family, transitions))
+    return Alphabet(kind, family, _orthogonal(family, transitions), dict(transitions))
