@@ -12,6 +12,7 @@ from .general import GeneralRun
 from .models.reading import Operators, integer_model, is_two_level, read_operators
 from .models.symmetry import trivial_group
 from .models.symmetry_search import point_group
+from .modulated import ModulatedRun
 from .options import checked_options, refuse_unknown, whole_number
 from .results import NO_MOMENTS, NestedCommutators
 from .run import Run
@@ -22,8 +23,10 @@ LARGEST_TABULATED = 4  # in a finite system, larger subsystems do not repay the 
 
 def _suits_strings(operators: Operators, sums_only: bool) -> bool:
     """Whether to try the string engines. A finite system of other subsystems counts its own words, not strings."""
+    if operators.on_lattice:
+        return True
     sites = {site for form in operators.forms for site in form.sites}
-    if operators.on_lattice or all(map(is_two_level, sites)):
+    if all(map(is_two_level, sites)):
         return True
     return sums_only and all((site.family.dimension or 0) <= LARGEST_TABULATED for site in sites)
 
@@ -68,7 +71,7 @@ def compute(
                 f"`{name}` needs a LatticeSum for H, or a finite system of Pauli operators, fermions, transitions and "
                 f"spins of a given size, not H = {shown(H)} with A = {shown(A)}. Leave it out."
             )
-        return GeneralRun(operators, order, progress)
+        return (ModulatedRun if operators.on_lattice else GeneralRun)(operators, order, progress)
     model, notation = translated
     group = point_group(model) if symmetry else trivial_group(model)
     with nullcontext() if path is None else Store.writer(path, model, notation, group) as store:

@@ -100,13 +100,15 @@ class GeneralRun:
     def string_count(self, n: int) -> int:
         return len(self._layers[n].terms)
 
+    def _no_value(self, n: int, purpose: str) -> InvalidInput:
+        return InvalidInput(
+            f"{purpose} need a polynomial in operators with concrete indices, or a LatticeSum for both H and A. "
+            f"Order {n} is {shown(self.expression(n))}. nested_commutators(H, A, order)[n] gives the operators."
+        )
+
     def _polynomial(self, n: int, purpose: str) -> Form:
         if not self._layers[n].plain:
-            raise InvalidInput(
-                f"{purpose} need a polynomial in operators with concrete indices, or a LatticeSum for both H and "
-                f"A, with one momentum in A and none in H. Order {n} is {shown(self.expression(n))}. Write a "
-                "staggered H with several sites a cell. nested_commutators(H, A, order)[n] gives the operators."
-            )
+            raise self._no_value(n, purpose)
         return self._layers[n]
 
     def squared_norm(self, n: int) -> Coefficient:
@@ -138,8 +140,8 @@ class GeneralRun:
         """The value of (iL)**n A in a state, for each n."""
         if self._on_lattice and not isinstance(state, Mapping):
             raise InvalidInput(
-                f"{shown(state)} is repeated over a lattice only if H is a LatticeSum with no momentum and nothing "
-                "added to it. For this H, give a product state as a dict."
+                f"{shown(state)} is repeated over a lattice only if all operators lie on that lattice. For these, "
+                "give a product state as a dict."
             )
         average, summed = (
             read_state(state).value,

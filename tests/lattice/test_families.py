@@ -275,7 +275,7 @@ def test_a_symbolic_momentum_may_become_zero(shift, commutators):
         (lambda: ud.nested_commutators(XXZ, S(P("Z")) ** 2, 1, D=[[g, LOWER]]), "With D on a lattice"),
         (lambda: ud.moments(XXZ, P("Z"), 2, D=[[g, LOWER]]), "not Hermitian"),
         (lambda: ud.nested_commutators(XXZ, P("Z"), 2, D=[[g, LOWER]]).moments(), "not Hermitian"),
-        (lambda: ud.moments(XXZ, S(P("Z"), momentum=q) + S(P("Z")), 1), "one momentum in A"),
+        (lambda: ud.moments(XXZ + P("X"), S(P("Z")), 1), "LatticeSum for both"),
         (lambda: S(ud.spin("S", 0)[2]), "spins of a given size"),
         (lambda: S(ud.boson("a", 0)[0]), "A LatticeSum holds"),
         (lambda: S(P("Z"), momentum=(q, k)), "needs as many"),

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from functools import cache
 from itertools import product
 from math import lcm, prod
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -32,23 +33,66 @@ def _operator(site: Site) -> sp.Expr:
     )
 
 
+class _Pattern(NamedTuple):
+    """The index ``stride``·``wild`` + ``offset`` of a key."""
+
+    wild: sp.Wild
+    stride: int
+    offset: int
+
+
+@cache
+def _pattern(entry: object) -> _Pattern | None:
+    """None for a number or a label."""
+    if not (isinstance(entry, sp.Expr) and entry.free_symbols):
+        return None
+    offset, rest = entry.as_coeff_Add()
+    stride, wild = rest.as_coeff_Mul()
+    is_free = isinstance(wild, sp.Wild) and not wild.properties and all(x.free_symbols for x in wild.exclude)
+    if is_free and stride.is_Integer and offset.is_Integer:
+        return _Pattern(wild, int(stride), int(offset))
+    raise InvalidInput(
+        "On a lattice each index of a key is a number, a label, a Wild j with no conditions, or of the form 2*j + 1, "
+        f"not {shown(entry)}"
+    )
+
+
 def _is_concrete(key: Site) -> bool:
-    return not any(isinstance(entry, sp.Wild) for entry in key.index)
+    return not any(map(_pattern, key.index))
+
+
+def _generality(key: Site) -> tuple[int, int]:
+    """Of the keys that cover a site, the least general gives its state."""
+    patterns = list(filter(None, map(_pattern, key.index)))
+    return len({p.wild for p in patterns}), -prod(abs(p.stride) for p in patterns)
 
 
 def _match(key: Site, site: Site) -> dict | None:
     """The values of a key's Wilds that make it this site."""
     found: dict = {}
     for own, entry in zip(key.index, site.index, strict=False):
-        value = sp.Symbol(entry) if isinstance(entry, str) else sp.S(entry)
-        if found.setdefault(own, value) != value if isinstance(own, sp.Wild) else own != entry:
+        if (pattern := _pattern(own)) is None:
+            fits = own == entry
+        elif isinstance(entry, str):
+            fits = own == pattern.wild and found.setdefault(own, sp.Symbol(entry)) == sp.Symbol(entry)
+        else:
+            value = sp.Rational(entry - pattern.offset, pattern.stride)
+            fits = value.is_Integer and found.setdefault(pattern.wild, value) == value
+        if not fits:
             return None
     return found if key.species == site.species else None
 
 
+def _meant(number: sp.Float) -> sp.Expr:
+    """The whole number or the fraction of π that a Float is a rounding of, as in (-1.0)**j and cos(2*numpy.pi*j/3)."""
+    turns = sp.Rational(float(number / sp.pi)).limit_denominator(LONGEST_PERIOD)
+    exact = (x for x in (sp.Integer(round(number)), turns * sp.pi) if abs(x - number) <= 1e-14 * abs(number))
+    return next(exact, number)
+
+
 def _period(value: sp.Expr, coordinate: sp.Symbol) -> int | None:
     """The least p for which the value at p·n + r is seen not to depend on n, for each r."""
-    n = sp.Dummy(integer=True)
+    n, value = sp.Dummy(integer=True), value.xreplace({x: _meant(x) for x in value.atoms(sp.Float)})
     for period in range(1, LONGEST_PERIOD + 1):
         if not any(sp.expand(value.subs(coordinate, period * n + r)).has(n) for r in range(period)):
             return period
@@ -67,50 +111,50 @@ class _Keys:
     """A product state as a dict. A Wild in a key stands for any coordinate or label, and a concrete key goes first."""
 
     def __init__(self, state: Mapping) -> None:
-        self._entries: list[tuple[Site, State]] = []
+        self._entries: list[tuple[tuple[int, int], Site, State]] = []
         for key, local in state.items():
             sites = {operator.site for operator in site_operators([as_expr(key, "A key of a state")])}
             if len({site.key for site in sites}) != 1 or not isinstance(local, State):
                 ProductState({key: local})  # raises the error that expect would
             site = sites.pop()
-            if any(entry.free_symbols for entry in site.index if _is_formula(entry)):
-                raise InvalidInput(
-                    f"On a lattice each index of the key {shown(key)} is a number, a label or a Wild alone, "
-                    "as in {pauli(Wild('j'))[2]: ...}"
-                )
-            self._entries.append((site, local))
+            self._entries.append((_generality(site), site, local))
+        self._entries.sort(key=lambda entry: entry[0])
 
     def at(self, site: Site) -> dict[sp.Expr, State]:
         """The state of one site, as a dict. It is empty if no key covers the site."""
-        matches = [(m, local) for key, local in self._entries if (m := _match(key, site)) is not None]
-        matches.sort(key=lambda match: len(match[0]))
-        if len(matches) > 1 and len(matches[0][0]) == len(matches[1][0]):
+        matches = [(rank, m, x) for rank, key, x in self._entries if (m := _match(key, site)) is not None]
+        if len(matches) > 1 and matches[0][0] == matches[1][0]:
             raise InvalidInput(f"The state lists the subsystem of {shown(_operator(site))} twice")
-        return {_operator(site): local._substituted(values) for values, local in matches[:1]}
+        return {_operator(site): local._substituted(values) for _, values, local in matches[:1]}
 
     def concrete_sites(self) -> list[Site]:
-        return [key for key, _ in self._entries if _is_concrete(key)]
+        return [key for _, key, _ in self._entries if _is_concrete(key)]
 
     def period(self, sites: Iterable[Site], dimension: int, concrete: bool = True) -> Cell | None:
         """A period of the state on the sublattices of ``sites``. Unless ``concrete``, keys with no Wild are ignored."""
         cell = [sp.Dummy(integer=True) for _ in range(dimension)]
         periods = [1] * dimension
-        for site, (key, local) in product(sites, self._entries):
-            if (values := _match(key, placed_at(site, cell))) is None:
-                fixed = [x for x in coordinates(key) if not isinstance(x, sp.Wild)]
-                if fixed and key.species == site.species and (concrete or not _is_concrete(key)):
-                    return None
+        for site, (_, key, local) in product(sites, self._entries):
+            if key.species != site.species or (_is_concrete(key) and not concrete):
                 continue
-            for value, axis in product(_quantities(local), range(dimension)):
-                found = _period(value.xreplace(values), cell[axis]) if isinstance(value, sp.Expr) else 1
-                if found is None:
-                    return None
-                periods[axis] = lcm(periods[axis], found)
+            axes = [own for own, x in zip(key.index, site.index, strict=True) if not isinstance(x, str)]
+            patterns = list(filter(None, map(_pattern, axes)))
+            first = [own if (p := _pattern(own)) is None else p.offset for own in axes]
+            if (
+                any(isinstance(x, str) for x in first)
+                or (values := _match(key, placed_at(site, first))) is None
+            ):
+                continue  # the key is of another sublattice
+            if len({pattern.wild for pattern in patterns}) < dimension:  # it covers one site, row or diagonal
+                return None
+            values |= {pattern.wild: x for pattern, x in zip(patterns, cell, strict=True)}
+            for axis, pattern in enumerate(patterns):
+                quantities = (x.xreplace(values) for x in _quantities(local) if isinstance(x, sp.Expr))
+                for found in (1, *(_period(x, cell[axis]) for x in quantities)):
+                    if found is None:
+                        return None
+                    periods[axis] = lcm(periods[axis], found * pattern.stride)
         return tuple(periods)
-
-
-def _is_formula(entry: object) -> bool:
-    return isinstance(entry, sp.Expr) and not isinstance(entry, sp.Wild)
 
 
 class _Tiling(LatticeState):

@@ -347,19 +347,45 @@ def integer_model(operators: Operators) -> tuple[Model, Notation] | None:
     sites = set().union(*(form.sites for form in forms))
     if not (all(form.plain for form in forms) and all(kind_of(site.family) for site in sites)):
         return None
-    cells = [coordinates(site) for site in sites] if operators.on_lattice else []
+    if (dimension := _dimension(sites) if operators.on_lattice else 0) is None:
+        return None
+    numbered = _Sites(sites, dimension, periodic)
+    densities = Operators(hamiltonian, observable, operators.jumps)
+    return _with_operators(numbered, densities, momentum, Conjugation(densities.forms))
+
+
+def static_model(
+    operators: Operators, density: Form, momentum: Wavevector | None
+) -> tuple[Model, Notation] | None:
+    """A model on the lattice of ``operators`` with no step, whose observable is ``density``: local, or else summed."""
+    sites: set[Site] = set()
+    for word in chain(density.terms, *(form.terms for form in operators.forms)):
+        for part, local in word:
+            if local is None and not isinstance(part, Translates):
+                return None
+            sites.update([part] if local is not None else (site for site, _ in part.word))
+    if not all(kind_of(site.family) for site in sites) or not (dimension := _dimension(sites)):
+        return None
+    numbered, static = _Sites(sites, dimension, momentum is not None), Operators(Form({}), density)
+    return _with_operators(numbered, static, momentum or (), Conjugation(operators.forms))
+
+
+def _dimension(sites: set[Site]) -> int | None:
+    """The number of coordinates, if all sites have that many, and only integers."""
+    cells = [coordinates(site) for site in sites]
     if len(set(map(len, cells))) > 1 or () in cells or any(type(x) is not int for x in chain(*cells)):
         return None
-    numbered = _Sites(sites, max(map(len, cells), default=0), periodic)
-    return _with_operators(numbered, Operators(hamiltonian, observable, operators.jumps), momentum)
+    return max(map(len, cells), default=0)
 
 
-def _with_operators(sites: _Sites, operators: Operators, momentum: Wavevector) -> tuple[Model, Notation]:
+def _with_operators(
+    sites: _Sites, operators: Operators, momentum: Wavevector, conjugation: Conjugation
+) -> tuple[Model, Notation]:
     """Turn the scalars of the densities into integer polynomials."""
     step, step_scale = _step_terms(sites, operators.hamiltonian, operators.jumps)
     observed = sites.strings(operators.observable)
     parity, waves = _waves(momentum)
-    scalars = _Scalars(step.values(), observed.values(), list(waves), Conjugation(operators.forms))
+    scalars = _Scalars(step.values(), observed.values(), list(waves), conjugation)
     model = replace(sites.frame, conjugates=scalars.conjugates, parity=parity, waves=tuple(waves.values()))
     scale = lcm(*map(_denominator, observed.values()))
     observable: dict[String, Weights] = {}
