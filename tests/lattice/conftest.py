@@ -11,6 +11,8 @@ def use_engine(monkeypatch):
         products = {"plain": float("inf"), "compiled": -1}[name]
         monkeypatch.setattr(engine, "PRODUCTS_PER_STEP", products)
         monkeypatch.setattr(engine, "PRODUCTS_PER_LOADING", products)
+        if name == "compiled":  # jobs as small as these would otherwise never meet threads
+            monkeypatch.setattr("sympy_unidyn.lattice.engine.compiled_steps.LEAST_THREADED_SHARD", 0)
 
     return use
 

@@ -79,6 +79,13 @@ put = operation(
         value, builder.gep(start, [index]), "monotonic", 8
     ),
 )
+# start[index], likewise.
+fetch = operation(
+    int64(int64_pointer, int64),
+    lambda builder, start, index: builder.load_atomic(
+        builder.gep(start, [index]), "monotonic", 8, typ=WORD_TYPE
+    ),
+)
 
 
 @intrinsic

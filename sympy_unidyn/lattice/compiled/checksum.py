@@ -73,6 +73,18 @@ def _grade(row: Pointer, words: int, tag_bits: int) -> int:
 
 
 @kernel
+def list_cells(cells_: Rows, edges: tuple[int, ...], strides: tuple[int, ...], origin: int) -> None:
+    """Give each site of a box its place in a grid, and its sublattice. The sublattices are the fourth edge."""
+    cell = pointer(cells_)
+    for x in range(edges[0]):
+        for y in range(edges[1]):
+            for z in range(edges[2]):
+                for own in range(edges[3]):
+                    cell[0], cell[1] = origin + x * strides[0] + y * strides[1] + z * strides[2] + own, own
+                    cell = advance(cell, 2)
+
+
+@kernel
 def hashed_sum(rows_: Rows, count: int, words: int) -> int:
     """The sum of weight × hash(key) over the first rows. Words of padding in a key do not change its hash."""
     row, width, total = pointer(rows_), rows_.shape[1], 0

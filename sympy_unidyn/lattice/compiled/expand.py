@@ -75,6 +75,22 @@ _MASSES = sum(mass << (8 * letter) for letter, mass in enumerate(MASSES))
 _MOMENT_CAP = 1 << 14
 
 
+@kernel
+def lay_out(cells_: Rows, factors_: Rows, steps_: Rows, bounds_: Words, sublattices: int) -> None:
+    """List the sites of a box, and add each factor's step in the grid to its SPOT. ``bounds_`` are as in ``Grid``."""
+    cell, factors, steps, bounds = pointer(cells_), pointer(factors_), pointer(steps_), pointer(bounds_)
+    low, high, strides = load(bounds, 0), load(bounds, 2), load(bounds, 4)
+    for x in range(lane(low, 0), lane(high, 0) + 1):
+        for y in range(lane(low, 1), lane(high, 1) + 1):
+            for z in range(lane(low, 2), lane(high, 2) + 1):
+                for own in range(sublattices):
+                    cell[POINT], cell[POINT + 1] = x | y << 32, z | 1 << 32
+                    cell[SPOT], cell[SUBLATTICE] = dot(load(cell, POINT), strides) * sublattices + own, own
+                    cell = advance(cell, LETTER)
+    for factor in range(len(factors_)):
+        factors[factor * FACTOR_WORDS + SPOT] += dot(load(steps, 2 * factor), strides) * sublattices
+
+
 @inlined
 def _open_frame(
     frame: Pointer, element: Pointer, low: Quad, high: Quad, sublattices: int, tag_bits: int, shapes: Pointer

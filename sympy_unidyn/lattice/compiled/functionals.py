@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from functools import cache, lru_cache
 from itertools import chain, product
 from math import prod
-from operator import sub
+from operator import mul, sub
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,9 @@ Step = tuple[int, ...]  # from one site to another: along three axes, and in the
 
 _BASE, _POINT, _ROOT_OF_MINUS_ONE = 31415926535897, 31415926535899, 6544253766953  # the first two generate
 SCALE = (1 << 64) % PRIME  # what each of the kernels' products divides by
+_MOST_PADDED = (
+    8  # so few pairs are padded to one number for all letters, so that the end of their loop is foreseen
+)
 _MOST_KEPT = 512  # boxes whose tables are kept, and words in those of each
 
 
@@ -38,11 +41,16 @@ class Side(NamedTuple):
     longest: int  # the most letters in a string of the old layer
 
     def settings(self, words: int) -> Words:
-        layout = self.layout
-        fields = layout.monomial_bits, layout.stabilizer_bits, layout.tag_bits, layout.letter_bits
-        return np.array((words, *fields), np.int64)
+        return _settings(self.layout, words)
 
 
+@lru_cache(maxsize=16)
+def _settings(layout: Layout, words: int) -> Words:
+    fields = layout.monomial_bits, layout.stabilizer_bits, layout.tag_bits, layout.letter_bits
+    return np.array((words, *fields), np.int64)
+
+
+@lru_cache(maxsize=1 << 14)  # most monomials of a layer were in the one before
 def _monomial_value(code: int) -> int:
     """At the point where parameter k is ``_POINT`` to the power 2**(64 k)."""
     value = int(powmod(_POINT, (code >> FIELD_BITS) % (PRIME - 1), PRIME))
@@ -81,13 +89,15 @@ def _changes(own: int, earlier: bool) -> list[int]:
 
 def monomial_table(model: Model, codes: Sequence[int | None]) -> Rows:
     """Row k is for monomial number k, which counts from 1."""
-    conjugates = (model.conjugate(code or 0) for code in codes)
-    value = cache(lambda code: _monomial_value(code) * SCALE % PRIME)
-    values = (
-        [value(own or 0), sign * value(code) % PRIME]
-        for own, (code, sign) in zip(codes, conjugates, strict=True)
-    )
-    return _table([[0, 0], *values], 2)
+    values = [0, 0]
+    for own in codes:
+        conjugate, sign = model.conjugate(own or 0)
+        value = _monomial_value(own or 0) * SCALE % PRIME
+        values += (
+            value,
+            value if conjugate == own and sign > 0 else sign * _monomial_value(conjugate) * SCALE % PRIME,
+        )
+    return np.array(values, np.int64).reshape(-1, 2)
 
 
 def _table(rows: list[list[int]], width: int) -> Rows:
@@ -102,23 +112,23 @@ class _Grids:
     """Each box with a margin that every term which meets it fits in. ``tables`` have a ``Step`` in four columns."""
 
     def __init__(self, model: Model, dtype: type, *tables: Rows) -> None:
-        self._margin = np.max([padded(extent, 0) for extent in model.extents], 0)
-        self._sublattices, self._dtype, self._tables = model.geometry.sublattices, dtype, tables
+        self._margin = tuple(map(max, zip(*(padded(extent, 0) for extent in model.extents), strict=True)))
+        self._sublattices, self._dtype = model.geometry.sublattices, dtype
+        self._tables = [(table[:, :4].copy(), table[:, 3:].copy()) for table in tables]
         self._known: dict[Shape, tuple[int, Rows, list[Rows]]] = {}
 
     def arguments(self, shape: Shape) -> tuple[tuple[np.ndarray, ...], list[Rows]]:
         """The kernels' ``cells_``, ``grid_`` and ``sites_``, and the tables with each step as one distance."""
         if (known := self._known.get(shape)) is None:
-            spans = (*(shape + 2 * self._margin).tolist(), self._sublattices)
-            strides = np.array([prod(spans[axis + 1 :]) for axis in range(4)], np.int64)
-            points = np.indices((*shape, self._sublattices), np.int64).reshape(4, -1).T
-            cells = np.column_stack([points @ strides + self._margin @ strides[:3], points[:, 3]])
-            known = (
-                prod(spans),
-                cells,
-                [np.column_stack([t[:, :4] @ strides, t[:, 4:]]) for t in self._tables],
-            )
-            if len(self._known) < _MOST_KEPT and cells.size + sum(t.size for t in self._tables) < _MOST_KEPT:
+            x, y, z = (edge + 2 * extra for edge, extra in zip(shape, self._margin, strict=True))
+            count = self._sublattices
+            strides, tables = (y * z * count, z * count, count, 1), [rest.copy() for _, rest in self._tables]
+            cells = np.empty((prod(shape) * count, 2), np.int64)
+            checksum.list_cells(cells, (*shape, count), strides, sum(map(mul, self._margin, strides)))
+            for table, (steps, _) in zip(tables, self._tables, strict=True):
+                table[:, 0] = steps.dot(strides)
+            known = x * y * z * count, cells, tables
+            if len(self._known) < _MOST_KEPT and cells.size + sum(t.size for t in tables) < _MOST_KEPT:
                 self._known[shape] = known
         size, cells, tables = known
         return (cells, np.zeros(size, self._dtype), np.empty(cells.size, np.int64)), tables
@@ -163,9 +173,12 @@ class PauliFunctional:
         """Returns the pairs and the factors, which depend on the box."""
         starts: list[list[int]] = []
         all_pairs, terms, factors = starts.copy(), starts.copy(), starts.copy()
+        most = max(map(len, pairs))
         for worth, own_pairs, own_terms in zip(alone, pairs, longer, strict=True):
             starts.append([worth % PRIME, FACTOR_WORDS * len(all_pairs), len(terms)])
             all_pairs += [[*step, *(w % PRIME for w in worths)] for step, worths in own_pairs.items()]
+            if most <= _MOST_PADDED:
+                all_pairs += [[0] * 8] * (most - len(own_pairs))
             for coupling, own in own_terms:
                 terms.append(
                     [coupling, FACTOR_WORDS * len(factors), FACTOR_WORDS * (len(factors) + len(own))]

@@ -13,8 +13,10 @@ from .bits import (
     advance,
     below,
     count_ones,
+    fetch,
     high_times,
     inlined,
+    int64,
     kernel,
     leading_zeros,
     pointer,
@@ -26,7 +28,9 @@ from .bits import (
 )
 
 ROUTE_BITS = 16  # of a hash, which picks one of the parts of a box
-LOOKAHEAD = 16  # rows whose slots are on their way from memory; a power of two
+LOOKAHEAD = 48  # rows that are on their way from memory
+BATCH = 160  # rows whose slots are on their way from memory
+PENDING_WORDS = 4 * (BATCH + 1)  # two queues, each of a row's place and its slot's
 CLASS_SHIFT = 20
 COUNT_BITS = 20  # for each of the numbers of X, Y and Z in a string
 STRINGS, WEIGHT_BITS, LONGEST, NORM_ENTRIES, EXPECTATION_ENTRIES, TALLY_WORDS = 0, 1, 2, 3, 4, 5
@@ -61,6 +65,65 @@ def partition(routes_: Words, count: int, first_part_: Words, ends_: Words, orde
         ends[part] += 1
 
 
+@inlined
+def _probe(
+    slot: Pointer, row: Pointer, words: int, limbs: int, own_words: int, own_limbs: int
+) -> tuple[int, int]:
+    """Add the row if the slot is free or has its key, without a branch. Returns [it was not added], [it was free]."""
+    free, differences = below(slot[0], 1), 0
+    for word in range(words):
+        differences |= fetch(slot, word) ^ row[word]
+    mask, carry, fill = -(free | below(differences, 1)), 0, row[own_words + own_limbs - 1] >> 63
+    for word in range(words):
+        put(slot, word, slot[word] | (row[word] & -free))
+    for limb in range(limbs):
+        value = (row[own_words + limb] if limb == 0 or limb < own_limbs else fill) & mask
+        partial = add(slot[words + limb], value)
+        total = add(partial, carry)
+        carry = below(partial, value) | below(total, partial)
+        put(slot, words + limb, total)
+    return mask + 1, free
+
+
+@inlined
+def _insert(arrays: tuple[Pointer, ...], settings: tuple[int, ...], words: int, limbs: int) -> int:
+    """Each round finds the slots of a batch of rows, and meanwhile probes once for each row in the queue.
+
+    Whether a slot has another key cannot be predicted, so no branch asks: such a row queues for the next slot.
+    """
+    table, rows, order, queue = arrays
+    slots, monomial_mask, own_words, own_width, listed, start, stop = settings
+    width, own_limbs, following = words + limbs, own_width - own_words, advance(queue, PENDING_WORDS // 2)
+    queued = taken = 0
+    while queued or start < stop:
+        end = fresh = min(stop - start, BATCH - queued)
+        for index in range(max(queued, fresh)):
+            if index < fresh:
+                source = (start + index) * own_width
+                if listed:
+                    source = order[start + index] * own_width
+                    prefetch(rows, order[min(start + index + LOOKAHEAD, stop - 1)] * own_width)
+                row = advance(rows, source)
+                # The monomials of one string land near one another, which keeps ``gather`` in the cache.
+                place = high_times(_string_hash(row, words, monomial_mask), slots)
+                place += 7 * (row[0] & monomial_mask)
+                if place >= slots:
+                    place %= slots
+                following[2 * index], following[2 * index + 1] = source, place * width
+                prefetch(table, place * width)
+                prefetch(table, place * width + 8)
+            if index < queued:
+                source, place = queue[2 * index], queue[2 * index + 1]
+                slot, row = advance(table, place), advance(rows, source)
+                missed, free = _probe(slot, row, words, limbs, own_words, own_limbs)
+                place = place + width if place + width < slots * width else 0
+                following[2 * end], following[2 * end + 1] = source, place
+                prefetch(table, place + 8)
+                end, taken = end + missed, taken + free
+        queue, following, queued, start = following, queue, end, start + fresh
+    return taken
+
+
 @kernel
 def insert(
     table_: Rows,
@@ -78,52 +141,34 @@ def insert(
     The table must have room. The rows may have more key words than the table (zeros) and any number of limbs:
     sums are taken modulo the table's limbs, which the plan proves wide enough for the final values.
     """
-    table, rows, order, pending = pointer(table_), pointer(rows_), pointer(order_), pointer(pending_)
-    slots, width, own_width = table_.shape[0], table_.shape[1], rows_.shape[1]
-    limbs, own_limbs, monomial_mask = width - words, own_width - own_words, (1 << monomial_bits) - 1
-    listed, size, taken = order_.shape[0] > 0, slots * width, 0
-    for index in range(start, stop + LOOKAHEAD):
-        ring = 2 * (index & (LOOKAHEAD - 1))
-        if index >= start + LOOKAHEAD:
-            row, place = advance(rows, pending[ring]), pending[ring + 1]
-            slot = advance(table, place)
-            while slot[0] != 0 and not same_string(slot, row, words, -1):
-                place = place + width if place + width < size else 0
-                slot = advance(table, place)
-            taken += slot[0] == 0
-            for word in range(words):
-                put(slot, word, row[word])
-            if limbs == 1:
-                slot[words] = add(slot[words], row[own_words])
-            else:
-                carry, fill = 0, row[own_width - 1] >> 63
-                for limb in range(limbs):
-                    value = row[own_words + limb] if limb < own_limbs else fill
-                    partial = add(slot[words + limb], value)
-                    total = add(partial, carry)
-                    carry = below(partial, value) | below(total, partial)
-                    put(slot, words + limb, total)
-        if index < stop:
-            source = index * own_width
-            if listed:
-                source = order[index] * own_width
-                prefetch(rows, order[min(index + LOOKAHEAD, stop - 1)] * own_width)
-            row = advance(rows, source)
-            # The monomials of one string land near one another, which keeps ``gather`` in the cache.
-            place = high_times(_string_hash(row, words, monomial_mask), slots) + 7 * (row[0] & monomial_mask)
-            if place >= slots:
-                place %= slots
-            place *= width
-            pending[ring], pending[ring + 1] = source, place
-            prefetch(table, place)
-            prefetch(table, place + 8)
-    return taken
+    arrays = pointer(table_), pointer(rows_), pointer(order_), pointer(pending_)
+    settings = len(table_), (1 << monomial_bits) - 1, own_words, rows_.shape[1], len(order_), start, stop
+    limbs = table_.shape[1] - words
+    # The usual widths get code without loops. Numba would compile ``_insert`` again for each bare literal.
+    one, two, three = int64(1), int64(2), int64(3)
+    if limbs == one and words == one:
+        return _insert(arrays, settings, one, one)
+    if limbs == one and words == two:
+        return _insert(arrays, settings, two, one)
+    if limbs == one and words == three:
+        return _insert(arrays, settings, three, one)
+    if limbs == two and words == one:
+        return _insert(arrays, settings, one, two)
+    if limbs == two and words == two:
+        return _insert(arrays, settings, two, two)
+    return _insert(arrays, settings, words, limbs)
 
 
 @kernel
 def compact(table_: Rows, words: int) -> int:
     """Move the rows of nonzero weight to the front, which ends the array's life as a table. Counts them."""
     table, width, kept = pointer(table_), table_.shape[1], 0
+    if width == 2:
+        for index in range(0, 2 * table_.shape[0], 2):
+            key, weight = table[index], table[index + 1]
+            table[2 * kept], table[2 * kept + 1] = key, weight
+            kept += weight != 0
+        return kept
     for index in range(table_.shape[0]):
         row, out = advance(table, index * width), advance(table, kept * width)
         for word in range(words):
@@ -159,13 +204,39 @@ def gather(rows_: Rows, words: int, monomial_bits: int, heads_: Indices, links_:
             slot = slot + 1 if slot + 1 < slots else 0
         links[index] = heads[slot]
         heads[slot] = index + 1
-    for slot in range(slots):
-        link = heads[slot]
+    strings = 0
+    for slot in range(slots):  # no branch asks whether a slot is free, as that cannot be predicted
+        heads[strings] = link = heads[slot]
+        strings += link != 0
+    for string in range(strings):
+        link = heads[string]
+        prefetch(rows, heads[min(string + LOOKAHEAD, strings - 1)] * width - width)
         while link:
             for word in range(width):
                 put(out, word, rows[(link - 1) * width + word])
             out = advance(out, width)
             link = links[link - 1]
+
+
+@kernel
+def reaching(reach_: Rows, totals_: Rows, x: int, y: int, z: int) -> tuple[int, int, int, int]:
+    """The largest of each total, over the source boxes from which a step can reach the box (x, y, z).
+
+    A row of ``reach_`` lists bounds of three edges each. One of ``totals_`` has the sum of the source's edges, and
+    then the totals. The first of these counts only for sources that are no larger than the box.
+    """
+    rows = bits = longest = last = 0
+    for source in range(len(reach_)):
+        bounds, totals = (
+            advance(pointer(reach_), source * reach_.shape[1]),
+            advance(pointer(totals_), 5 * source),
+        )
+        for place in range(0, reach_.shape[1], 3):
+            if bounds[place] >= x and bounds[place + 1] >= y and bounds[place + 2] >= z:
+                rows = max(rows, totals[1] if totals[0] <= x + y + z else 0)
+                bits, longest, last = max(bits, totals[2]), max(longest, totals[3]), max(last, totals[4])
+                break
+    return rows, bits, longest, last
 
 
 @inlined

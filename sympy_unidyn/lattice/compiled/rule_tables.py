@@ -3,6 +3,7 @@
 from functools import lru_cache
 from itertools import accumulate, pairwise, product
 from math import prod
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -71,7 +72,8 @@ class Rules:
         self.model, self.group = model, group
         self.elements, self.candidates = _group_tables(group)
         geometry, terms = model.geometry, model.hamiltonian
-        self.extents = np.array([padded(extent, 0) for extent in model.extents], np.int64)
+        self._extents = [padded(extent, 0) for extent in model.extents]
+        self._margin = tuple(map(max, zip(*self._extents, strict=True)))
         self.longest_term = max(map(len, terms), default=1)
         self.monomials, self.coupling_bits, self.couplings = coupling_table(list(terms.values()))
         spans = dict(zip(terms, pairwise([0, *accumulate(map(len, terms.values()))]), strict=True))
@@ -95,14 +97,15 @@ class Rules:
         self.moves = np.array(moves, np.int64).reshape(-1, expand.MOVE_WORDS)
 
         table = np.array(factors, np.int64).reshape(-1, 7)
-        self._steps, own, earlier = table[:, :3], table[:, 5], table[:, 6]
-        columns, masses = [quads(table[:, :4] * [1, 1, 1, 0]), table[:, 3:6]], np.array(expand.MASSES)
+        self._steps, own, earlier = quads(table[:, :4] * [1, 1, 1, 0]), table[:, 5], table[:, 6]
+        columns, masses = [self._steps, table[:, 3:6]], np.array(expand.MASSES)
         for old in range(4):
             turn = np.array(PHASE)[4 * own + old]
             columns.append(turn | (turn & earlier) << expand.EARLIER | (own == old) * (1 << expand.EMPTIED))
             columns.append(quads(np.repeat(masses[own ^ old] - masses[old], 4)))
         self._factors = np.column_stack(columns)
         self._grids: dict[Shape, Grid] = {}
+        self._grid_words = 0
 
     def headroom(self, longest: int, shapes: Rows, order: int) -> int:
         """By how many bits a coefficient can grow in a step from strings of at most ``longest`` letters.
@@ -115,22 +118,19 @@ class Rules:
     def grid(self, shape: Shape) -> Grid:
         if (grid := self._grids.get(shape)) is None:
             # A sweep asks for one shape many times in a row, and small steps ask for the same few again.
-            if sum(known.cells.size + known.factors.size for known in list(self._grids.values())) > 100_000:
-                self._grids = {}
+            if self._grid_words > 100_000:
+                self._grids, self._grid_words = {}, 0
             grid = self._grids[shape] = self._new_grid(shape)
+            self._grid_words += grid.cells.size + grid.factors.size
         return grid
 
     def _new_grid(self, shape: Shape) -> Grid:
         """Number the sites of the padded box, and turn each factor's displacement into a step among them."""
-        sublattices, margin = self.model.geometry.sublattices, self.extents.max(0)
-        spans = (shape + 2 * margin).tolist()
-        strides = np.array([spans[1] * spans[2], spans[2], 1])
-        points = np.indices((*shape, sublattices)).reshape(4, -1).T + (*margin, 0)
-        own = points[:, 3].copy()
-        points[:, 3] = 1
-        cells = np.column_stack([quads(points), points[:, :3] @ strides * sublattices + own, own])
-        factors = self._factors.copy()
-        factors[:, expand.SPOT] += self._steps @ strides * sublattices
-        bounds = quads([(*margin, 1), (*(margin + shape - 1), 1), (*strides, 0)])
-        sizes = prod(spans) * sublattices, int((shape + self.extents).prod(1).max()) * sublattices
-        return Grid(*sizes, bounds.ravel().tolist(), cells.astype(np.int64, order="C"), factors)
+        sublattices, margin = self.model.geometry.sublattices, self._margin
+        spans = [edge + 2 * extra for edge, extra in zip(shape, margin, strict=True)]
+        high = [edge + extra - 1 for edge, extra in zip(shape, margin, strict=True)]
+        bounds = quads([*margin, 1, *high, 1, spans[1] * spans[2], spans[2], 1, 0]).ravel()
+        cells, factors = np.empty((prod(shape) * sublattices, expand.LETTER), np.int64), self._factors.copy()
+        expand.lay_out(cells, factors, self._steps, bounds, sublattices)
+        most_cells = max(prod(map(add, shape, extent)) for extent in self._extents)
+        return Grid(prod(spans) * sublattices, most_cells * sublattices, bounds.tolist(), cells, factors)

@@ -11,6 +11,7 @@ from ..compiled import merge, sorting
 from ..storage.blocks import Block
 from ..storage.faults import Damaged, NoRoom
 from ..storage.layer import Shape
+from ..storage.memory import whole_pages
 from .plan import Target
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ class Bucket:
 
     def __init__(self, job: "MapReduce", shape: Shape, part: int, target: Target) -> None:
         self.shape, self.part, self.words, self.width = shape, part, target.words, target.words + target.limbs
-        self.lock = threading.Lock()
+        self.last_source, self.lock = target.last_source, threading.Lock()
         self.runs: list[Block] = []
         self.most_slots = max(64, job.table_bytes // (8 * self.width))
         self._memory, self._folder, self._clock = job.memory, job.folder, job.clock
@@ -42,7 +43,6 @@ class Bucket:
         self.open = job.share.includes((shape, part))
         self._table: Rows | None = None
         self._taken = self._last_use = 0
-        self._pending = np.zeros(2 * merge.LOOKAHEAD, np.int64)
         job.memory.watch(self)
 
     @property
@@ -50,7 +50,8 @@ class Bucket:
         return self._taken
 
     def _insert(self, table: Rows, rows: Rows, words: int, order: Indices, *span: int) -> int:
-        return merge.insert(table, self.words, self._monomial_bits, rows, words, order, *span, self._pending)
+        pending = np.empty(merge.PENDING_WORDS, np.int64)
+        return merge.insert(table, self.words, self._monomial_bits, rows, words, order, *span, pending)
 
     def add(self, rows: Rows, words: int, order: Indices, start: int, stop: int, spill: bool) -> None:
         """Add ``rows[order[start:stop]]``. A table at its largest is spilled if ``spill``, or else grows on."""
@@ -61,7 +62,8 @@ class Bucket:
         if not self.open:
             return
         if self._table is None or needed > len(self._table):
-            slots = min(self.most_slots, 0 if self._table is None else 2 * len(self._table))
+            slots = max(int(needed) + 1, 0 if self._table is None else 2 * len(self._table))
+            slots = min(self.most_slots, whole_pages(8 * self.width * slots) // (8 * self.width))
             table = self._memory.zeros(max(slots, int(needed) + 1), self.width)
             if (old := self.take_rows()) is not None:
                 self._taken = self._insert(table, old, self.words, ALL_ROWS, 0, len(old))

@@ -4,6 +4,7 @@ from functools import partial
 from time import monotonic
 from typing import TYPE_CHECKING
 
+from ..compiled.rule_tables import Rules
 from ..models.model import Model, Sums
 from ..models.symmetry import Group
 from ..storage.blocks import Block
@@ -27,6 +28,12 @@ if TYPE_CHECKING:
     from .stepping import History, Options
 
 LEAST_THREADED_ROWS = 2000
+LEAST_THREADED_SHARD = (
+    400  # rows, on average: handing a job to a thread costs what the fast kernel takes for these
+)
+LONG_STEP_ROWS = (
+    4_000_000  # from here on even one worker gets a thread, so that progress is shown within a shard
+)
 LEAST_FORECAST_BYTES = 16 * MB  # of a layer: smaller ones take no time, and still grow erratically
 THREAD_ADDRESSES = 320 * MB  # four times a thread's stack and heap, which count under ``ulimit -v``
 BUDGET_SECONDS = 2.0  # how often the default budget follows what other processes take
@@ -88,7 +95,7 @@ class CompiledEngine:
             sources = [shard._replace(block=_on_disk(shard.block, shard.words, folder)) for shard in sources]
         # A second pass needs the source again, so that goes only where the disk cannot run out.
         consume = consume and 16 * max(new_bytes, 64 * MB) < folder.limit - folder.used
-        workers = self._cluster or Threads(count if source.rows >= LEAST_THREADED_ROWS else 0)
+        workers = self._cluster or Threads(count if self._repays_threads(source, count) else 0)
         Sweep(job, sources, state, workers, consume, save, self._report).run()
         try:
             checks.settle(order, state.balance, state.totals.norm if wanted.norm else None)
@@ -99,6 +106,10 @@ class CompiledEngine:
         monomials = [code if k in state.totals.used else None for k, code in enumerate(plan.monomials)]
         state.shards.sort(key=lambda shard: sweep_order(shard.shape))
         return state.totals.sums(history.group, wanted), PackedLayer(plan.layout, monomials, state.shards)
+
+    def _repays_threads(self, source: PackedLayer, count: int) -> bool:
+        least = LEAST_THREADED_SHARD * len(source.shards) if isinstance(self._rules, Rules) else 0
+        return source.rows >= (max(least, LEAST_THREADED_ROWS) if count > 1 else LONG_STEP_ROWS)
 
     def _sizing(self, growth: float) -> tuple[int, Sizing]:
         """Set the memory's budget, and choose the number of threads here and the size of the parts."""

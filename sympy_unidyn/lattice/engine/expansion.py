@@ -33,6 +33,7 @@ def load_expansion(rules: Rules | TableRules) -> None:
     if isinstance(rules, TableRules):
         by_table.expand_by_table(rows, 0, flat, (flat,) * 13, (flat,) * 11)
     else:
+        expand.lay_out(rows, rows, rows, flat, 0)
         tables = rows, flat, rows, rows, rows, rows, rows, flat
         expand.expand(rows, 0, flat, *tables, grid, rows, rows, rows, *[flat] * 4)
 

@@ -41,6 +41,7 @@ def load_kernels() -> None:
     merge.partition(flat, 0, flat, flat, short)
     merge.insert(rows, 1, 1, rows, 1, ALL_ROWS, 0, 0, flat)
     merge.compact(rows, 1)
+    merge.reaching(rows, rows, 1, 1, 1)
     merge.select(rows, 1, 1, 0, 1, short)
     merge.gather(rows, 1, 1, short, short, rows)
 
@@ -74,6 +75,8 @@ class MapReduce:
         return sum(list(self._rows_done.values()))
 
     def buckets_of(self, shape: Shape) -> list[Bucket]:
+        if (known := self.buckets.get(shape)) is not None:
+            return known
         with self._lock:
             if shape not in self.buckets:
                 target = self.plan.target(shape)
@@ -81,8 +84,9 @@ class MapReduce:
             return self.buckets[shape]
 
     def _enter(self, part: Balance) -> None:
-        with self._lock:
-            self._balance = self._balance.plus(part)
+        if any(part):
+            with self._lock:
+                self._balance = self._balance.plus(part)
 
     def _buffer(self, parts: int, least_rows: int, width: int) -> tuple[Words, Words, Indices]:
         """This thread's room for products, their routes and their order."""
@@ -173,7 +177,8 @@ class MapReduce:
             sort_rows(found, words)
             return found
         rows = self.memory.zeros(*found.shape)
-        heads, links = (self.memory.zeros(size * len(rows), dtype=np.int32) for size in (3, 1))
+        lists = self.memory.zeros(4 * len(rows), dtype=np.int32)
+        heads, links = lists[len(rows) :], lists[: len(rows)]
         merge.gather(found, words, self.plan.layout.monomial_bits, heads, links, rows)
         return rows
 
@@ -197,7 +202,7 @@ class MapReduce:
     def complete_buckets(self, passed: int) -> list[Bucket]:
         """Take out the buckets that no source shard from ``passed`` on can reach."""
         with self._lock:
-            shapes = [shape for shape in self.buckets if self.plan.target(shape).last_source < passed]
+            shapes = [shape for shape, parts in self.buckets.items() if parts[0].last_source < passed]
             return [bucket for shape in shapes for bucket in self.buckets.pop(shape) if bucket.open]
 
     def spill_all(self) -> Runs:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...limits import check_size
 from ..arrays import Rows
+from ..compiled import merge
 from ..compiled.action_tables import TableRules
 from ..compiled.rule_tables import Rules
 from ..models.model import FIELD_BITS, exponents, monomial, monomial_product
@@ -78,7 +79,9 @@ class Plan:
             totals[shard.shape] = rows, max(bits, shard.weight_bits), max(longest, shard.longest), place
         self._shapes = np.array(list(totals), np.int64).reshape(-1, 3)
         self._totals = np.array([(sum(shape), *total) for shape, total in totals.items()], np.int64)
-        self._reach = reach(rules.model, rules.group, totals).transpose(2, 0, 1).copy()
+        bounds = reach(rules.model, rules.group, totals)
+        self._reach = np.ascontiguousarray(bounds).reshape(len(bounds), 3 * bounds.shape[1])
+        self.most_edges: Shape = tuple(bounds.max((0, 1), initial=1).tolist())  # of any box, old or new
         self._targets: dict[Shape, Target] = {}
 
     def target(self, shape: Shape) -> Target:
@@ -89,14 +92,11 @@ class Plan:
     def _settle(self, shape: Shape) -> Target:
         """The widths of a box's rows, and enough parts that each should fit in one table."""
         rules, sizing = self.rules, self.sizing
-        x, y, z = self._reach
-        reaching = ((x >= shape[0]) & (y >= shape[1]) & (z >= shape[2])).any(1)
-        sources = self._totals[reaching]
-        _, _, bits, longest, last = sources.max(0).tolist()
+        rows, bits, longest, last = merge.reaching(self._reach, self._totals, *shape)
         words = self.layout.words(prod(shape) * rules.model.geometry.sublattices)
         # Nothing overflows: an orbit's total is at most the group's size times a coefficient, as in weight_bits.
         limbs = limbs_for(bits + rules.headroom(longest, self._shapes, self.order))
-        rows = sizing.growth * int((sources[:, 1] * (sources[:, 0] <= sum(shape))).max())
+        rows *= sizing.growth
         tables = 24 * rows * (words + limbs) / sizing.table_bytes
         parts = max(1, min(sizing.least_parts, rows / 16384), tables)
         return Target(words, limbs, min(int(parts), MOST_PARTS), last)

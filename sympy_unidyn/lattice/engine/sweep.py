@@ -42,6 +42,16 @@ def _started_pool(count: int) -> tuple[ThreadPoolExecutor | None, int]:
     return None, 0
 
 
+class _Finished(Future):
+    """The result of a job that ran at once. It needs none of a future's locks."""
+
+    def __init__(self, shards: list[Shard] | None) -> None:
+        self._shards = shards
+
+    def result(self, timeout: float | None = None) -> list[Shard] | None:
+        return self._shards
+
+
 class Threads:
     """Keeps ``depth`` jobs under way in this process. With no thread they run at once, which suits a tiny step."""
 
@@ -52,9 +62,7 @@ class Threads:
     def _submit(self, function: Callable[..., list[Shard] | None], argument: Shard | Bucket) -> Future:
         if self._pool is not None:
             return self._pool.submit(copy_context().run, function, argument)  # the context holds size_limit
-        future: Future = Future()
-        future.set_result(function(argument))
-        return future
+        return _Finished(function(argument))
 
     def map(self, job: MapReduce, sources: list[Shard], start: int) -> tuple[Future, int]:
         """Start on some shards from ``start``. Returns a future, and where the next job is to start."""

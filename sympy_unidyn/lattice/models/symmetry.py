@@ -67,7 +67,12 @@ def trivial_group(model: Model) -> Group:
 
 def has_box_rules(model: Model, group: Group) -> bool:
     """Whether the model is a Pauli Hamiltonian alone, with a group that keeps boxes: the case of the fast kernel."""
-    return model.is_pauli_hamiltonian and all(element.keeps_boxes for element in group)
+    return model.is_pauli_hamiltonian and _keeps_boxes(group)
+
+
+@lru_cache(maxsize=16)
+def _keeps_boxes(group: Group) -> bool:
+    return all(element.keeps_boxes for element in group)
 
 
 def is_plain_pauli(model: Model, group: Group) -> bool:

@@ -118,15 +118,15 @@ def reach(model: Model, group: Group, shapes: Iterable[Shape]) -> Rows:
     matrices, spreads = _stretches(group)
     extents = np.array([padded(extent, 0) for extent in model.extents], np.int64)
     widths = np.array(list(shapes), np.int64).reshape(-1, 1, 3) - 1 + extents
-    bounds = np.einsum("gij,sej->segi", matrices, widths) + spreads + 1
+    bounds = widths @ matrices.reshape(-1, 3).T + (spreads.ravel() + 1)
     return bounds.reshape(len(widths), len(extents) * len(matrices), 3)
 
 
 def fits_in_rows(model: Model, group: Group, order: int, shapes: set[Shape]) -> bool:
     """Whether the step to ``order`` from strings in these boxes is within the compiled engine's bounds."""
     sublattices, listed = model.geometry.sublattices, [*shapes, (1, 1, 1)]
-    margin = np.array([padded(extent, 0) for extent in model.extents], float).max(0)
-    grid = (np.array(listed, float) + 2 * margin).prod(1).max() * sublattices
+    a, b, c = (2 * max(axis) for axis in zip(*(padded(extent, 0) for extent in model.extents), strict=True))
+    grid = max((x + a) * (y + b) * (z + c) for x, y, z in listed) * sublattices
     if not has_box_rules(model, group):
         grid *= 4 * len(group)  # each cell has its powers for each element
         if Action(model).pattern_count > MOST_PATTERNS:

@@ -24,7 +24,7 @@ LEAST_BUDGET = 8 * MB
 COMPILER_BYTES = 300 * MB
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _UNITS |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
-_LARGE_PAGE = 1 << 21
+_LEAST_MAPPED, _LARGE_PAGE = 1 << 16, 1 << 21
 _MOST_MAPPINGS = 1 << 15  # Linux allows a process 65,530
 
 
@@ -69,6 +69,11 @@ def budget_within(limit: int | None, held: int = 0) -> int:
     return max(LEAST_BUDGET, min(limit - taken - margin, int(0.7 * (address_room() + held))))
 
 
+def whole_pages(size: int) -> int:
+    """Rounded up to large pages, unless that more than doubles it. They are ten times cheaper to get, by the byte."""
+    return size if 2 * size < _LARGE_PAGE else size + -size % _LARGE_PAGE
+
+
 class Holder(Protocol):
     """Something that can move its array to disk."""
 
@@ -86,6 +91,7 @@ class Memory:
         self.budget = budget
         self.used = self.on_heap = self.peak = 0
         self._lock = threading.RLock()  # an array can be freed while its thread holds the lock
+        self._live: dict[int, tuple[weakref.ref, int, bool]] = {}
         self._holders: weakref.WeakSet[Holder] = weakref.WeakSet()
 
     def watch(self, holder: Holder) -> None:
@@ -95,15 +101,23 @@ class Memory:
     def _count(self, size: int, mapped: bool) -> None:
         with self._lock:
             self.used += size
-            self.peak = max(self.peak, self.used)
-            self.on_heap += 0 if mapped else size
+            if self.used > self.peak:
+                self.peak = self.used
+            if not mapped:
+                self.on_heap += size
+
+    def _freed(self, watcher: weakref.ref) -> None:
+        _, size, mapped = self._live.pop(id(watcher), (watcher, 0, False))
+        self._count(-size, mapped)
 
     def _is_mapped(self, size: int) -> bool:
         """Freeing a mapped array returns its pages at once. The heap is quicker, but may hold on to them."""
         if size >= 2 * _LARGE_PAGE:
             return True
-        if size < max(1 << 16, self.budget // _MOST_MAPPINGS):
+        if size < self.budget // _MOST_MAPPINGS:
             return False
+        if size == _LARGE_PAGE:
+            return True
         # Each thread has a heap of its own. What they all hold on to must fit in the limit's margin.
         return self.on_heap + size > self.budget // (64 * threading.active_count())
 
@@ -111,18 +125,22 @@ class Memory:
         """A new array, for which others are spilled if it would pass the budget."""
         count = prod(shape)
         size = count * np.dtype(dtype).itemsize
-        if size >= 2 * _LARGE_PAGE:
-            size += -size % _LARGE_PAGE
-        mapped = self._is_mapped(size)
+        mapped = False
+        if size >= _LEAST_MAPPED:
+            roomy = 4 * self.used + 32 * size < self.budget
+            if size >= 2 * _LARGE_PAGE or roomy or 8 * (-size % _LARGE_PAGE) < size:
+                size = whole_pages(size)
+            mapped = self._is_mapped(size)
         self._count(size, mapped)
         try:
             if self.used > self.budget:
                 self._make_room()
-            flat = _mapped(size, count, dtype) if mapped else np.zeros(count, dtype)
+            flat = _mapped(size, count, dtype) if mapped else _on_heap(count, dtype)
         except BaseException:
             self._count(-size, mapped)
             raise
-        weakref.finalize(flat, self._count, -size, mapped).atexit = False
+        watcher = weakref.ref(flat, self._freed)  # quicker than ``weakref.finalize``
+        self._live[id(watcher)] = watcher, size, mapped
         return flat.reshape(shape)
 
     def _make_room(self) -> None:
@@ -141,9 +159,18 @@ class Memory:
             raise refused.popitem()[1]
 
 
+def _on_heap(count: int, dtype: DTypeLike) -> np.ndarray:
+    """Written at once: a fresh page that is read first, as a table's is, faults a second time when it is written."""
+    if count < 4096:
+        return np.zeros(count, dtype)
+    flat = np.empty(count, dtype)
+    flat.view(np.uint8).fill(0)
+    return flat
+
+
 def _mapped(size: int, count: int, dtype: DTypeLike) -> np.ndarray:
     try:
-        if size < 2 * _LARGE_PAGE and hasattr(mmap, "MAP_POPULATE"):  # one call instead of a fault a page
+        if size % _LARGE_PAGE and hasattr(mmap, "MAP_POPULATE"):  # one call instead of a fault a page
             pages = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE | mmap.MAP_POPULATE)
         else:
             pages = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)

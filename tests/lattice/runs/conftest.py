@@ -12,6 +12,11 @@ def expected():
     return results(ud.nested_commutators(*SQUARE, 13))
 
 
+@pytest.fixture(autouse=True)
+def early_threads(monkeypatch):
+    monkeypatch.setattr(compiled_steps, "LEAST_THREADED_SHARD", 0)
+
+
 @pytest.fixture
 def little_memory(monkeypatch):
     monkeypatch.setattr("os.fsync", lambda descriptor: None)  # for hundreds of tiny runs
