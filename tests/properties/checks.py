@@ -1,6 +1,7 @@
 """Take a result through SymPy's calls, and compare what comes out with explicit matrices.
 
-``python -m tests.properties.checks FIRST_SEED SECONDS`` runs one seed after another and prints what it finds.
+``python -m tests.properties.checks FIRST_SEED SECONDS [VALUES]`` runs one seed after another and prints what it
+finds. With few VALUES for each call, the time goes into more results.
 A case is one result, taken through one call, compared with its matrix at one random set of values.
 """
 
@@ -9,8 +10,8 @@ import pickle
 import signal
 import sys
 import time
-from collections import Counter
-from functools import cache
+from collections import Counter, defaultdict
+from functools import cache, partial
 from random import Random
 
 import numpy as np
@@ -132,17 +133,17 @@ def calls(expr, result, expected):
     if not expr.has(g):
         yield "lambdify", 0.4, lambda: (lambdified(expr, oracle), expected)
     if x in expr.free_symbols:
-        yield "integrate", 0.08, lambda: (matrix(sp.integrate(expr, (x, 0, top)).subs(top, x)), area)
-        yield "diff", 0.4, lambda: (matrix(expr.diff(x)), lambda values: derivative(values, values[x]))
+        yield "integrate", 0.3, lambda: (matrix(sp.integrate(expr, (x, 0, top)).subs(top, x)), area)
+        yield "diff", 1, lambda: (matrix(expr.diff(x)), lambda values: derivative(values, values[x]))
         if any(power.base == x and not power.exp.is_Number for power in expr.atoms(sp.Pow)):
             return  # SymPy's series of the scalar x**k*exp(x) is O(x**2)
-        yield "series", 0.25, lambda: (matrix(expr.series(x, 0, 2).removeO()), taylor)
-        yield "series in a root", 0.1, in_a_root
-        yield "limit", 0.05, limit
+        yield "series", 0.6, lambda: (matrix(expr.series(x, 0, 2).removeO()), taylor)
+        yield "series in a root", 0.25, in_a_root
+        yield "limit", 0.3, limit
 
 
 def outcomes(seed, start_call=lambda: None, values_a_call=VALUES_A_CALL):
-    """(call, outcome, description) for each comparison of one random result. The outcome is "right" or says why not."""
+    """(call, outcome, result, values) for each comparison of a random result. The outcome is "right" or why not."""
     random = Random(seed)
     result = some_result(random, random.choice(list(FAMILIES)))
     block, points = result.family.oracle.trusted, [some_values(random) for _ in range(VALUES_A_CALL)]
@@ -151,7 +152,11 @@ def outcomes(seed, start_call=lambda: None, values_a_call=VALUES_A_CALL):
         start_call()
         expr = result.compute()
     except (ud.NoClosedForm, TooSlow):
-        yield "the result", "refused", result.text
+        yield "the result", "refused", result.text, None
+        return
+    except Exception as error:
+        no_value = isinstance(error, ud.InvalidInput) and "No value is known" in str(error)
+        yield "the result", "refused" if no_value else f"raises {error!r:.150}", result.text, None
         return
     for name, share, call in calls(expr, result, lambda values: known(tuple(values.items()))):
         if random.random() > share:
@@ -159,15 +164,15 @@ def outcomes(seed, start_call=lambda: None, values_a_call=VALUES_A_CALL):
         try:
             start_call()
             got, wanted = call()
-            for values in points[: values_a_call if name in REWRITES else values_a_call // 4]:
-                yield name, compared(got, wanted, values, block), f"{result.text} at {values}"
+            for values in points[: values_a_call if name in REWRITES else max(values_a_call // 4, 1)]:
+                yield name, compared(got, wanted, values, block), result.text, values
         except TooSlow:
-            yield name, "slow", result.text
+            yield name, "slow", result.text, None
         except Exception as error:
             may_refuse = name.startswith(("series", "limit")) and isinstance(
                 error, sp.PoleError | NotImplementedError
             )
-            yield name, "refused" if may_refuse else f"raises {error!r:.150}", result.text
+            yield name, "refused" if may_refuse else f"raises {error!r:.150}", result.text, None
 
 
 def compared(got, wanted, values, block):
@@ -182,29 +187,34 @@ def compared(got, wanted, values, block):
     return "right" if abs(first - second).max() <= 1e-6 * (1 + abs(second).max()) else "wrong"
 
 
-def main(seed, seconds):
+def main(seed, seconds, values_a_call=VALUES_A_CALL):
     def interrupt(*_):
         raise TooSlow
 
     signal.signal(signal.SIGVTALRM, interrupt)
-    tally, by_call, first = Counter(), Counter(), seed
+    tally, cases, results, first = Counter(), Counter(), defaultdict(set), seed
+    start_call = partial(signal.setitimer, signal.ITIMER_VIRTUAL, 0.8)
     while time.process_time() < seconds:
         reported = set()
         try:
-            for name, outcome, text in outcomes(seed, lambda: signal.setitimer(signal.ITIMER_VIRTUAL, 0.8)):
+            for name, outcome, text, values in outcomes(seed, start_call, values_a_call):
                 tally[outcome.split()[0]] += 1
-                by_call[name] += outcome == "right"
+                for call in (name, f"from {text.partition('(')[0]}", "all") if outcome == "right" else ():
+                    cases[call] += 1
+                    results[call].add(text)
                 if outcome.startswith(("wrong", "raises")) and outcome not in reported:
                     reported.add(outcome)
-                    print(f"seed {seed}, {name}: {outcome}: {text}", flush=True)
+                    print(f"seed {seed}, {name}: {outcome}: {text} at {values}", flush=True)
         except (Exception, TooSlow) as error:
             tally["raises"] += 1
             print(f"seed {seed}: {error!r:.200}", flush=True)
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         if (seed := seed + 1) % 25 == 0:
             print(f"seeds {first} to {seed - 1}: {dict(tally)}", flush=True)
-    print(f"seeds {first} to {seed - 1}: {dict(tally)}; right by call: {dict(by_call)}")
+    print(f"seeds {first} to {seed - 1}: {dict(tally)}")
+    for call in sorted(cases):
+        print(f"{call}: {len(results[call])} distinct results, {cases[call]} cases right")
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), float(sys.argv[2]))
+    main(*map(int, sys.argv[1:]))

@@ -10,4 +10,4 @@ from tests.properties.checks import outcomes
 def test_a_random_result_stays_right(seed):
     found = list(outcomes(seed, values_a_call=4))
     assert [row for row in found if row[1] not in ("right", "0/0", "refused")] == []
-    assert any(outcome == "right" for _, outcome, _ in found)
+    assert any(outcome == "right" for _, outcome, *_ in found)
