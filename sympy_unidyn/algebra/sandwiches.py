@@ -63,7 +63,7 @@ def _transformed(left: sp.Expr, inner: sp.Expr, right: sp.Expr) -> sp.Expr | Non
         (direct,) = to_forms(_product([operator_function(EXP, left), inner, operator_function(EXP, right)]))
         if len(direct.canonical().composites) <= len(middle.composites):
             return to_expr(direct)
-    if middle.composites and not (middle := with_rotations(middle)).composites:
+    if _holds_exponential(inner) and not (middle := with_rotations(middle)).composites:
         inner = to_expr(middle)
     with suppress(NoClosedForm, LimitExceeded):
         return sp.exp(to_sympy(excess.constant)) * evolved([_as_step(first)], inner)

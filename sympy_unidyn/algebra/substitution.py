@@ -1,7 +1,7 @@
 """Replacing operators as a map of the algebra."""
 
 from collections.abc import Mapping
-from itertools import combinations, product
+from itertools import combinations, product, zip_longest
 
 import sympy as sp
 from sympy.core.symbol import Str
@@ -11,6 +11,7 @@ from ..expressions.reading import to_forms
 from ..expressions.writing import to_expr
 from ..families.family import CARTESIAN, LADDER, Generator
 from ..kernel.sites import Site, overlap
+from ..kernel.translates import coordinates, placed_at
 from ..operators.arguments import as_expr, mapped
 from ..operators.generators import generator_expr
 from ..operators.labels import argument_entry
@@ -145,6 +146,8 @@ class _Substitution:
             wilds, weight = found
             if weight == 1 and not wilds:
                 return images[key]
+            wilds = {wild: replace_symbols(index, self._symbols) for wild, index in wilds.items()}
+            weight = replace_symbols(weight, self._symbols)
             terms.append(remaining * weight * replace_symbols(images[key], wilds))
             remaining *= 1 - weight
         return sp.Add(*terms, remaining * replace_symbols(operator, self._symbols))
@@ -158,6 +161,8 @@ class _Substitution:
             return replace_symbols(expr, self._symbols)
         if isinstance(expr, LatticeSum):
             return self._lattice_sum(expr)
+        if isinstance(expr, sp.Derivative) and not self._symbols.keys().isdisjoint(expr.variables):
+            return self(ordered) if (ordered := NO(expr)) != expr else replace_symbols(expr, self._symbols)
         if isinstance(expr, sp.Sum | sp.Integral | sp.Product) and all(len(x) == 3 for x in expr.limits):
             *inner, (index, *ends) = expr.limits
             self._check_unbound(index, expr)
@@ -185,7 +190,24 @@ class _Substitution:
                 raise InvalidInput(
                     f"{shown(expr)} is the same on every site, so the key {key} needs Wild indices"
                 )
-        return LatticeSum(NO(self(expr.density)))
+        density = NO(self(expr.density))
+        total = LatticeSum(density, *(replace_symbols(q, self._symbols) for q in expr.args[1:]))
+        if operators := site_operators([expr.density]):
+            shift = [sp.Dummy(integer=True) for _ in coordinates(operators.pop().site)]
+            if NO(self(_translated(expr.density, shift)) - _translated(density, shift)) != 0:
+                raise InvalidInput(
+                    f"The image of {shown(expr)} differs from cell to cell. Substitute in a larger cell, whose sites "
+                    "have names of their own, or put the phase into the momentum."
+                )
+        return total
+
+
+def _translated(density: sp.Expr, shift: list[sp.Dummy]) -> sp.Expr:
+    def moved(operator: SiteOperator) -> SiteOperator:
+        cell = (x + step for x, step in zip_longest(coordinates(operator.site), shift, fillvalue=0))
+        return generator_expr(placed_at(operator.site, cell), operator.generator)
+
+    return density.xreplace({operator: moved(operator) for operator in site_operators([density])})
 
 
 def _matched(pattern: Site, site: Site) -> tuple[dict, sp.Expr] | None:

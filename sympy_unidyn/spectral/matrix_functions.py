@@ -106,11 +106,21 @@ def _minimal_polynomial(block: sp.Matrix) -> Counter[Polynomial]:
     return found
 
 
+def _is_imaginary_root(expr: sp.Expr) -> bool:
+    """Whether this is a root such as sqrt(-w**2 - g**2), which NumPy makes nan of for real w and g."""
+    return bool(expr.is_Pow and expr.exp.is_Rational and expr.exp.q == 2 and expr.base.is_nonpositive)
+
+
 def _roots(factor: Polynomial) -> dict[sp.Expr, int]:
     if len(factor) == 2:
         return {to_sympy(-factor[0]): 1}
     polynomial = sp.Poly([to_sympy(c) for c in reversed(factor)], _ROOT)
     roots = sp.roots(polynomial, cubics=False, quartics=False)
+    if polynomial.degree() == 2 == len(roots):
+        return {
+            root.replace(_is_imaginary_root, lambda x: (sp.I * sp.sqrt(-x.base)) ** x.exp.p): 1
+            for root in roots
+        }
     if sum(roots.values()) == polynomial.degree():
         return roots
     if polynomial.domain.is_ZZ or polynomial.domain.is_QQ:

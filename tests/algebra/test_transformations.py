@@ -64,6 +64,18 @@ def test_a_two_level_propagator_is_written_out_and_holds_at_zero_frequency(real)
     Model().pauli().assert_equal(NO(U), U, {t: 2, D: 1, w: Rational(1, 3) if real else VALUES[z]})
 
 
+def test_a_sandwich_with_an_ordered_adjoint_keeps_no_exponential():
+    U = exp(z * ad - conjugate(z) * a) * exp(r * (a**2 - ad**2) / 2)
+    assert NO(ud.dagger(U) * a * U) == sp.cosh(r) * a - sinh(r) * ad + z
+
+
+def test_the_average_of_a_two_level_propagator_has_a_value_in_numpy():
+    D, w = sp.symbols("D w", real=True)
+    value = ud.expect(exp(-I * (D * Z + w * X)), {Z: ud.Level(0)})
+    wanted = expm(-1j * np.array([[0.3, 0.4], [0.4, -0.3]]))[0, 0]
+    assert sp.lambdify([D, w], value)(0.3, 0.4) == pytest.approx(wanted)
+
+
 def test_a_sandwich_without_a_closed_form_stays():
     assert NO(exp(A) * B * exp(-A)) == NO(exp(A)) * B * NO(exp(-A))
 
@@ -100,6 +112,23 @@ def test_substitute_under_a_sum():
         assert NO(shifted.subs(N, size)) == substitute(hopping.subs(N, size).doit(), {mode(2): mode(2) + 1})
     with pytest.raises(ud.InvalidInput, match="Wild"):
         substitute(hopping, {mode(i): 2 * mode(i)})
+
+
+def test_substitute_puts_symbols_into_indices_and_derivatives():
+    (ai, _), (a1, _), (b1, _) = ud.boson("a", i), ud.boson("a", 1), ud.boson("b", 1)
+    assert substitute(ai, {i: 1, a1: b1}) == b1
+    assert substitute(ai, {i: 1, ud.boson("a", site)[0]: ud.boson("b", site)[0]}) == b1
+    assert substitute(sp.Derivative(r**2 * a, r), {r: 2, a: b}) == 4 * b
+
+
+def test_substitute_in_a_lattice_sum():
+    (X0, _, Z0), X1, (Xj, _, Zj) = ud.pauli(0), ud.pauli(1)[0], ud.pauli(site)
+    shifted = substitute(ud.LatticeSum(Z0, momentum=(r,)), {Zj: ud.pauli(site + 1)[0], r: sp.pi})
+    assert shifted == ud.LatticeSum(-X0, momentum=(sp.pi,))
+    staggered = {Xj: (-1) ** site * Xj, Zj: (-1) ** site * Zj}
+    assert substitute(ud.LatticeSum(X0 * X1), staggered) == ud.LatticeSum(-X0 * X1)
+    with pytest.raises(ud.InvalidInput, match="cell to cell"):
+        substitute(ud.LatticeSum(X0 * X1 + Z0), staggered)
 
 
 def test_substitute_agrees_with_a_unitary():
