@@ -10,6 +10,7 @@ from ..expressions.writing import written_terms
 from ..garbage import collector_paused
 from ..kernel.form import Form
 from ..operators.arguments import as_expr, mapped
+from ..operators.hooks import hooked
 from ..operators.polynomial_reader import holds_operator
 from .sandwiches import evaluated_forms
 
@@ -128,6 +129,6 @@ def collect_operators(expr: object, func: Callable[[sp.Expr], sp.Expr] | None = 
         raise InvalidType(f"func must be a function such as sympy.simplify, not {shown(func)}")
 
     def collected(form: Form) -> sp.Expr:
-        return sp.Add(*((func(x) if func else x) * word for word, x in written_terms(form).items()))
+        return sp.Add(*((func(hooked(x)) if func else x) * word for word, x in written_terms(form).items()))
 
     return _rewritten(expr, lambda form: by_degree(form, collected))

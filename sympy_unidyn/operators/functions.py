@@ -11,6 +11,7 @@ from sympy.printing.printer import Printer
 from ..errors import InvalidType
 from ..kernel.functions.special_arguments import is_nonnegative
 from ..scalars.conversion import to_sympy
+from ..scalars.integrals import with_steps_kept
 from ..scalars.lookalikes import Lookalike
 from ..scalars.poles import Whole
 from ..scalars.taylor import Expandable, is_empty_integral
@@ -51,6 +52,8 @@ class OperatorSum(Expandable, Lookalike, sp.Sum):
     is_Atom = True  # or `cse` would replace it by a commuting symbol
 
     def _eval_simplify(self, **options: object) -> sp.Expr:
+        if self.has(sp.Piecewise):  # SymPy would fold the operators into it, and then fail
+            return self
         return self.func(sp.simplify(self.function, **options), *self.limits)
 
     def doit(self, **hints: object) -> sp.Expr:
@@ -78,7 +81,7 @@ class OperatorIntegral(Expandable, Whole, Lookalike, sp.Integral):
             return self
         result = self.function.doit(**hints) if hints.get("deep", True) else self.function
         if self.is_commutative or self.has(sp.DiracDelta):
-            return sp.Integral.doit(self, **hints)
+            return with_steps_kept(self, lambda integral: sp.Integral.doit(integral, **hints))
         for variable, *ends in self.limits:
             if len(ends) == 2:
                 point = sp.Dummy(variable.name, real=True) if variable.is_real is None else variable
@@ -172,9 +175,7 @@ class OperatorFunction(OperatorExpr):
         return operator_function(self.body.doit(**hints), self.argument.doit(**hints))
 
     def _eval_Integral(self, *limits: object, **assumptions: object) -> sp.Expr:
-        stand_in = sp.Function("f")(*sorted(self.free_symbols, key=str))  # on which SymPy reads the limits
-        read = sp.Integral(stand_in, *limits, **assumptions)
-        return OperatorIntegral.of(self * (read.function / stand_in), *read.limits)
+        return OperatorIntegral.over(self, *limits, **assumptions)
 
     def _subs(self, old: sp.Basic, new: sp.Basic, **hints: object) -> sp.Basic:
         # `integrate` tries each factor as a new variable u, which commutes, and divides by its derivative.

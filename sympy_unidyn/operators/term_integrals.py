@@ -58,7 +58,9 @@ def _of_moving_word(scalar: sp.Expr, word: sp.Expr, limits: sp.Tuple) -> sp.Expr
 
 
 def _of_scalar(scalar: sp.Expr, limits: sp.Tuple) -> sp.Expr:
-    integral = with_quadrature(sp.Integral(scalar, limits))
+    integral = sp.Expr.__new__(sp.Integral, scalar, limits)  # see holds_bound_condition
+    integral.is_commutative = True
+    integral = with_quadrature(integral)
     return with_quadrature(with_steps_kept(integral, lambda masked: masked.doit()))
 
 

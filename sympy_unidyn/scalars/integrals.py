@@ -68,17 +68,24 @@ class DefiniteIntegral(Expandable, Whole, Lookalike, sp.Integral):
 
 
 def with_steps_kept(integral: sp.Integral, evaluate: Callable[[sp.Integral], sp.Expr]) -> sp.Expr:
-    """``evaluate(integral)``, with constant steps hidden: SymPy's ``doit`` makes Heaviside(0, 1) one half."""
+    """``evaluate(integral)`` with constant steps and sums hidden, or ``integral`` if a step would not survive.
+
+    SymPy's ``doit`` makes Heaviside(0, 1) one half, and moves a condition out of the ``Sum`` that binds its index.
+    """
 
     def is_constant(part: sp.Expr) -> bool:
-        return part.has(sp.Heaviside) and part.free_symbols.isdisjoint(integral.variables)
+        return part.free_symbols.isdisjoint(integral.variables)
 
-    parts = filter(is_constant, integral.function.atoms(sp.Heaviside, sp.Sum))
+    parts = filter(is_constant, integral.function.atoms(sp.Heaviside, sp.Sum, sp.Product))
     masks = {part: sp.Dummy() for part in parts if part.free_symbols <= integral.free_symbols}
-    masked = integral.xreplace(masks)
-    if any(is_constant(step) and step.args[1] != sp.S.Half for step in masked.function.atoms(sp.Heaviside)):
+    masked = integral.function.xreplace(masks)
+    if any(is_constant(step) and step.args[1] != sp.S.Half for step in masked.atoms(sp.Heaviside)) or any(
+        binder.has(sp.Heaviside, sp.Piecewise, sp.KroneckerDelta)
+        for binder in masked.atoms(sp.Sum, sp.Product)
+    ):
         return integral
-    return evaluate(masked).xreplace({mask: part for part, mask in masks.items()})
+    value = evaluate(integral.func(masked, *integral.limits) if masks else integral)
+    return value.xreplace({mask: part for part, mask in masks.items()})
 
 
 class InfiniteSeries(Whole, Lookalike, sp.Sum):
@@ -172,7 +179,8 @@ def precise_integral(function: Callable, marks: list, lower: mpmath.mpf, upper: 
         return mpmath.mpf(0)
     allowed, size = mpmath.ldexp(1, -mpmath.mp.prec // 2), 1
     value, error = mpmath.quad(function, points, error=True)
-    if 0 < abs(value) < allowed:  # mpmath's tolerance is absolute
+    # mpmath's tolerance is absolute, and its estimate of the error never exceeds 1, even where the integral diverges.
+    if 0 < abs(value) < allowed or allowed * abs(value) ** 2 > 1:
         size = abs(value)
         value, error = mpmath.quad(lambda x: function(x) / size, points, error=True)
     if not error <= allowed * (abs(value) or 1):

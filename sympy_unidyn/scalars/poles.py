@@ -27,8 +27,25 @@ def may_diverge_apart(body: sp.Expr, limits: Iterable[Sequence]) -> bool:
     return any(has_pole(body, limit) for limit in ranges)
 
 
+def holds_bound_condition(expr: sp.Expr) -> bool:
+    """Whether a ``Piecewise`` stands under a sum. SymPy's constructors would move it away from its index."""
+    return any(binder.has(sp.Piecewise) for binder in expr.atoms(sp.Sum, sp.Product))
+
+
 class Whole:
     """A mixin for a ``Sum`` or an ``Integral`` that ``expand`` and ``doit`` do not split into divergent parts."""
+
+    def __new__(cls: type[sp.Expr], function: sp.Expr, *limits: object, **assumptions: object) -> sp.Expr:
+        if isinstance(function, sp.Expr) and holds_bound_condition(function):
+            return cls.over(function, *limits, **assumptions)
+        return cls.original.__new__(cls, function, *limits, **assumptions)
+
+    @classmethod
+    def over(cls: type[sp.Expr], function: sp.Expr, *limits: object, **assumptions: object) -> sp.Expr:
+        """With the limits as SymPy reads them, and ``function`` as it is written."""
+        stand_in = sp.Function("f")(*sorted(function.free_symbols, key=str))
+        read = cls.original(stand_in, *limits, **assumptions)
+        return cls.of(function * (read.function / stand_in), *read.limits)
 
     def _eval_expand_basic(self: sp.Expr, **hints: object) -> sp.Expr:
         if may_diverge_apart(self.function, self.limits):

@@ -17,6 +17,7 @@ from ..kernel.sites import Site, check_distinguishable
 from ..kernel.sums.ranges import Limit
 from ..limits import check_size
 from ..operators.arguments import as_expr
+from ..operators.hooks import hooked
 from ..operators.polynomial_reader import SiteOperator, holds_operator, site_operators
 from ..scalars.conversion import conjugate, replace_symbols, to_sympy
 from ..scalars.exact import Coefficient, terms_of, total
@@ -162,7 +163,7 @@ def _evaluated(value: object, state: ProductState, finish: Callable = finished) 
     result = _Walk(expr, state).value(expr)
     if len(terms_of(result)) > CANONICAL_TERMS and expr.free_symbols and not all(s.plain for s in sites):
         return released(to_sympy(result))
-    return finish(to_expr(Form.scalar(result)))
+    return hooked(finish(to_expr(Form.scalar(result))))
 
 
 def check_fit(expr: sp.Expr, state: ProductState) -> None:

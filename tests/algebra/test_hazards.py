@@ -75,6 +75,31 @@ def test_an_integral_keeps_the_value_of_a_step_on_its_edge():
     assert sp.integrate(NO(scalar * a), t).subs({N: 1, t: 2}) == 2 * a
 
 
+def test_the_integral_of_an_average_keeps_the_value_of_a_step_on_its_edge():
+    total = Sum(ud.pauli(i)[2], (i, 1, N))
+    value = ud.expect(ud.pauli(2)[2] * total, {ud.pauli(sp.Wild("j"))[2]: ud.Bloch(0, 0, x)})
+    for size in (1, 2, 3):
+        wanted = Rational(size, 3) + Rational(2 * (size >= 2), 3)
+        assert sp.integrate(value, (x, 0, 1)).subs(N, size) == wanted
+
+
+@pytest.mark.parametrize("height, area", [(1, T), (t, T**2 / 2)])
+@pytest.mark.parametrize("integral", [sp.integrate, ud.integrate_operators])
+def test_an_integral_leaves_a_condition_under_its_sum(integral, height, area):
+    result = integral(NO(Sum(sp.Piecewise((height, i >= r), (0, True)), (i, 1, N)) * a), (t, 0, T))
+    assert result.free_symbols == {r, N, T}
+    assert_equal(BOSON, result.subs({N: 3, r: Rational(3, 2)}), 2 * area * a)
+
+
+@pytest.mark.parametrize(
+    "term", [sp.Piecewise((x, i >= r), (0, True)), sp.Piecewise((ud.pauli(i)[0] / (i - k), i > k), (0, True))]
+)
+def test_simplify_and_factor_leave_a_condition_under_its_sum(term):
+    result, values = NO(2 * Sum(term, (i, 1, N)) * a + ad), {N: 3, r: Rational(3, 2), k: 1}
+    for simplified in (sp.simplify(result), sp.factor(result), ud.collect_operators(result, sp.simplify)):
+        assert NO(simplified.subs(values) - result.subs(values)) == 0
+
+
 @pytest.mark.parametrize("limits", [t, (t, 1), (1, 0, 1), (t, 0, a)])
 def test_integrate_operators_refuses_bad_limits(limits):
     with pytest.raises(TypeError, match="limits must"):
@@ -90,6 +115,41 @@ def test_coefficients():
         a, 2
     ) == 3
     assert ud.collect_operators(w * a + g * a) == (w + g) * a
+
+
+@pytest.mark.parametrize("right", [False, True])
+@pytest.mark.parametrize(
+    "expr, operator",
+    [
+        (w * ad * a + x * a, ad),
+        (w * ad * a + w * ad * X + 2, ad),
+        (w * Iy * Sz + g * Ix, Iy),
+        (w * ad * a * X + g * a * X + Z, a),
+        (w * g * a - 2 * X, w * a),
+        (w * a - 2 * X, -X),
+        (w * ad * a, ad),
+    ],
+)
+def test_coeff_is_sympys_where_that_loses_nothing(expr, operator, right):
+    assert NO(expr).coeff(operator, right=right) == expr.coeff(operator, right=right)
+
+
+def test_coeff_is_zero_where_the_terms_only_share_a_factor():
+    assert NO(2 * w * Iy * Sz + 2 * g * Iy * X).coeff(Iy) == 0
+
+
+def test_coeff_looks_into_brackets():
+    Rx, _, Rz = ud.spin("R")
+    rho = ud.evolve(w * (Iz + Sz + Rz) + g * (Ix + Sx + Rx), t, Iz + Sz + Rz)
+    wanted = ud.coefficients(rho)[Ix].subs(VALUES)
+    for found in (rho.coeff(Ix).subs(VALUES), rho.subs(VALUES).coeff(Sx), rho.evalf(subs=VALUES).coeff(Rx)):
+        assert complex(found.subs(VALUES)) == pytest.approx(complex(wanted))
+    assert rho.coeff(Ix, right=True) == 1 and rho.coeff(Ix, 0).has(Sx) and not rho.coeff(Ix, 0).has(Ix)
+    product = ud.evolve(w * Iz + g * Sz + x * Z, t, Ix * Sx * X)
+    assert product.coeff(Iy * Sx * X) == sin(w * t) * cos(g * t) * cos(2 * x * t)
+    with ud.size_limit(4), pytest.raises(ud.LimitExceeded):
+        product.coeff(Ix)
+    assert ud.coefficients(x * (Ix + Sx))[Ix] == x
 
 
 @pytest.mark.parametrize("expr", [A**2 + 2 * A * B + B**2, A**2 + A * B + B * A + B**2, x * A * B + x * B])

@@ -104,3 +104,9 @@ def test_integrals_in_results_have_values(integrand, exact):
 def test_a_divergent_integral_is_refused():
     with pytest.raises(ud.InvalidInput, match="does not converge"):
         sp.lambdify(t, ud.commutator(Integral(1 / (p - 1) ** 2, (p, 0, t)) * a, ad))(2)
+
+
+def test_a_divergent_integral_has_no_finite_value():
+    with pytest.raises(ud.InvalidInput, match="no numerical value"):
+        to_numpy(Integral(sin(p) * Z, (p, 0, oo)), {Z: 2})
+    assert to_numpy(Integral(10**40 / sqrt(p) * Z, (p, 0, 1)), {Z: 2})[0, 0] == pytest.approx(2e40)
