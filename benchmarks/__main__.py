@@ -18,7 +18,6 @@ for name in (
     "bch",
     "lattice",
     "lattice_models",
-    "lattice_models",
     "propagation",
 ):
     print(f"\n== {name}", flush=True)
