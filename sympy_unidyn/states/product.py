@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from copy import copy
-from itertools import combinations
+from itertools import combinations, starmap
 
 import sympy as sp
 
@@ -39,6 +39,12 @@ def some_operator(site: Site) -> sp.Expr:
 
 def _is_pattern(site: Site) -> bool:
     return any(isinstance(symbol, sp.Wild) for symbol in site.symbols)
+
+
+def _admits(wild: sp.Wild, index: sp.Expr) -> bool:
+    """Whether the Wild's ``properties`` and ``exclude`` allow the index, whatever values its symbols have."""
+    may_be_excluded = index.free_symbols and any(x.is_number for x in wild.exclude)
+    return wild.matches(index) is not None and not may_be_excluded
 
 
 class ProductState:
@@ -137,7 +143,14 @@ class ProductState:
         if site.species in self._patterns:
             pattern, state = self._patterns[site.species]
             index = (sp.Symbol(entry) if isinstance(entry, str) else sp.S(entry) for entry in site.index)
-            return state._substituted(dict(zip(pattern.index, index, strict=True)))._on(site.family)  # type: ignore[return-value]
+            values = dict(zip(pattern.index, index, strict=True))
+            if not all(starmap(_admits, values.items())):
+                raise InvalidInput(
+                    f"The conditions on the Wild of {shown(some_operator(pattern))} may leave out the subsystem of "
+                    f"{shown(some_operator(site))}. Use a plain Wild, and put the cases into the state, as in "
+                    "Bloch(0, 0, (-1)**j)."
+                )
+            return state._substituted(values)._on(site.family)  # type: ignore[return-value]
         if isinstance(site.family, Mode):
             return VACUUM
         hint = " A key with a Wild index covers every site." if site.index else ""

@@ -315,3 +315,17 @@ def test_wild_keys_cover_every_site():
 def test_errors(job, message):
     with pytest.raises(ud.UniDynError, match=message):
         job()
+
+
+@pytest.mark.parametrize("conditions", [{"properties": [lambda n: n.is_even]}, {"exclude": [1]}])
+def test_a_wild_covers_only_the_sites_that_its_conditions_allow(conditions):
+    state = {ud.boson("a", sp.Wild("j", **conditions))[0]: ud.Fock(3)}
+
+    def number(site):
+        a, ad = ud.boson("a", site)
+        return ud.expect(ad * a, state)
+
+    assert number(2) == 3
+    for site in (1, sp.Symbol("k", integer=True)):
+        with pytest.raises(ud.InvalidInput, match="may leave out"):
+            number(site)
