@@ -73,12 +73,12 @@ def test_a_cluster_takes_several_passes_under_a_disk_limit(client, tmp_path, cap
 
 
 @contextmanager
-def threaded_cluster():
-    """One worker in this process, which costs no start."""
+def threaded_cluster(timeout=60):
+    """One worker in this process, which costs no start. The client tries to connect or reconnect for ``timeout``."""
     options = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
         distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster,
-        distributed.Client(cluster.scheduler_address, set_as_default=False, timeout=2) as client,
+        distributed.Client(cluster.scheduler_address, set_as_default=False, timeout=timeout) as client,
     ):
         yield cluster, client
 
@@ -102,7 +102,7 @@ def test_workers_that_join_late_get_work(monkeypatch):
 
 
 def test_a_scheduler_that_goes_away(tmp_path, monkeypatch):
-    with threaded_cluster() as (cluster, client):
+    with threaded_cluster(timeout=4) as (cluster, client):
         real = Cluster.map
 
         def closing(self, job, *work):
