@@ -39,6 +39,7 @@ class Side(NamedTuple):
     layout: Layout
     monomials: Rows  # from ``monomial_table``
     longest: int  # the most letters in a string of the old layer
+    most_edges: Shape  # of a box of either layer
 
     def settings(self, words: int) -> Words:
         return _settings(self.layout, words)
@@ -196,7 +197,7 @@ class PauliFunctional:
         tables = self._starts, pairs, self._terms, factors, self._ratios
         return checksum.commutator_value(rows, *self._arguments(side, words), *grid, *tables) * SCALE
 
-    def of_finished(self, rows: Rows, words: int, side: Side) -> tuple[int, int]:
+    def of_finished(self, rows: Rows, words: int, shape: Shape, side: Side) -> tuple[int, int]:
         value, norm = checksum.value_and_norm(rows, *self._arguments(side, words))
         return value, norm * SCALE**2
 
@@ -205,8 +206,8 @@ class ProductFunctional:
     """f(string) is the product of a residue for each letter, summed over the group with its characters.
 
     Moving sites changes no such product, so the sum has one *part* for each way in which the group relabels letters.
-    A fermion's sign and a momentum's phase depend on where the letters are, so those models have no part, and only
-    their norm is summed.
+    A fermion's sign and a momentum's phase depend on where the letters are, so those models have no part. Nor has
+    an observable that is odd under a reflection, as the characters cancel. Only their norm is summed here.
     """
 
     def __init__(self, model: Model, group: Group) -> None:
@@ -226,6 +227,10 @@ class ProductFunctional:
             for letter, norm in enumerate(model.alphabet(own).norms):
                 table[letter] = [x * SCALE % PRIME for x in (norm, *self._residues[own][letter])]
         self._tabulate(Action(model))
+
+    @property
+    def vanishes(self) -> bool:
+        return not len(self._counts)
 
     def _values(self, support: Support, pattern: Pattern) -> list[int]:
         """Each part of f on these letters alone."""
@@ -270,13 +275,13 @@ class ProductFunctional:
         )
 
     def of_sources(self, rows: Rows, words: int, shape: Shape, side: Side) -> int:
-        if not len(self._counts):
+        if self.vanishes:
             return 0
         grid, (factors,) = self._grids.arguments(shape)
         tables = self._starts, self._contacts, factors, self._ratios
         return product_checksum.step_value(rows, *self._arguments(side, words), *grid, *tables) * SCALE
 
-    def of_finished(self, rows: Rows, words: int, side: Side) -> tuple[int, int]:
+    def of_finished(self, rows: Rows, words: int, shape: Shape, side: Side) -> tuple[int, int]:
         value, norm = product_checksum.value_and_norm(rows, *self._arguments(side, words))
         return value, norm * SCALE**2
 

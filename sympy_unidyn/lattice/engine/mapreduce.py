@@ -167,7 +167,7 @@ class MapReduce:
                     shards.append(
                         Shard(bucket.shape, bucket.words, bits, longest, self._keep(rows, bucket.words))
                     )
-                self._enter(self.step.checks.of_finished(rows, bucket.words))
+                self._enter(self.step.checks.of_finished(rows, bucket.words, bucket.shape))
                 del rows
         return shards
 

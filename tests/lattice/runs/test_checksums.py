@@ -5,7 +5,8 @@ import pytest
 import sympy as sp
 
 import sympy_unidyn as ud
-from sympy_unidyn.lattice.compiled import checksum
+from sympy_unidyn.lattice.compiled import checksum, expand_by_table, sign_functional
+from sympy_unidyn.lattice.compiled.action_tables import TableRules
 from sympy_unidyn.lattice.engine.buckets import Bucket
 from sympy_unidyn.lattice.engine.checks import ChecksumMismatch
 from sympy_unidyn.lattice.engine.expansion import Expansion
@@ -29,8 +30,12 @@ MODELS = {
     "decay": (SQUARE[0], SQUARE[1], [[J, string(("X", 0, 0)) - sp.I * string(("Y", 0, 0))]]),
     "fermions": hubbard(1),
     "wave": (mixed_field_chain()[0], S(P("Z"), momentum=sp.Symbol("q"))),
+    "staggered": (SQUARE[0], S(string(("Z", 0, 0)), momentum=(sp.pi, sp.pi))),
+    "square current": (heisenberg(2), S(string(("X", 0, 0), ("Y", 1, 0)) - string(("Y", 0, 0), ("X", 1, 0)))),
+    "one fermion": (hubbard(2)[0], ud.fermion("c", 0, 0, "up")[0]),
 }
-WITHOUT_FUNCTIONAL = {"odd current", "fermions", "wave"}
+# Their functional is a sum of signs, which vanishes by chance on some strings.
+BY_SIGNS = {"odd current", "fermions", "wave", "staggered", "square current", "one fermion"}
 
 
 def run(model, order):
@@ -70,7 +75,7 @@ def test_one_altered_coefficient_is_caught(monkeypatch, model, limb, bit):
         run(model, 6)
 
 
-@pytest.mark.parametrize("model", sorted(MODELS.keys() - WITHOUT_FUNCTIONAL))
+@pytest.mark.parametrize("model", sorted(MODELS.keys() - BY_SIGNS))
 def test_a_wrong_sign_from_the_expansion_is_caught(monkeypatch, model):
     def negate(expansion, *_):
         expansion.products[0, expansion.words :] ^= -1
@@ -78,6 +83,52 @@ def test_a_wrong_sign_from_the_expansion_is_caught(monkeypatch, model):
     spoil(monkeypatch, Expansion, "expand", negate, 2)
     with pytest.raises(ChecksumMismatch, match="not the commutator of the order before"):
         run(model, 4)
+
+
+@pytest.mark.parametrize("model", sorted(BY_SIGNS))
+def test_most_wrong_products_are_caught_where_the_order_of_letters_matters(monkeypatch, model):
+    real, altered, caught = Expansion.expand, [], 0
+
+    def expand(expansion, rows, start):
+        end, count = real(expansion, rows, start)
+        if expansion._plan.order == 3 and count and len(altered) == trial:
+            altered.append(place := count * trial // 8)
+            expansion.products[place, expansion.words :] ^= -1
+        return end, count
+
+    monkeypatch.setattr(Expansion, "expand", expand)
+    for trial in range(8):
+        try:
+            run(model, 3)
+        except ChecksumMismatch as error:
+            caught += "Order 3 failed its checksum: its rows are not the commutator" in str(error)
+        assert len(altered) == trial + 1
+    assert caught >= 6
+
+
+@pytest.mark.parametrize("model", ["fermions", "one fermion"])
+def test_fermions_that_were_taken_to_commute_are_caught(monkeypatch, model):
+    def forget_parity(rules, _):
+        rules._images[expand_by_table.CODE :: expand_by_table.IMAGE_WORDS] &= ~(1 << expand_by_table.ODD_BIT)
+
+    spoil(monkeypatch, TableRules, "_list_images", forget_parity, 1)
+    with pytest.raises(ChecksumMismatch, match="not the commutator of the order before"):
+        run(model, 4)
+
+
+def test_a_wrong_phase_of_a_momentum_is_caught(monkeypatch):
+    def drop_wave(*arguments):
+        arguments[-1][expand_by_table.WAVE] = 0
+
+    spoil(monkeypatch, TableRules, "quad_settings", drop_wave, 3)
+    with pytest.raises(ChecksumMismatch, match="not the commutator of the order before"):
+        run("wave", 4)
+
+
+def test_a_run_goes_on_once_its_strings_outgrow_the_table_of_pairs(monkeypatch):
+    checked = run("fermions", 6)
+    monkeypatch.setattr(sign_functional, "MOST_PAIRS", 30)
+    assert run("fermions", 6) == checked
 
 
 @pytest.mark.parametrize("model", sorted(MODELS.keys() - {"decay"}))
