@@ -1,7 +1,8 @@
 """The public calls of the operator algebra."""
 
+from .algebra_maps import substitute
 from .formulas import spectral_lines, tidy
-from .integration import integrate_operators
+from .operator_integrals import integrate_operators
 from .ordering import (
     NO,
     anticommutator,
@@ -12,7 +13,6 @@ from .ordering import (
     is_operator,
     normal_ordering,
 )
-from .substitution import substitute
 
 __all__ = [
     "NO",

@@ -11,8 +11,8 @@ from ..expressions.reading import Reader, to_forms
 from ..expressions.writing import to_expr
 from ..flows.conjugation import evolved
 from ..kernel.form import Form
-from ..kernel.functions.rotations import with_rotations
 from ..kernel.functions.special_arguments import split_scale
+from ..kernel.functions.two_level_exponentials import with_rotations
 from ..operators.arguments import as_expr
 from ..operators.functions import OperatorFunction, operator_function
 from ..operators.polynomial_reader import SiteOperator, holds_operator

@@ -24,7 +24,7 @@ from ..scalars.conversion import reciprocal, to_scalar, to_sympy
 from ..scalars.exact import Coefficient, from_terms, raised, terms_of
 from ..spectral.exponentials import is_rounding_error
 from ..spectral.waves import phase, superposed
-from .recursions import CanonicalSeries
+from .perturbation import CanonicalSeries
 
 Fourier = dict[mpq, Form]  # the operator beside exp(imωt), for each m
 

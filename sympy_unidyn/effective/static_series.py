@@ -22,8 +22,8 @@ from ..operators.polynomial_reader import bases_in, site_operators
 from ..progress import tracked
 from ..scalars.exact import Coefficient
 from .denominators import Differences, Frequencies
-from .formulas import Writer
-from .recursions import CanonicalSeries
+from .perturbation import CanonicalSeries
+from .shift_expressions import Writer
 from .shifts import Shift, ShiftAlgebra, Shifts, rational_parts
 
 _FEW_SITES = 6  # up to which the unlinked terms of the wave operator cost less than nested commutators

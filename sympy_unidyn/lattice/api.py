@@ -9,7 +9,7 @@ from ..errors import InvalidInput, shown
 from ..limits import check_size
 from .engine.stepping import History
 from .general import GeneralRun
-from .models.reading import Operators, integer_model, is_two_level, read_operators
+from .models.integer_model import Operators, integer_model, is_two_level, read_operators
 from .models.symmetry import trivial_group
 from .models.symmetry_search import point_group
 from .modulated import ModulatedRun

@@ -17,8 +17,8 @@ from ..scalars.exact import HALF, IMAGINARY, Coefficient, raised, total
 from ..states.averages import normalized_trace
 from ..states.preparations import read_state
 from .engine.meter import Meter
+from .models.integer_model import Conjugation, Jump, Operators, is_two_level, lettered
 from .models.model import Letters, letter_counts
-from .models.reading import Conjugation, Jump, Operators, is_two_level, lettered
 
 
 class _OrthogonalBasis:

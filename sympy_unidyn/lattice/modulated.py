@@ -13,8 +13,8 @@ from ..kernel.translates import Translates, Wavevector
 from ..scalars.exact import IMAGINARY, Coefficient, raised, total
 from .engine.stepping import History
 from .general import GeneralRun
+from .models.integer_model import Operators, static_model
 from .models.model import Letters
-from .models.reading import Operators, static_model
 from .models.symmetry import trivial_group
 from .run import Run
 

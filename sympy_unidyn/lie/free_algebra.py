@@ -14,8 +14,8 @@ from ..scalars.assembly import assemble, compare_key
 from ..scalars.conversion import term_factors
 from ..scalars.exact import Coefficient
 from ..scalars.zero_test import simplified
-from .checks import check_lyndon_size
 from .elements import Element, LieAlgebra, combination
+from .order_checks import check_lyndon_size
 from .tables.lyndon_words import is_lyndon, standard_factors
 
 

@@ -14,9 +14,9 @@ from ..limits import check_size
 from ..operators.arguments import as_expr
 from ..scalars.conversion import to_scalar
 from ..scalars.exact import IMAGINARY, raised
-from .checks import positive_integer
 from .elements import Element, LieAlgebra, combination
 from .free_algebra import FreeLieAlgebra
+from .order_checks import positive_integer
 from .ordered_integrals import ordered_integrals
 from .product_log import product_log
 from .recursions import magnus_terms, zassenhaus_exponents

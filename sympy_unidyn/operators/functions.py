@@ -14,11 +14,11 @@ from ..scalars.conversion import to_sympy
 from ..scalars.integrals import with_steps_kept
 from ..scalars.lookalikes import Lookalike
 from ..scalars.poles import Whole
-from ..scalars.taylor import Expandable, is_empty_integral
+from ..scalars.series_under_sums import Expandable, is_empty_integral
 from ..scalars.univariate_functions import EXP, Z, adjoint_body, derivative, exponent_of
 from .base import OperatorExpr, OperatorPower
+from .function_series import function_series, leading_term, scalar_series
 from .polynomial_reader import PolynomialReader, holds_operator
-from .series import function_series, leading_term, scalar_series
 from .unevaluated import is_mask, is_misread, is_open_sum, kept
 
 _NOT_CALLS = (sp.adjoint, sp.conjugate, sp.transpose, sp.Piecewise)

@@ -5,9 +5,9 @@ import sympy as sp
 from ..scalars.integrals import with_quadrature, with_steps_kept
 from ..scalars.poles import may_diverge_apart
 from ..scalars.univariate_functions import Z
+from .function_series import as_one_operator
 from .functions import OperatorFunction, OperatorIntegral, operator_function, shielded
 from .polynomial_reader import PolynomialReader
-from .series import as_one_operator
 
 
 def _of_waves(integrand: sp.Expr, limits: sp.Tuple, real_z: bool) -> sp.Expr | None:

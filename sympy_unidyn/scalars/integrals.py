@@ -14,7 +14,7 @@ from sympy.printing.pycode import AbstractPythonCodePrinter
 from ..errors import InvalidInput
 from .lookalikes import Lookalike
 from .poles import Whole
-from .taylor import Expandable
+from .series_under_sums import Expandable
 from .univariate_functions import Z, is_finite
 
 DOUBLE_BITS = 53

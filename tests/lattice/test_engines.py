@@ -14,8 +14,8 @@ from sympy_unidyn.lattice.engine import plain
 from sympy_unidyn.lattice.engine.stepping import History, Options
 from sympy_unidyn.lattice.general import GeneralRun
 from sympy_unidyn.lattice.models import symmetry
+from sympy_unidyn.lattice.models.integer_model import read_model, read_operators
 from sympy_unidyn.lattice.models.model import Geometry, Model, add_into, monomial
-from sympy_unidyn.lattice.models.reading import read_model, read_operators
 from sympy_unidyn.lattice.models.symmetry_search import point_group
 from sympy_unidyn.lattice.results import NestedCommutators
 from sympy_unidyn.lattice.storage.layer import PackedLayer

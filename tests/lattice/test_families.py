@@ -6,7 +6,7 @@ import sympy as sp
 
 import sympy_unidyn as ud
 from sympy_unidyn.lattice.general import GeneralRun
-from sympy_unidyn.lattice.models.reading import read_model, read_operators
+from sympy_unidyn.lattice.models.integer_model import read_model, read_operators
 from sympy_unidyn.lattice.models.symmetry_search import point_group
 from sympy_unidyn.lattice.results import NestedCommutators
 from sympy_unidyn.lattice.storage.layer import PackedLayer

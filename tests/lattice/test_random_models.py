@@ -7,7 +7,7 @@ import pytest
 import sympy as sp
 
 import sympy_unidyn as ud
-from sympy_unidyn.lattice.models.reading import read_model
+from sympy_unidyn.lattice.models.integer_model import read_model
 from sympy_unidyn.lattice.models.symmetry_search import point_group
 
 h, q = sp.symbols("h q", real=True)

@@ -17,7 +17,7 @@ from ...scalars.arithmetic import square_root
 from ...scalars.conversion import to_scalar, to_sympy
 from ...spectral.tidying import tidied
 from ...spectral.waves import vanishes
-from ...states.correlated.gaussian import Gaussian
+from ...states.correlated.gaussian_states import Gaussian
 from ...states.correlated.sandwich import in_ladders
 from ...states.local import Bloch, Coherent, Fock, Level, State, Thermal, amplitude, moment
 from ...states.product import ProductState

@@ -24,7 +24,9 @@ if TYPE_CHECKING:
 
     from .graph import Graph
 
-_POOR = 0.2  # an error of this share of the curve's possible size earns a warning
+_POOR = (
+    0.2  # an error of this share of the curve's possible size earns a warning, if the caller set no threshold
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,8 +128,8 @@ def _run(
             f"propagate ran out of memory at a threshold of {reached:.1e}. Raise memory_limit to go on.",
             stacklevel=3,
         )
-    elif threshold is None and error.max() > _POOR * job.bound:
-        late = times.ravel()[error > _POOR * job.bound].min()
+    elif (poor := error > job.bound * (_POOR if threshold is None else 1)).any():
+        late = times.ravel()[poor].min()
         warn(
             f"propagate has not converged from t = {late:g} on. Pass a threshold below {min(reached, 0.1):.1e}.",
             stacklevel=3,

@@ -13,9 +13,9 @@ from ...states.preparations import Mixed, Pure
 from ..initial import lattice_state
 from ..initial.blockwise import LatticeState
 from ..initial.matrix_product import Chain
+from ..models.integer_model import read_model
 from ..models.model import Geometry, Model, String, Weights, add_into
 from ..models.notation import Notation
-from ..models.reading import read_model
 from ..models.symmetry import Group, trivial_group
 from ..models.symmetry_search import point_group
 from .moves import Move, moves_of

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...limits import check_size
 from .graph import Graph
-from .taylor import Curve, step_count, sweep
+from .time_steps import Curve, step_count, sweep
 
 GROWTH, _LEAST_GROWTH = 2.5, 1.4  # of the links, from one pass to the next
 DEFAULT_ERROR = 1e-6

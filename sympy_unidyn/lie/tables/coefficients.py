@@ -7,7 +7,7 @@ from sympy import Integer, Rational, S
 from ...errors import InvalidInput, shown
 from ...limits import BITS_PER_TERM, check_size
 from ...scalars.conversion import rational
-from ..checks import check_lyndon_size, check_partition_size, positive_integer, word_blocks
+from ..order_checks import check_lyndon_size, check_partition_size, positive_integer, word_blocks
 from . import goldberg, hofstaetter
 
 

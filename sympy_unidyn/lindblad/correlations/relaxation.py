@@ -7,7 +7,7 @@ from typing import Generic, NamedTuple, Protocol, Self, TypeVar
 
 from ...kernel.form import Form
 from ...scalars.exact import Coefficient
-from ..arguments import warn
+from ..array_arguments import warn
 from ..equations.cumulants import MomentSum
 from .regression import Regression
 

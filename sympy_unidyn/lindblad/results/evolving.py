@@ -17,7 +17,7 @@ from ...scalars.conversion import substitute, to_scalar, to_sympy
 from ...scalars.exact import Coefficient
 from ...scalars.integrals import with_quadrature
 from ...spectral.tidying import tidied
-from ..arguments import array_values, checked_delay, common_shape, is_array, plain, real_array
+from ..array_arguments import array_values, checked_delay, common_shape, is_array, plain, real_array
 from ..correlations.regression import Regression
 from ..equations.cumulants import MomentSum
 from ..solving.gaussian import ClosedForms

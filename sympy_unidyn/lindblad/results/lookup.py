@@ -15,7 +15,7 @@ from ...operators.arguments import as_expr
 from ...operators.polynomial_reader import holds_operator
 from ...scalars.conversion import to_sympy
 from ...scalars.exact import Coefficient
-from ..arguments import plain
+from ..array_arguments import plain
 from ..equations.cumulants import MomentSum
 from ..equations.generator import real_conjugation
 from ..expectation import expval_at

@@ -16,8 +16,8 @@ from ...scalars.arithmetic import is_gaussian
 from ...scalars.conversion import scalar_symbols, to_scalar, to_sympy
 from ...scalars.exact import Coefficient
 from ...spectral.tidying import tidied
-from ..arguments import array_values, checked_delay, is_array, is_symbolic, plain, real_array, warn
-from ..correlations.formulas import Formulas, Quotient
+from ..array_arguments import array_values, checked_delay, is_array, is_symbolic, plain, real_array, warn
+from ..correlations.closed_forms import Formulas, Quotient
 from ..correlations.regression import Regression
 from ..correlations.relaxation import Relaxation, relaxation
 from ..equations.cumulants import MomentSum
@@ -70,9 +70,9 @@ class _Stationary:
 
     def values(self, kind: Literal["correlation", "spectrum"], points: np.ndarray) -> complex | np.ndarray:
         """In doubles, unless they lose a slow rate beside a fast one: then from the exact formula, if that is small."""
-        from ..correlations import arrays
+        from ..correlations import on_grids
 
-        values, spread = getattr(arrays, kind)(self.arrays, points)
+        values, spread = getattr(on_grids, kind)(self.arrays, points)
         if kind == "spectrum" and _fluctuations_below(_LOST, self.arrays) and not self._state._exact:
             warn(
                 f"The fluctuations are below {_LOST:g} of <A><B>, so this spectrum may be only rounding error. "

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 
 from ...errors import InvalidInput, UniDynError, shown
 from ...progress import tracked
-from ..arguments import real_array
+from ..array_arguments import real_array
 from .drives import Schedule
 from .jacobians import dense, implicit_step
 from .methods import METHODS, Race

@@ -11,7 +11,7 @@ from ...kernel.words import Word, word_sites
 from ...numeric.parameters import Parameters, atom_exprs, require_values, unknowns_in
 from ...scalars.conversion import replace_symbols, to_scalar
 from ...scalars.exact import Coefficient
-from ..arguments import array_values
+from ..array_arguments import array_values
 from ..equations.cumulants import MomentSum
 from ..equations.hierarchy import Hierarchy
 from ..equations.templates import Template

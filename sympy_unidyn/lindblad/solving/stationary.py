@@ -11,7 +11,7 @@ from ...progress import tracked
 from ...scalars.arithmetic import by_power, is_gaussian
 from ...scalars.conversion import to_sympy
 from ...scalars.exact import IMAGINARY_ATOM, Coefficient
-from ..arguments import warn
+from ..array_arguments import warn
 from ..equations.cumulants import MomentSum
 from .exact_coefficients import exact
 from .integration import Integration, IntegrationError, Options

@@ -9,7 +9,7 @@ from ...numeric.parameters import atom_exprs, require_values
 from ...progress import tracked
 from ...scalars.conversion import scalar_symbols, substitute, to_sympy
 from ...scalars.exact import Coefficient
-from ..arguments import array_values, warn
+from ..array_arguments import array_values, warn
 from ..equations.cumulants import MomentSum
 from .initial import neutral_moments
 from .integration import IntegrationError

@@ -25,7 +25,7 @@ from ..boson_averages import NoAverage, level_sum
 from ..function_averages import as_exponentials
 from ..local import Fock, Unpolarized
 from ..product import ProductState, some_operator
-from .gaussian import gibbs_gaussian, is_quadratic
+from .gaussian_states import gibbs_gaussian, is_quadratic
 from .invariant_subspace import exponential_applied
 from .sandwich import Correlated, Sandwich, is_unitary_exponent, ladder_form, may_be_hermitian
 from .superpositions import exponent_in

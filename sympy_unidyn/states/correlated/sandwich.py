@@ -16,7 +16,7 @@ from ...scalars.conversion import to_scalar, to_sympy
 from ...scalars.exact import Coefficient
 from ..contraction import on_vacuum
 from ..product import ProductState
-from .gaussian import Gaussian, is_quadratic
+from .gaussian_states import Gaussian, is_quadratic
 from .photon_counting import NotGaussian, counted
 
 Sandwich = Callable[[Form, Form], Coefficient]  # (L, R) -> the value of L X R in the product state

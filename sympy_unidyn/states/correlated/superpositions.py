@@ -22,7 +22,7 @@ from ...spectral.waves import shortened, vanishes
 from ..boson_averages import boson_degrees
 from ..local import Coherent, Fock
 from .displacements import displacement, with_displacements
-from .gaussian import is_quadratic, paired_gaussian
+from .gaussian_states import is_quadratic, paired_gaussian
 from .sandwich import Correlated, Sandwich, is_unitary_exponent, ladder_form, may_be_hermitian
 
 Amplitudes = tuple[Coefficient, ...]  # of the modes that O displaces

@@ -7,7 +7,7 @@ from math import ceil
 
 import sympy as sp
 
-from ..scalars.taylor import taylor_terms, with_remainder
+from ..scalars.series_under_sums import taylor_terms, with_remainder
 from ..scalars.univariate_functions import Z
 from .base import OperatorExpr
 

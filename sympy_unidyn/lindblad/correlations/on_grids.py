@@ -8,7 +8,7 @@ from scipy import linalg, sparse
 
 from ...errors import InvalidInput
 from ...progress import tracked
-from ..arguments import common_shape, plain
+from ..array_arguments import common_shape, plain
 from ..solving.jacobians import blocks_of
 from .relaxation import Relaxation, warn_undamped
 
