@@ -56,9 +56,11 @@ from .site_vectors import (
 # Columns of the tables that ``rule_tables.py`` makes. POINT is a quad: (x, y, z, 1) for a site, and (x, y, z, 0) for a
 # factor of a term, relative to the site that the term meets. SPOT is the same as an index into the grid.
 POINT, SPOT, SUBLATTICE, LETTER, SITE_WORDS = 0, 2, 3, 4, 5
-EFFECTS, EFFECT_WORDS, FACTOR_WORDS = 5, 3, 17  # for each letter that a factor can meet: FLAGS and MASS
+EFFECTS, EFFECT_WORDS, FACTOR_WORDS = 5, 3, 29  # for each mark that a factor can meet: FLAGS and MASS
+EXPOSED = 4  # a mark in the grid is a letter, plus this if the box might shrink without that letter
 FLAGS, MASS = 0, 1
-EARLIER, EMPTIED = 20, 40  # FLAGS add up: the phase, and two counts from these bits on
+# FLAGS add up: the phase, and two counts from these bits on. Only exposed letters count as emptied.
+EARLIER, EMPTIED = 20, 40
 FIRST_FACTOR, END_FACTOR, FIRST_COUPLING, END_COUPLING, MOVE_WORDS = 0, 1, 2, 3, 4
 AXES, SIGNS, CHARACTER, SHUFFLE = 0, 3, 6, 7
 MONOMIAL, NEGATIVE, MAGNITUDE = 0, 1, 2
@@ -121,6 +123,23 @@ def _open_frame(
 
 
 @inlined
+def _expose(
+    sites: Pointer, weight: int, grid: Pointer, low: Quad, high: Quad, lower: Quad, upper: Quad
+) -> None:
+    """Mark the letters on those faces of the box that one term could empty.
+
+    ``lower`` and ``upper`` are by how many letters each lower and upper face falls short of the longest term.
+    """
+    zero, one = splat(0), splat(1)
+    low, high = plus(low, least(most(lower, zero), one)), minus(high, least(most(upper, zero), one))
+    for place in range(0, weight * SITE_WORDS, SITE_WORDS):
+        point = load(sites, place + POINT)
+        grid[sites[place + SPOT]] = sites[place + LETTER] + EXPOSED * (
+            greater(low, point) | greater(point, high) != 0
+        )
+
+
+@inlined
 def _shrink(
     entry: Pointer, site: Pointer, move: Pointer, factors: Pointer, sites: Pointer, weight: int, grid: Pointer
 ) -> None:
@@ -129,10 +148,10 @@ def _shrink(
     for place in range(move[FIRST_FACTOR], move[END_FACTOR], FACTOR_WORDS):
         spot = site[SPOT] + factors[place + SPOT]
         grid[spot] ^= factors[place + LETTER]
-        other = plus(point, product(load(factors, place + POINT), splat(grid[spot] != 0)))
+        other = plus(point, product(load(factors, place + POINT), splat(grid[spot] & 3 != 0)))
         low, high = least(low, other), most(high, other)
     for place in range(0, weight * SITE_WORDS, SITE_WORDS):
-        other = load(advance(sites, place) if grid[sites[place + SPOT]] else site, POINT)
+        other = load(advance(sites, place) if grid[sites[place + SPOT]] & 3 else site, POINT)
         low, high = least(low, other), most(high, other)
     for place in range(move[FIRST_FACTOR], move[END_FACTOR], FACTOR_WORDS):
         grid[site[SPOT] + factors[place + SPOT]] ^= factors[place + LETTER]
@@ -169,6 +188,18 @@ def _toggle(
     It works on four words at a time, in registers. Sites outside a box that has shrunk cancel, and are skipped.
     """
     strides, shrunk, word = load(frame, STRIDES), frame[SHRUNK], 0
+    if words <= 2 and not shrunk:  # the usual case, with half the work
+        lower, place = load(base, 0), 0
+        while True:
+            item = advance(items, place)
+            bit = spread_dot(plus(point, load(item, POINT)), strides)
+            lower = toggled(
+                lower, placed(splat(item[LETTER]), plus(bit, splat(element[SHUFFLE + item[SUBLATTICE]])))
+            )
+            place += step
+            if place >= size:
+                store(out, 0, lower)
+                return
     while True:
         lower, upper, place = load(base, word), load(base, word + 2), 0
         while True:
@@ -238,7 +269,7 @@ def expand(
     offset_bits, tag_bits = given[9], given[10]
     new_words, new_monomial_bits, new_offset_shift = given[11], given[12], given[13]
     new_offset_bits, new_tag_bits, new_limbs = given[14], given[15], given[16]
-    sublattices, most_per_site, narrow = given[17], given[18], given[19]
+    sublattices, most_per_site, narrow, longest_term = given[17], given[18], given[19], given[20]
     count, width, new_width = rows_.shape[0], rows_.shape[1], new_words + new_limbs
     frame_words, element_words, coupling_words = frames_.shape[1], elements_.shape[1], couplings_.shape[1]
     monomials, last_frame = successors_.shape[1], frames_.shape[0] - 1
@@ -251,6 +282,7 @@ def expand(
     while start < count:
         # Unpack the string into a list of sites and a padded grid, with its first moments and its mass.
         row, site, weight, moments = advance(rows, start * width), sites, 0, splat(0)
+        off_low = off_high = splat(0)  # the letters that are not on each face
         for word in range(words):
             bits = row[word] if word else row[0] & (-1 << tag_bits)
             occupied = (bits | shift_down(bits, 1)) & EVEN_BITS
@@ -263,10 +295,13 @@ def expand(
                 cell = advance(cells, place * LETTER)
                 store(site, POINT, load(cell, POINT))
                 site[SPOT], site[SUBLATTICE], site[LETTER] = cell[SPOT], cell[SUBLATTICE], letter
-                grid[cell[SPOT]] = letter
+                off_low = plus(off_low, least(minus(load(cell, POINT), source_low), splat(1)))
+                off_high = plus(off_high, least(minus(source_high, load(cell, POINT)), splat(1)))
                 moments = plus(moments, product(load(cell, POINT), splat(_MASSES >> (8 * letter) & 0xFF)))
                 site = advance(site, SITE_WORDS)
                 weight += 1
+        short = splat(longest_term - weight)
+        _expose(sites, weight, grid, source_low, source_high, plus(short, off_low), plus(short, off_high))
 
         # The following rows of the same string share all the geometry, as far as their products fit.
         room, needed = routes_.shape[0] - made, weight * most_per_site

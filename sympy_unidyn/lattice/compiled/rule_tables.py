@@ -99,9 +99,11 @@ class Rules:
         table = np.array(factors, np.int64).reshape(-1, 7)
         self._steps, own, earlier = quads(table[:, :4] * [1, 1, 1, 0]), table[:, 5], table[:, 6]
         columns, masses = [self._steps, table[:, 3:6]], np.array(expand.MASSES)
-        for old in range(4):
+        for exposed, old in product((0, 1), range(4)):
             turn = np.array(PHASE)[4 * own + old]
-            columns.append(turn | (turn & earlier) << expand.EARLIER | (own == old) * (1 << expand.EMPTIED))
+            columns.append(
+                turn | (turn & earlier) << expand.EARLIER | (own == old) * (exposed << expand.EMPTIED)
+            )
             columns.append(quads(np.repeat(masses[own ^ old] - masses[old], 4)))
         self._factors = np.column_stack(columns)
         self._grids: dict[Shape, Grid] = {}

@@ -69,7 +69,16 @@ class Expansion:
         shard, words, limbs, (old, new) = self._shard, self.words, self._limbs, self._widths()
         grid, sublattices = rules.grid(shard.shape), rules.model.geometry.sublattices
         narrow = limbs <= 2 and rules.coupling_bits < 64
-        settings = [*grid.bounds, *old, *new, limbs, sublattices, rules.most_per_site, narrow]
+        settings = [
+            *grid.bounds,
+            *old,
+            *new,
+            limbs,
+            sublattices,
+            rules.most_per_site,
+            narrow,
+            rules.longest_term,
+        ]
         frames = 1024 if words <= 32 and shard.block.count > 64 else 32
         self._shapes = np.empty(1 + 6 * grid.size // sublattices, np.int64)
         return (
