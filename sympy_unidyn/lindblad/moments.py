@@ -34,9 +34,17 @@ class MomentEquations:
     """What ``moment_equations`` returns. It iterates over ``.equations``, and renders as aligned LaTeX."""
 
     def __init__(
-        self, hierarchy: Hierarchy, observables: list[sp.Expr], site_by_site: Callable[[], Hierarchy | None]
+        self,
+        hierarchy: Hierarchy,
+        observables: list[sp.Expr],
+        site_by_site: Callable[[], Hierarchy | None],
+        inputs: list[sp.Expr],
     ) -> None:
-        """Uncoupled subsystems under a symbolic sum can also be solved ``site_by_site``, from states that differ."""
+        """Uncoupled subsystems under a symbolic sum can also be solved ``site_by_site``, from states that differ.
+
+        A symbol of the ``inputs`` may have left the equations because of its assumptions, so its value must keep them.
+        """
+        self._inputs = inputs
         self._hierarchy, self.observables, self._site_by_site = hierarchy, observables, site_by_site
         self.t, self.order = hierarchy.time, hierarchy.expansion.order
 
@@ -75,7 +83,7 @@ class MomentEquations:
         return not product_in(self._hierarchy.changes)
 
     def _problem(self, parameters: Parameters, initial: object) -> Problem:
-        problem = Problem(self._hierarchy, parameters, initial)
+        problem = Problem(self._hierarchy, parameters.used_by(self._inputs, initial), initial)
         try:
             if initial is not None:
                 _ = problem.start
@@ -115,7 +123,9 @@ class MomentEquations:
         """
         parameters = Parameters(params, self.t, numerical=False)
         if initial is None:
-            return ExactSolution(Problem(self._general, parameters, None), self.observables)
+            return ExactSolution(
+                Problem(self._general, parameters.used_by(self._inputs), None), self.observables
+            )
         return ExactSolution(self._problem(parameters, initial), self.observables)
 
     def steady_state(self, params: Mapping | None = None, *, initial: object = None) -> SteadyState:
@@ -232,7 +242,8 @@ def moment_equations(
         options = {"hbar_is_one": hbar_is_one, "t": t, "basis": basis}
         _check_as_identical(count, [H, D, operators, order, symmetry], options)
     channels = read_channels(D)
-    time = time_symbol(t, [H, *operators, *channel_exprs(channels)])
+    inputs = [H, *operators, *channel_exprs(channels)]
+    time = time_symbol(t, inputs)
     listed = symmetry if isinstance(symmetry, list | tuple) else [] if symmetry is None else [symmetry]
     charges = [as_expr(Q, "symmetry") for Q in listed]
     # An approximation must not depend on how the observables are spelled, so the model then chooses the basis.
@@ -260,11 +271,13 @@ def moment_equations(
             "1, 2, …, which stand for all identical subsystems."
         )
     if free or not has_symbolic_count(H, channels):
-        return MomentEquations(closed(generator_of(H, channels, hbar, time, bases)), operators, site_by_site)
+        return MomentEquations(
+            closed(generator_of(H, channels, hbar, time, bases)), operators, site_by_site, inputs
+        )
     try:
         hierarchy = closed(Ensembles(H, channels, hbar, time, bases))
     except NotIdentical:
         if (uncoupled := site_by_site()) is None:
             raise
         hierarchy = uncoupled
-    return MomentEquations(hierarchy, operators, site_by_site)
+    return MomentEquations(hierarchy, operators, site_by_site, inputs)

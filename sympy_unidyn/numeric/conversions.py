@@ -48,7 +48,8 @@ def _floating(
     from .removable import matrix_limit
     from .space import Space
 
-    expr, values = as_expr(expr), Parameters(params).numbers()
+    expr = as_expr(expr)
+    values = Parameters(params).used_by(expr, space).numbers()
     subsystems = Space(space, values)
     Floating.check_entries(subsystems.dimension ** (1 if sparse else 2))
 

@@ -37,6 +37,10 @@ _FACTS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 _DECLARED = {"nonnegative": "positive or zero", "nonpositive": "negative or zero"}
 
 
+class _OperatorValue(InvalidInput, InvalidType):
+    """Callers catch it as a ValueError from the solvers, and as a TypeError from ``to_numpy``."""
+
+
 def _scalar(key: object, given: object) -> sp.Expr:
     try:
         value = as_expr(
@@ -48,7 +52,8 @@ def _scalar(key: object, given: object) -> sp.Expr:
             f"params must map {shown(key)} to a number or a formula, not to {shown(given)}{hint}"
         ) from None
     if holds_operator(value) or value.has(*NOT_FINITE):
-        raise InvalidInput(f"params must map {shown(key)} to a finite scalar, not to {shown(value)}")
+        error = _OperatorValue if holds_operator(value) else InvalidInput
+        raise error(f"params must map {shown(key)} to a finite scalar, not to {shown(value)}")
     return value
 
 
@@ -114,6 +119,25 @@ def _sympy_function(key: object, function: Callable) -> type:
     )
 
 
+def _expressions(source: object) -> list[sp.Basic]:
+    """The SymPy objects in an argument, such as a space or a state."""
+    if isinstance(source, sp.Basic):
+        return [source]
+    if isinstance(source, Mapping):
+        source = [*source, *source.values()]
+    elif not isinstance(source, list | tuple):
+        source = [x for name, x in getattr(source, "__dict__", {}).items() if not name.startswith("_")]
+    return [expr for part in source for expr in _expressions(part)]
+
+
+def _uses(expr: sp.Basic, key: sp.Expr) -> bool:
+    """g[i] may be g[1], and f(2*t) takes its values from f(t)."""
+    if isinstance(key, sp.Indexed):
+        entries = (entry for entry in expr.atoms(sp.Indexed) if entry.base == key.base)
+        return any(entry == key or sp.Tuple(*entry.indices).free_symbols for entry in entries)
+    return expr.has(key.func if isinstance(key, AppliedUndef) else key)
+
+
 class Parameters:
     """The values of a model's symbols. Called on an exact coefficient, it puts them in."""
 
@@ -143,6 +167,7 @@ class Parameters:
         self.shape: tuple[int, ...] = ()
         self._powers: dict[tuple, Coefficient] = {}
         self._coefficients: dict[Coefficient, Coefficient] = {}
+        self._refusals: dict[sp.Expr, str] = {}
         for key, value in params.items():
             for entry in _entries(key, value) if isinstance(key, sp.IndexedBase) else [(key, value)]:
                 is_array = isinstance(entry[1], list | tuple | range) or (
@@ -154,7 +179,28 @@ class Parameters:
             *((f(self.time), f(self.time)) for f in self._functions if 1 in f.nargs),
         ]:
             if key.is_real or key.is_imaginary:
-                self._check(key, value)
+                try:
+                    self._check(key, value)
+                except InvalidInput as error:
+                    self._refusals[key] = str(error)
+
+    def used_by(self, *sources: object) -> "Parameters":
+        """Refuse a value that breaks its key's assumptions, if the ``sources`` use that key, even through other values.
+
+        The other keys do no harm: one dict may serve several models.
+        """
+        if not self._refusals:
+            return self
+        pending = _expressions(sources)
+        unused = self._values | {f(self.time): value for f, value in self._functions.items() if 1 in f.nargs}
+        while pending:
+            expr = pending.pop()
+            for key in [key for key in unused if _uses(expr, key)]:
+                if key in self._refusals:
+                    raise InvalidInput(self._refusals[key])
+                if isinstance(value := unused.pop(key), sp.Basic):
+                    pending.append(value)
+        return self
 
     def _stand_in(self, key: object, given: object) -> sp.Dummy:
         """The symbol that takes the values of an array in turn."""
@@ -179,7 +225,7 @@ class Parameters:
         ):
             return
         try:
-            value = value if value.is_number else self.in_expr(value)
+            value = value if value.is_number else self._resolved(value)
         except TypeError:  # a function of several variables
             return
         if any(hasattr(call, "_imp_") for call in value.atoms(sp.Function)):
@@ -234,11 +280,14 @@ class Parameters:
 
     def numbers(self) -> Values:
         """The values for ``substituted``, with those that refer to other parameters worked out."""
-        solved = {key: x if x.is_number else self.in_expr(x) for key, x in self._values.items()}
+        solved = {key: x if x.is_number else self._resolved(x) for key, x in self._values.items()}
         return {key: widened(_whole(x), DIGITS) for key, x in solved.items()} | self._functions
 
     def in_expr(self, expr: sp.Expr) -> sp.Expr:
         """``expr`` with the values put in. A value may refer to other parameters."""
+        return self.used_by(expr)._resolved(expr)
+
+    def _resolved(self, expr: sp.Expr) -> sp.Expr:
         for _ in range(len(self._values) + len(self._functions) + 2):
             counts = {
                 s for part in expr.atoms(sp.Sum, sp.Product) for s in sp.Tuple(*part.limits).free_symbols

@@ -178,6 +178,37 @@ def test_a_value_must_keep_the_assumptions_of_its_symbol(assumption, value):
         moment_equations(x * ad + sp.conjugate(x) * a, [[1, a]], [ad * a]).solve([0, 1], {}, {x: value})
 
 
+def test_only_a_symbol_in_use_must_keep_its_assumptions():
+    x, y, g = sp.Symbol("x", positive=True), sp.Symbol("y"), sp.IndexedBase("g", positive=True)
+    f, i = sp.Function("f", real=True), sp.Symbol("i", integer=True)
+    shared = {x: -1, y: x, g: [2, -1], f: I * t}
+    decay, start = moment_equations(0, [[g[0], a]], [ad * a]), {a: ud.Fock(1)}
+    solution = decay.solve([0, 1], start, shared)
+    assert solution[ad * a][1] == pytest.approx(np.exp(-2))
+    assert decay.steady_state(shared)[ad * a] == 0
+    axes = decay.solve_exact(start).plot([0, 1], params=shared | {decay.t: 5}, ax=Figure().subplots())
+    assert axes.lines[0].get_ydata() == pytest.approx([1, np.exp(-2)])
+    assert ud.to_numpy(g[0] * a, {a: 2}, shared)[0, 1] == 2
+    for call in (
+        lambda: solution[x * ad * a],
+        lambda: decay.solve([0, 1], {a: ud.Coherent(sp.exp(I * x))}, shared),
+        lambda: moment_equations(0, [[1, sp.exp(I * x) * a]], [ad * a]).solve_exact(None, shared),
+        lambda: moment_equations(f(t) * ad * a, [[1, a]], [a]).solve([0, 1], start, shared),
+        lambda: decay.solve_exact(start).plot([0, 1], params={g: [-1]}, ax=Figure().subplots()),
+        lambda: ud.to_numpy(y * a, {a: 2}, shared),
+        lambda: ud.to_numpy(sp.Sum(g[i], (i, 0, 1)) * a, {a: 2}, shared),
+    ):
+        with pytest.raises(ud.InvalidInput, match="is declared"):
+            call()
+
+
+def test_an_operator_is_no_value():
+    with pytest.raises(TypeError, match="finite scalar"):
+        ud.to_numpy(F * a, {a: 2}, {F: a})
+    with pytest.raises(ValueError, match="finite scalar"):
+        moment_equations(0, [[F, a]], [a]).steady_state({F: a})
+
+
 def test_arrays_count_from_zero():
     rates = sp.IndexedBase("g")
     with pytest.raises(ud.InvalidInput, match="count from 0"):

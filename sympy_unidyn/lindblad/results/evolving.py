@@ -110,10 +110,14 @@ class ExactSolution(SymbolicValues):
         self, times: object, *operators: object, params: Mapping | None = None, ax: "Axes | None" = None
     ) -> "Axes":
         """Draw the ``operators`` (by default the observables) at ``times``, and return the Matplotlib axes."""
-        grid, values = real_array(times, "times"), Parameters(params, self.t).numbers()
+        if isinstance(params, Mapping):
+            params = {key: value for key, value in params.items() if key != self.t}
+        grid, parameters = real_array(times, "times"), Parameters(params, self.t)
+        values = parameters.numbers()
 
         def curve(key: object) -> np.ndarray:
             expr = self[key]
+            parameters.used_by(expr, key)
             return np.array([scalar_value(expr, {**values, self.t: sp.Float(x, DIGITS)}) for x in grid])
 
         return self._drawn(grid, self.t, operators, curve, ax)
