@@ -72,8 +72,9 @@ def _whole(value: sp.Expr) -> sp.Expr:
 
 
 def _entries(key: sp.IndexedBase, value: object, index: tuple = ()) -> Iterable[tuple[sp.Expr, object]]:
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, list | tuple | range | sp.Tuple):
+    if not isinstance(value, list | tuple):
+        value = value.tolist() if hasattr(value, "tolist") else np.array(value, dtype=object).tolist()
+    if isinstance(value, list | tuple):
         return [entry for i, part in enumerate(value) for entry in _entries(key, part, (*index, i))]
     if not index:
         raise InvalidType(f"params must map the IndexedBase {key} to an array, not to {shown(value)}")

@@ -1,5 +1,7 @@
 """Pulses, scales, slow rates and sweeps: where a numerical solver could be quietly wrong."""
 
+from collections import deque
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -207,6 +209,17 @@ def test_an_operator_is_no_value():
         ud.to_numpy(F * a, {a: 2}, {F: a})
     with pytest.raises(ValueError, match="finite scalar"):
         moment_equations(0, [[F, a]], [a]).steady_state({F: a})
+
+
+class ArrayLike:
+    def __array__(self, dtype=None, copy=None):
+        return np.array([1, 2], dtype)
+
+
+@pytest.mark.parametrize("array", [deque([1, 2]), ArrayLike(), range(1, 3), sp.Tuple(1, 2), sp.Array([1, 2])])
+def test_an_array_is_whatever_numpy_takes_for_one(array):
+    g = sp.IndexedBase("g")
+    assert ud.to_numpy(g[1] * a, {a: 2}, {g: array})[0, 1] == 2
 
 
 def test_arrays_count_from_zero():
