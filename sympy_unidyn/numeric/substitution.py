@@ -233,13 +233,26 @@ def continuous_keys(expr: sp.Expr, values: Values) -> list[sp.Expr]:
     return sorted(keys, key=str)
 
 
+def _radicand_keys(expr: sp.Expr, values: Values) -> list[sp.Expr]:
+    """Integers that enter through a root, as a photon number enters a frequency, and nowhere as a count or index."""
+    roots = [power.base for power in expr.atoms(sp.Pow) if power.exp.is_Rational and power.exp.q > 1]
+    counts = [*(power.exp for power in expr.atoms(sp.Pow)), *expr.atoms(sp.Indexed)]
+    waves = sp.exp, sp.cos, sp.sin, sp.cosh, sp.sinh, sp.sinc
+    counts += [call for call in expr.atoms(sp.Function) if not isinstance(call, waves)]
+    integers = (key for key in values if isinstance(key, sp.Symbol) and key.is_integer)
+    found = (
+        key for key in integers if any(x.has(key) for x in roots) and not any(x.has(key) for x in counts)
+    )
+    return sorted(found, key=str)
+
+
 def scalar_value(expr: sp.Expr, values: Values) -> complex:
     """The value of a scalar. At a removable singularity, such as sin(w t)/w at w = 0, it is the limit."""
     value = _attempt(expr, values, DIGITS)
     if value is not None:
         return value
     if not expr.has(sp.KroneckerDelta, sp.DiracDelta, sp.Piecewise, sp.Sum, sp.Product):
-        moving, nearby = continuous_keys(expr, values), []
+        moving, nearby = continuous_keys(expr, values) + _radicand_keys(expr, values), []
         for step, shift in (("1e-30", 2), ("-1e-36", 7)):
             slopes = (sp.log(sp.Float(shift + k, _LIMIT_DIGITS)) for k in range(len(moving)))
             moved = {

@@ -65,6 +65,8 @@ def as_expr(value: object, role: str = "The argument") -> sp.Expr:
         hint = (
             "Unpack it: a, ad = boson()."
             if isinstance(value, tuple)
+            else "Pass its .hamiltonian, or one of its orders."
+            if hasattr(value, "hamiltonian")
             else "Build it from operators and symbols."
         )
         raise InvalidType(f"{role} must be a SymPy expression or a number, not {shown(value)}. {hint}")

@@ -32,6 +32,20 @@ def _parts(value: Coefficient) -> tuple[Coefficient, list[tuple[Coefficient, int
     return unit, parts
 
 
+def _cancel_complex_factors(powers: Counter) -> list[Coefficient]:
+    """Divide factors above out of those below that split only because i² = -1. Returns the units left below."""
+    units = []
+    for above in [part for part, count in powers.items() if count > 0 and mirrored(part) != part]:
+        for below in [part for part, count in powers.items() if count < 0]:
+            with suppress(TooLarge), allowance(_DIVISION_SHARE):
+                while powers[above] > 0 > powers[below] and (rest := quotient(below, above)) is not None:
+                    unit, parts = _parts(rest)
+                    powers.subtract({above: 1, below: -1})
+                    powers.subtract(dict(parts))
+                    units.append(unit)
+    return units
+
+
 def factored_quotient(numerator: Coefficient, divisors: Iterable[Coefficient]) -> sp.Expr:
     """The quotient, factored and cancelled, with conjugate factors multiplied together."""
     if not numerator:
@@ -48,6 +62,7 @@ def factored_quotient(numerator: Coefficient, divisors: Iterable[Coefficient]) -
                     numerator, powers[part] = reduced, powers[part] + 1
     unit, parts = _parts(numerator)
     powers.update(dict(parts))
+    units += _cancel_complex_factors(powers)
     for x, y in combinations([part for part in powers if mirrored(part) != part], 2):
         if powers[x] == powers[y] != 0 and mirrored(x) in (y, -y):
             units.append(-1 if mirrored(x) != y and powers[x] % 2 else 1)

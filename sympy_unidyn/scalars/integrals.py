@@ -1,9 +1,10 @@
-"""Definite integrals in results, with the numerical values that SymPy's own lack.
+"""Definite integrals and endless sums in results, with the numerical values that SymPy's own lack.
 
 Under ``lambdify`` SymPy drops an integral's imaginary part, takes no array, and steps over a narrow pulse.
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import mpmath
 import sympy as sp
@@ -11,7 +12,8 @@ from sympy.core.evalf import prec_to_dps
 from sympy.core.function import AppliedUndef
 from sympy.printing.pycode import AbstractPythonCodePrinter
 
-from ..errors import InvalidInput
+from ..errors import InvalidInput, shown
+from .endless_sums import Summand, precise_sum, weighted_series
 from .lookalikes import Lookalike
 from .poles import Whole
 from .series_under_sums import Expandable
@@ -91,11 +93,70 @@ def with_steps_kept(integral: sp.Integral, evaluate: Callable[[sp.Integral], sp.
 class InfiniteSeries(Whole, Lookalike, sp.Sum):
     """A ``Sum`` of scalars over an infinite range."""
 
+    def _weighted(self) -> tuple[Summand, sp.Symbol, sp.Expr]:
+        """The summand, index and start of the outermost sum."""
+        *inner, (n, lower, upper) = self.limits
+        parts = Summand.of(self.func(self.function, *inner) if inner else self.function, n)
+        if upper is not sp.oo or lower.is_infinite or parts.weight == 1:
+            raise InvalidInput(
+                f"{shown(self)} has no factor such as x**n or 1/n! that tells where to stop summing. "
+                "Use .doit() or .evalf(), or give it finite limits."
+            )
+        return parts, n, lower
+
+    def _numpycode(self, printer: AbstractPythonCodePrinter) -> str:
+        (rest, *weight), n, lower = self._weighted()
+        lists = (f"[{', '.join(map(printer._print, pairs))}]" for pairs in weight)
+        call = printer._module_format(f"{__package__}.endless_sums.floating_sum")
+        index, body, start = map(printer._print, (n, rest, lower))
+        return f"{call}(lambda {index}: {body}, lambda {index}: ({', '.join(lists)}), {start})"
+
+    def _mpmathcode(self, printer: AbstractPythonCodePrinter) -> str:
+        parts, n, lower = self._weighted()
+        call = printer._module_format(f"{__package__}.endless_sums.precise_sum")
+        index, rest, weight, start = map(printer._print, (n, parts.rest, parts.weight, lower))
+        return f"{call}(lambda {index}: {rest}, lambda {index}: {weight}, {start})"
+
+    def _eval_nseries(self, x: sp.Symbol, n: int, logx: sp.Expr | None = None, cdir: int = 0) -> sp.Expr:
+        return weighted_series(self, x, n) if x in self.free_symbols else self
+
+    def _eval_as_leading_term(self, x: sp.Symbol, logx: sp.Expr | None = None, cdir: int = 0) -> sp.Expr:
+        if x not in self.free_symbols:
+            return self
+        for order in (1, 2, 4, 8):
+            if (terms := weighted_series(self, x, order).removeO()) != 0:
+                return terms.as_leading_term(x)
+        raise sp.PoleError(f"Found no leading term of {self} at {x} = 0")
+
     def _eval_evalf(self, bits: int) -> sp.Expr | None:
+        if self.free_symbols:
+            return None
+        # SymPy's own summation is slow for a wide distribution, and may stop early if the terms hold Floats.
+        failures = ValueError, TypeError, ArithmeticError, NameError, NotImplementedError
+        with suppress(*failures), mpmath.workprec(bits + 10):
+            parts, n, lower = self._weighted()
+            rest, weight = (sp.lambdify(n, part, "mpmath") for part in (parts.rest, parts.weight))
+            return sp.Expr._from_mpmath(mpmath.mpmathify(precise_sum(rest, weight, lower)), bits)
         # SymPy finds its numerical summation by the exact class.
         plain = sp.Expr.__new__(sp.Sum, *self.args)
         plain.is_commutative = True
         return None if (value := plain.evalf(prec_to_dps(bits) + 2)).has(sp.Sum) else value
+
+
+def with_summation(expr: sp.Expr) -> sp.Expr:
+    """``expr`` with each endless sum of scalars as an ``InfiniteSeries``."""
+
+    def is_endless(part: sp.Basic) -> bool:
+        return type(part) is sp.Sum and part.is_commutative and part.limits[-1][-1] is sp.oo
+
+    def converted(series: sp.Sum) -> sp.Expr:
+        # As in ``with_quadrature``, an index of its own keeps SymPy's caches from handing back the plain sum.
+        old, taken = series.variables[-1], series.atoms(sp.Dummy)
+        options = (sp.Dummy(old.name, 733_000 + k, **old.assumptions0) for k in range(len(taken) + 1))
+        new = next(option for option in options if option not in taken)
+        return InfiniteSeries.of(*(arg.xreplace({old: new}) for arg in series.args))
+
+    return expr.replace(is_endless, converted) if expr.has(sp.Sum) else expr
 
 
 def _without_cancellation(integrand: sp.Expr) -> sp.Expr:

@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from ..scalars.integrals import with_summation
 from ..spectral.tidying import tidied
 
 
@@ -30,7 +31,8 @@ def released(value: sp.Expr) -> sp.Expr:
         lambda x: isinstance(x, sp.laguerre | sp.legendre), lambda x: x.func(x.args[0], tidied(x.args[1]))
     )
     exponentials = [x for x in value.atoms(sp.exp) if len(x.atoms(sp.Sum)) > 1]
-    return value.xreplace({x: sp.exp(_merged(x.exp)) for x in exponentials}).replace(_KeptPower, sp.Pow)
+    value = value.xreplace({x: sp.exp(_merged(x.exp)) for x in exponentials})
+    return with_summation(value.replace(_KeptPower, sp.Pow))
 
 
 def finished(value: sp.Expr) -> sp.Expr:

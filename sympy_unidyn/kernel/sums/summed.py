@@ -80,7 +80,11 @@ def _must_stay_whole(word: Word, value: Coefficient, limits: Limits) -> bool:
 
 def _check_written_size(form: Form, limits: Limits) -> None:
     """Refuse a multiple sum by its number of terms, with each inner range taken in the middle of the outer ones."""
-    if len(limits) < 2 or any(a.kind is Kind.IDEMPOTENT for x in form.terms.values() for a in atoms_of(x)):
+    # A delta or a step may leave few terms of its word.
+    words = [
+        word for word, x in form.terms.items() if all(a.kind is not Kind.IDEMPOTENT for a in atoms_of(x))
+    ]
+    if len(limits) < 2 or not words:
         return
     count, middles = 1, {}  # type: int, dict[sp.Symbol, sp.Expr]
     for limit in (limit.substituted(middles) for limit in reversed(limits)):
@@ -88,7 +92,7 @@ def _check_written_size(form: Form, limits: Limits) -> None:
             count *= abs(int(limit.length))
             middles[limit.variable] = (limit.lower + limit.upper) // 2
     # Exchanging the indices of like operators gives the same word.
-    like = (Counter((getattr(head, "species", head), local) for head, local in word) for word in form.terms)
+    like = (Counter((getattr(head, "species", head), local) for head, local in word) for word in words)
     check_size(count // min(prod(map(factorial, counts.values())) for counts in like), "This Sum")
 
 
