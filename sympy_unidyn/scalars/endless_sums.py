@@ -107,10 +107,16 @@ def precise_sum(rest: Callable, weight: Callable, lower: int) -> mpmath.mpc:
     return +total
 
 
-def _closed(series: sp.Sum) -> sp.Expr:
-    """The closed form of a sum, if that is elementary and holds without conditions."""
-    value = series.doit()
-    return series if value.has(sp.Sum, sp.Piecewise, sp.hyper, sp.nan, sp.zoo) else sp.factor_terms(value)
+def _averaged(series: sp.Sum, parts: Summand, coefficient: sp.Expr) -> sp.Expr:
+    """The sum of a coefficient under the weight, in closed form if that is elementary and needs no conditions."""
+    n, coefficient = series.variables[0], sp.factor(coefficient)
+    outside, inside = coefficient.as_independent(n, as_Add=False)
+    total = series.func(parts.weight * inside, *series.limits)
+    # Without a factorial the closed form has conditions, and SymPy is slow to give up on anything but a polynomial.
+    value = total.doit() if parts.factorials and inside.is_polynomial(n) else total
+    return outside * (
+        total if value.has(sp.Sum, sp.Piecewise, sp.hyper, sp.nan, sp.zoo) else sp.factor_terms(value)
+    )
 
 
 def weighted_series(series: sp.Sum, x: sp.Symbol, order: int) -> sp.Expr:
@@ -123,7 +129,7 @@ def weighted_series(series: sp.Sum, x: sp.Symbol, order: int) -> sp.Expr:
     if not outer and upper is sp.oo and lower.is_Integer and parts.weight != 1:
         if not parts.weight.has(x):
             terms = (term.as_independent(x, as_Add=False) for term in taylor_terms(parts.rest, x, order))
-            sums = (power * _closed(series.func(parts.weight * c, (n, lower, upper))) for c, power in terms)
+            sums = (power * _averaged(series, parts, c) for c, power in terms)
             return with_remainder(sp.Add(*sums), x, order)
         moving = [(base, exponent) for base, exponent in parts.powers if base.has(x)]
         degree = sp.Add(*(base.subs(sp.conjugate(x), x).leadterm(x)[1] * y for base, y in moving))

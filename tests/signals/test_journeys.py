@@ -104,3 +104,43 @@ def test_huge_sum_with_contractions_is_refused():
     word = modes[0][0] * modes[1][0] * modes[2][0] * modes[3][1]
     with pytest.raises(ud.LimitExceeded):
         ud.NO(sp.Sum(word, *((index, 1, 100) for index in indices)))
+
+
+def test_series_in_a_thermal_field():
+    steps = [(D * Sz + g * (Sp * a + Sm * ad), t)]
+    terms = sp.series(ud.signal(steps, 2 * Sz, {Sz: ud.Level(half), a: ud.Thermal(r)}), t, 0, 3).removeO()
+    assert float(terms.subs({r: 2, g: 1, D: 5, t: 1}).evalf()) == pytest.approx(1 - 2 * 3)
+
+
+i, N = sp.symbols("i N", integer=True, positive=True)
+G, W = sp.IndexedBase("G"), sp.IndexedBase("W")
+BATH, MIXED = ud.spin("I", i, s=half), {ud.spin("I", sp.Wild("j"), s=half)[2]: ud.Bloch(0, 0, 0)}
+
+
+def test_product_over_a_spin_bath():
+    formula = ud.signal(
+        [(Sz * sp.Sum(G[i] * BATH[2], (i, 1, N)), t)], 2 * Sp, {Sz: ud.Bloch(1, 0, 0), **MIXED}
+    )
+    times, couplings = np.array([0, 0.7]), np.array([9.0, 1, 2, 3])
+    expected = np.cos(np.outer(times, couplings[1:]) / 2).prod(axis=1)
+    assert np.allclose(sp.lambdify([t, G, N], formula)(times, couplings, 3), expected)
+    written = sp.cos(G[1] * t / 2) * sp.cos(G[2] * t / 2)
+    assert pickle.loads(pickle.dumps(formula)).subs(N, 2).doit() == written
+    terms = sp.series(formula, t, 0, 5).removeO().subs(N, 2).doit()
+    assert sp.expand(terms - sp.series(written, t, 0, 5).removeO()) == 0
+
+
+def test_series_of_a_sum_over_modes():
+    b, bd = ud.boson("b", i)
+    H = sp.Sum(W[i] * bd * b + G[i] * Sz * (b + bd), (i, 1, N))
+    terms = sp.series(ud.signal([(H, t)], 2 * Sp, {Sz: ud.Bloch(1, 0, 0)}), t, 0, 3).removeO()
+    assert sp.expand(terms.subs(N, 2).doit()) == 1 - t**2 * G[1] ** 2 / 2 - t**2 * G[2] ** 2 / 2
+
+
+def test_double_sum_over_total_spins():
+    H = sum(x * sp.Sum(y, (i, 1, N)) for x, y in zip((Sx, Sy, Sz), BATH, strict=True))
+    formula, times = ud.signal([(H, t)], Sz, {Sz: ud.Level(half), **MIXED}), np.array([0, 0.7])
+    expected = float(formula.subs({N: 5, t: 0.7}).doit())
+    assert np.allclose(sp.lambdify([t, N], formula)(times, 5), [0.5, expected])
+    assert float(formula.subs({N: 5, t: 0.7}).evalf()) == pytest.approx(expected)
+    assert np.allclose(sp.lambdify([t, N], formula)(times, 1), (1 + np.cos(times)) / 4)

@@ -35,6 +35,7 @@ from ...states.preparations import read_state
 from ...states.product import ProductState
 from ...states.spin_coherent import as_pointing
 from ..evolution import checked_steps
+from .bath_formulas import with_bath_formulas
 from .bath_sums import subspace_value
 from .final_form import best_form, is_short
 from .pathways import pathway_value
@@ -291,7 +292,7 @@ class _Signal:
             raise InvalidInput(
                 "This signal depends on the size of a spin. Give it: Level(m, s), or spin(name, s=...)."
             )
-        return self._problem.result(value)
+        return with_bath_formulas(self._problem.result(value))
 
     def _failure(self) -> NoClosedForm:
         message = f"Found no closed form for the signal of {shown(self._written)}: "
