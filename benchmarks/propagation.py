@@ -4,8 +4,8 @@
 
 The curve is ⟨Z⟩ after a quench from all spins up, under H = Σ ZZ + 3.044382 Σ X, at times 0.04 apart. Its error is
 the greatest distance from a much finer run of ours, and monoprop must come as close to that same curve. monoprop has
-11 × 11 sites and second-order Trotter steps. Both programs get the cheapest setting that meets the error; ``--search``
-prints the ladders from which those were taken. Each run has a fresh process and two threads. Its memory is the rise of
+11 × 11 sites and second-order Trotter steps. It gets its cheapest setting that meets the error; ``--search`` prints
+the ladders from which the settings were taken. Each run has a fresh process and two threads. Its memory is the rise of
 the peak over what the process holds after a tiny job.
 """
 
@@ -33,7 +33,7 @@ class Case(NamedTuple):
     substeps: int
 
 
-CASES = Case(10, 1e-3, 16, 11, 18, 2), Case(15, 1e-2, 13, 9, 16, 1)
+CASES = Case(10, 1e-3, 18, 13, 22, 4), Case(15, 1e-2, 13, 9, 18, 1)
 
 
 def ours(points: int, threshold: int) -> tuple[list[float], int, float]:

@@ -146,7 +146,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--all", action="store_true", help="also time the methods that do not suit a set")
     options = parser.parse_args()
-    for module in "solving.sweeps", "correlations.arrays":
+    for module in "solving.sweeps", "correlations.on_grids":
         import_module(f"sympy_unidyn.lindblad.{module}")
     spectra()
     steady_states()
