@@ -360,10 +360,16 @@ def generator_expr(site: Site, generator: Generator) -> FamilyOperator:
 
 
 @lru_cache(maxsize=1 << 16)
+def _power_expr(site: Site, generator: Generator, power: int) -> sp.Expr:
+    """One object for all the monomials that hold this power, so that caches find it without comparing."""
+    return OperatorPower(generator_expr(site, generator), power)
+
+
+@lru_cache(maxsize=1 << 16)
 def factor_exprs(factor: Factor) -> Factors:
     """One site's monomial as powers of operators."""
     site, local = factor
-    return tuple([OperatorPower(generator_expr(site, g), n) for g, n in site.family.powers(local)])
+    return tuple([_power_expr(site, g, n) for g, n in site.family.powers(local)])
 
 
 def word_factors(word: Word) -> tuple[Factors, int]:

@@ -27,6 +27,10 @@ def _merged(sums: sp.Expr) -> sp.Expr:
 
 def released(value: sp.Expr) -> sp.Expr:
     """The value with plain powers, short arguments of polynomials, and the sums in one exponent merged."""
+    # The many terms of a sum over pairings share a few factors, so these are searched rather than the whole tree.
+    factors = {id(x): x for term in sp.Add.make_args(value) for x in sp.Mul.make_args(term)}
+    if not any(x.has(sp.laguerre, sp.legendre, sp.Sum, _KeptPower) for x in factors.values()):
+        return value
     value = value.replace(
         lambda x: isinstance(x, sp.laguerre | sp.legendre), lambda x: x.func(x.args[0], tidied(x.args[1]))
     )
