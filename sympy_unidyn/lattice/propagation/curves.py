@@ -10,7 +10,8 @@ from warnings import warn
 
 import numpy as np
 
-from ...errors import InvalidInput, InvalidType, MissingExtra, shown
+from ...errors import InvalidInput, InvalidType, shown
+from ...numeric.axes import axes_or_new
 from ..engine.meter import Display
 from ..engine.stepping import Options
 from ..options import checked_options, refuse_unknown
@@ -24,9 +25,8 @@ if TYPE_CHECKING:
 
     from .graph import Graph
 
-_POOR = (
-    0.2  # an error of this share of the curve's possible size earns a warning, if the caller set no threshold
-)
+# An error of this share of the curve's possible size earns a warning, if the caller set no threshold.
+_POOR = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +46,7 @@ class Propagation:
 
     def plot(self, ax: "Axes | None" = None, label: str | None = None) -> "Axes":
         """Draw the curve in the band of its error, an imaginary part dashed, and return the Matplotlib axes."""
-        try:
-            from matplotlib import pyplot
-        except ImportError:
-            raise MissingExtra("plot needs Matplotlib: pip install 'sympy_unidyn[plot]'") from None
-        ax = ax or pyplot.subplots()[1]
+        ax = axes_or_new(ax)
         order = np.argsort(self.times, axis=None)
         times, values, error = (array.ravel()[order] for array in (self.times, self.values, self.error))
         (line,) = ax.plot(times, values.real, label=label)

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy as sp
 
-from ...errors import InvalidInput, MissingExtra
+from ...errors import InvalidInput
+from ...numeric.axes import axes_or_new
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,14 +28,10 @@ def drawn(
     x: np.ndarray, curves: Iterable[tuple[str, np.ndarray]], ax: "Axes | None", **labels: str
 ) -> "Axes":
     """One line for each curve with its LaTeX label, and a dashed one for an imaginary part."""
-    try:
-        from matplotlib import pyplot
-    except ImportError:
-        raise MissingExtra("plot needs Matplotlib: pip install 'sympy_unidyn[plot]'") from None
     if np.ndim(x) != 1:
         raise InvalidInput(f"A plot needs one axis of values, not an array of shape {np.shape(x)}")
     curves = list(curves)
-    ax = ax or pyplot.subplots()[1]
+    ax = axes_or_new(ax)
     for label, values in curves:
         if np.nanmax(abs(values.imag)) <= ROUNDING * np.nanmax(abs(values)):
             ax.plot(x, values.real, label=f"${label}$")
