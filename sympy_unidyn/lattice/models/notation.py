@@ -17,7 +17,7 @@ from ...kernel.sites import Site
 from ...kernel.translates import Wavevector
 from ...kernel.words import Word
 from ...limits import check_size
-from ...scalars.conversion import to_scalar, to_sympy
+from ...scalars.conversion import to_scalar
 from ...scalars.exact import (
     HALF,
     IMAGINARY,
@@ -69,10 +69,6 @@ class Notation:
             for factors, number in terms_of(self._monomial(code)).items():
                 terms[factors] = terms.get(factors, 0) + number * weight
         return from_terms({factors: number for factors, number in terms.items() if number}) * factor
-
-    def number(self, weights: Weights) -> complex:
-        """The value of a polynomial whose parameters are all numbers."""
-        return complex(to_sympy(self.scalar(weights)))
 
     def _monomial(self, code: int) -> Coefficient:
         if code not in self._monomials:
