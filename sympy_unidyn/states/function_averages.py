@@ -3,82 +3,31 @@
 Each step rewrites one function in simpler ones or removes one subsystem from the word, until a polynomial is left.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from itertools import pairwise, permutations
 from math import prod
 from typing import TypeGuard
 
 import sympy as sp
 
-from ..errors import InvalidInput
 from ..families.family import CARTESIAN, LADDER, Local
 from ..families.spins import Spin, falling, spins
 from ..flows.conjugation import conjugated
 from ..flows.splitting import is_diagonal
 from ..kernel.form import Form
-from ..kernel.functions.applied import Applied, NoInverse, applied
-from ..kernel.functions.finite_subsystems import as_polynomial, projected
+from ..kernel.functions.applied import Applied
 from ..kernel.sites import Site, overlap
-from ..kernel.sums.summed import Summed
-from ..kernel.words import Factor, Word, spread, word_key, word_sites
-from ..scalars.conversion import conjugate, reciprocal, to_scalar, to_sympy
+from ..kernel.words import Factor, Word, spread, word_sites
+from ..scalars.conversion import conjugate, to_scalar, to_sympy
 from ..scalars.exact import Coefficient, raised, total
-from ..scalars.univariate_functions import EXP, Z
-from ..spectral.matrix_functions import NoValue, taylor_coefficients
-from .boson_averages import CIRCULAR, NoAverage, as_power, boson_average, boson_degrees, disentangled, guarded
+from ..scalars.univariate_functions import EXP
+from .boson_averages import NoAverage, as_power, boson_average, boson_degrees, guarded
+from .function_rewrites import as_exponentials, in_simpler_functions
 from .local import Fock, Level, State, amplitude, moment
 from .spin_coherent import as_pointing
+from .word_factors import factor_forms, mapped_factor, monomials_in, ordered_product, replaced, with_argument
 
 States = Mapping[tuple, State]  # by the key of the site
-Image = Callable[[Site, Local], Form | None]  # of one site's monomial; None keeps it
-
-
-def _monomials(factor: Factor) -> Iterator[Factor]:
-    """The monomials in a factor, however deeply a function holds them."""
-    head, local = factor
-    if local is not None:
-        yield factor
-    elif isinstance(head, Applied | Summed):
-        for word in (head.argument if isinstance(head, Applied) else head.body).terms:
-            for inner in word:
-                yield from _monomials(inner)
-    else:
-        raise NoAverage("it holds an operator that has no states.")
-
-
-def _mapped(factor: Factor, image: Image) -> Form:
-    """The factor with some monomials replaced. A function may be left at a removable singularity."""
-    head, local = factor
-    if local is not None:
-        return Form.on_site(head, ((local, 1),)) if (new := image(head, local)) is None else new
-    if not isinstance(head, Applied):
-        return Form(head.terms).mapped(lambda *monomial: _mapped(monomial, image))
-    parts = (_product(_mapped(f, image) for f in word) * x for word, x in head.argument.terms.items())
-    return _with_argument(head, Form.sum(parts).canonical())
-
-
-def _with_argument(head: Applied, argument: Form) -> Form:
-    if not argument.is_scalar:
-        try:
-            return applied(head.body, argument)
-        except NoInverse:  # what is left of 1/(N + M) at M = 0 still has a value in most states
-            return Form(Applied(head.body, argument).terms)
-    try:
-        return Form.scalar(to_scalar(taylor_coefficients(head.body, to_sympy(argument.constant), 1)[0]))
-    except NoValue as error:
-        raise NoAverage(str(error)) from None
-
-
-def _product(forms: Iterable[Form]) -> Form:
-    return prod(forms, start=Form.scalar(1))
-
-
-def _forms(word: Word) -> list[Form]:
-    return [Form({(f,): 1}) if f[1] is None else Form.on_site(f[0], ((f[1], 1),)) for f in word]
-
-
-def replaced(word: Word, position: int, form: Form) -> Form:
-    return _product([*_forms(word[:position]), form, *_forms(word[position + 1 :])])
 
 
 def _subsystem(site: Site) -> tuple:
@@ -102,11 +51,13 @@ def _with_deltas(value: Coefficient) -> Coefficient:
 def outer_ladders_replaced(word: Word, amplitude_of: Callable[[Site], Coefficient]) -> Form | None:
     """Let annihilators that reach the ket, and creators that reach the bra, take their eigenvalues; None if none do."""
     word, sign = spread(word)
-    forms, changed = _forms(word), False
+    forms, changed = factor_forms(word), False
     for side in (0, 1):
         blocked: set[Site] = set()
         for position in range(len(word))[:: -1 if side else 1]:
-            held = [(site, local) for site, local in _monomials(word[position]) if site.family.ladder_ordered]
+            held = [
+                (site, local) for site, local in monomials_in(word[position]) if site.family.ladder_ordered
+            ]
             blocked.update(site for site, local in held if local[1 - side])
             # Within a function a fermion's place matters, so only a bare one reaches the state.
             reaching = {_subsystem(s) for s, _ in held if not s.fermionic or word[position][1] is not None}
@@ -124,16 +75,16 @@ def outer_ladders_replaced(word: Word, amplitude_of: Callable[[Site], Coefficien
                 value = amplitude_of(site)
                 return Form.scalar(raised(value if side else conjugate(value), local[side]))
 
-            forms[position] = _mapped(word[position], image)
+            forms[position] = mapped_factor(word[position], image)
             if word[position][1] is None and forms[position].is_scalar:
                 forms[position] = Form.scalar(_with_deltas(forms[position].constant))
             if not forms[position].terms:
                 return Form({})
             if word[position][1] is None:
-                return _product(forms) * sign
+                return ordered_product(forms) * sign
             changed = True
         if changed:
-            return _product(forms) * sign
+            return ordered_product(forms) * sign
     return None
 
 
@@ -151,7 +102,7 @@ def _word_average(word: Word, states: States) -> Coefficient:
         return function_average(simpler, states)
     for position, side in ((len(word) - 1, 1), (0, 0)):
         if position in functions and _keeps_vacuum(word[position][0].argument, side, states):
-            value = _mapped(word[position], lambda *_: Form({}))
+            value = mapped_factor(word[position], lambda *_: Form({}))
             return function_average(replaced(word, position, value), states)
     inside = sorted({s for position in functions for s in word[position][0].sites}, key=lambda site: site.key)
     bosons = [site for site in inside if site.family.kind == "boson"]
@@ -160,11 +111,11 @@ def _word_average(word: Word, states: States) -> Coefficient:
             return value
     for first, second in pairwise(functions):
         if second > first + 1 and _is_squeezer(head := word[first][0]):
-            passed = conjugated(head.argument, _product(_forms(word[first + 1 : second])))
-            order = [*_forms(word[:first]), passed, *_forms((word[first], *word[second:]))]
-            return function_average(_product(order), states)
+            passed = conjugated(head.argument, ordered_product(factor_forms(word[first + 1 : second])))
+            order = [*factor_forms(word[:first]), passed, *factor_forms((word[first], *word[second:]))]
+            return function_average(ordered_product(order), states)
     for position in functions:
-        if (simpler := _rewritten(word[position][0])) is not None:
+        if (simpler := in_simpler_functions(word[position][0])) is not None:
             return function_average(replaced(word, position, simpler), states)
     for site in bosons:
         if (value := _boson_removed(word, site, states)) is not None:
@@ -199,7 +150,7 @@ def _axis(word: Word, site: Site) -> str | None:
     """The component of a spin that the word's functions hold, if they hold only one."""
     arguments = (head.argument for head, local in word if local is None)
     inner = (x if site.family.basis == CARTESIAN else _in_basis(x, site, CARTESIAN) for x in arguments)
-    held = [m for x in inner for w in x.terms for f in w for s, m in _monomials(f) if s.key == site.key]
+    held = [m for x in inner for w in x.terms for f in w for s, m in monomials_in(f) if s.key == site.key]
     axes = {g for m in held for g, _ in site.family.in_basis(CARTESIAN).powers(m)}
     return axes.pop() if len(axes) == 1 else None
 
@@ -256,11 +207,11 @@ def _spin_removed(word: Word, site: Site, states: States) -> Coefficient:
     def image(other: Site, local: Local) -> Form | None:
         return Form.on_site(sized, sized.family.spelled(family.powers(local))) if other is site else None
 
-    return function_average(_product([_mapped(factor, image) for factor in word]), states)
+    return function_average(ordered_product([mapped_factor(factor, image) for factor in word]), states)
 
 
 def _in_level(word: Word, site: Site, state: Level, states: States) -> Coefficient:
-    weight = function_average(_product(_forms(tuple(f for f in word if f[0] is site))), states)
+    weight = function_average(ordered_product(factor_forms(tuple(f for f in word if f[0] is site))), states)
     if not weight:
         return 0
     rest = _descended(word, site, to_scalar(state.label), 0)[2]
@@ -276,7 +227,7 @@ def _descended(word: Word, site: Site, m: Coefficient, s: Coefficient) -> tuple[
 
     for head, local in reversed(word):
         if head is not site:
-            forms.append(_mapped((head, local), image))
+            forms.append(mapped_factor((head, local), image))
             continue
         for move in [1] * local[2] + [0] * local[1] + [-1] * local[0]:
             if not move:
@@ -285,99 +236,12 @@ def _descended(word: Word, site: Site, m: Coefficient, s: Coefficient) -> tuple[
                 upper = m - min(step, step + move)
                 weight = weight * (s + upper) * (s - upper + 1)
             step += move
-    return step, weight, _product(forms[::-1])
-
-
-def _rewritten(function: Applied) -> Form | None:
-    """An equal form whose functions are simpler."""
-    for inner in function.argument.composites:
-        if (simpler := _rewritten(inner)) is not None:  # type: ignore[arg-type]
-            parts = (
-                _product(
-                    simpler if f[0] == inner else form for f, form in zip(word, _forms(word), strict=True)
-                )
-                * x
-                for word, x in function.argument.terms.items()
-            )
-            return applied(function.body, Form.sum(parts))
-    try:
-        if (simpler := projected(function, _mapped) or as_polynomial(function)) is not None:
-            return simpler
-    except NoValue as error:
-        raise NoAverage(str(error)) from None
-    bosons = [(site, local) for site, local in _monomials((function, None)) if site.family.kind == "boson"]
-    if all(m == n for _, (m, n) in bosons) or not all(any(m[side] for _, m in bosons) for side in (0, 1)):
-        return None
-    if (simpler := _through_square(function)) is not None:
-        return simpler
-    if function.body != EXP:
-        return as_exponentials(function)
-    return _with_charge_apart(function.argument) or disentangled(function.argument)
-
-
-def _with_charge_apart(exponent: Form) -> Form | None:
-    """exp(C + V) as exp(C) exp(V), for a conserved C = ω a†a + x Z and a V whose square keeps the boson numbers."""
-    if not exponent.plain:
-        return None
-    moving = (word for word in exponent.terms if not _keeps_quanta(word))
-    finite = {factor for word in moving for factor in word if factor[0].family.dimension == 2}
-    if len(finite) != 2:
-        return None
-    word = min((w for w in exponent.terms if set(w) & set(finite)), key=word_key)
-    quanta = Form({w: x for w, x in exponent.terms.items() if len(w) == 1 and not w[0][0].family.dimension})
-    level = Form({tuple(f for f in word if f in finite): 1})
-    level = level * level.adjoint()
-    rates = [x.commutator(Form({word: 1})).terms.get(word) for x in (quanta, level)]
-    if not all(rates) or not all(map(_keeps_quanta, quanta.terms)):
-        return None
-    charge = quanta - level * (rates[0] * reciprocal(rates[1]))
-    if not charge.commutator(exponent).is_zero():
-        return None
-    rest = _through_square(Applied(EXP, (exponent - charge).canonical()))
-    return None if rest is None else applied(EXP, charge) * rest
-
-
-def _keeps_quanta(word: Word) -> bool:
-    return all(local[0] == local[1] for site, local in word if site.family.kind == "boson")
-
-
-def _through_square(function: Applied) -> Form | None:
-    """f(c + xV) as even(V²) + odd(V²) V, if V² keeps every boson number, as in the Jaynes–Cummings model."""
-    argument = function.argument
-    if not argument.plain or not (moving := [word for word in argument.terms if not _keeps_quanta(word)]):
-        return None
-    scale = argument.terms[min(moving, key=word_key)]
-    unit = ((argument - argument.constant) * reciprocal(scale)).canonical()
-    square = (unit * unit).canonical()
-    if not all(map(_keeps_quanta, square.terms)):
-        return None
-    centre, step = to_sympy(argument.constant), to_sympy(scale) * sp.sqrt(Z)
-    if function.body == EXP:
-        even, odd = sp.exp(centre) * sp.cosh(step), sp.exp(centre) * to_sympy(scale) * sp.sinc(sp.I * step)
-    else:
-        upper, lower = (function.body.subs(Z, centre + sign * step) for sign in (1, -1))
-        even, odd = (upper + lower) / 2, (upper - lower) / (2 * sp.sqrt(Z))
-    return applied(even, square) + applied(odd, square) * unit
-
-
-def as_exponentials(function: Applied) -> Form | None:
-    if function.body == EXP:
-        return None
-    body = function.body.replace(
-        lambda part: part.is_Pow and part.exp.has(Z) and not part.base.has(Z),
-        lambda part: sp.exp(sp.expand(part.exp * sp.log(part.base))),
-    )
-    body = sp.expand(body.replace(lambda part: isinstance(part, CIRCULAR), lambda part: part.rewrite(sp.exp)))
-    try:
-        simpler = applied(body, function.argument)
-    except InvalidInput:
-        return None
-    return simpler if all(getattr(part, "body", EXP) == EXP for part in simpler.composites) else None
+    return step, weight, ordered_product(forms[::-1])
 
 
 def _as_scalar(factor: Factor, variable: sp.Symbol) -> sp.Expr:
     """A function of a alone, or of a† alone, at a scalar."""
-    scalar = _mapped(factor, lambda _, local: Form.scalar(to_scalar(variable ** sum(local))))
+    scalar = mapped_factor(factor, lambda _, local: Form.scalar(to_scalar(variable ** sum(local))))
     return to_sympy(scalar.constant)
 
 
@@ -388,7 +252,7 @@ def _is_nested_diagonal(head: object) -> TypeGuard[Applied]:
 
 def _held(factor: Factor, site: Site) -> list[Local]:
     """The monomials of one boson in a factor. Those that keep its number only together count as a†a."""
-    held = [local for other, local in _monomials(factor) if other is site]
+    held = [local for other, local in monomials_in(factor) if other is site]
     return [(1, 1)] if held and _is_nested_diagonal(factor[0]) else held
 
 
@@ -400,14 +264,15 @@ def _at_level(factor: Factor, site: Site, level: sp.Expr) -> Form:
             removed = sum(local[0] for other, local in word if other is site)
             if weight := value * falling(to_scalar(level), removed):
                 terms.append(
-                    _product(_at_level(f, site, level - removed) for f in word if f[0] is not site) * weight
+                    ordered_product(_at_level(f, site, level - removed) for f in word if f[0] is not site)
+                    * weight
                 )
-        return _with_argument(head, Form.sum(terms).canonical())
+        return with_argument(head, Form.sum(terms).canonical())
 
     def image(other: Site, local: Local) -> Form | None:
         return Form.scalar(falling(to_scalar(level), local[0])) if other is site else None
 
-    return _mapped(factor, image)
+    return mapped_factor(factor, image)
 
 
 def _ladder_climbed(word: Word, site: Site, states: States) -> Coefficient:
@@ -435,7 +300,7 @@ def _ladder_climbed(word: Word, site: Site, states: States) -> Coefficient:
         weight, level = weight * sp.ff(level, down), level - down + up
         if weight == 0:
             return 0
-    gap, rest = level - state.n, function_average(_product(forms[::-1]), states)
+    gap, rest = level - state.n, function_average(ordered_product(forms[::-1]), states)
     if gap.is_zero is False:
         return 0
     weight = guarded(weight, to_sympy(rest))
@@ -466,7 +331,9 @@ def _boson_removed(word: Word, site: Site, states: States) -> Coefficient:
             outer[shape // 2] *= _as_scalar(factor, variable)
 
     def diagonal(level: sp.Expr) -> sp.Expr:
-        return to_sympy(function_average(_product([_at_level(f, site, level) for f in middle]), states))
+        return to_sympy(
+            function_average(ordered_product([_at_level(f, site, level) for f in middle]), states)
+        )
 
     left, right = (sp.Lambda(variable, side) for side in outer)
     return to_scalar(boson_average(states[site.key], left, right, diagonal))

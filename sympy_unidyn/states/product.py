@@ -26,8 +26,10 @@ from ..scalars.exact import Coefficient, total
 from ..scalars.zero_test import simplified
 from .bath_averages import bath_average
 from .boson_averages import NoAverage
-from .function_averages import as_exponentials, function_average, outer_ladders_replaced, replaced
+from .function_averages import function_average, outer_ladders_replaced
+from .function_rewrites import as_exponentials
 from .local import UNKNOWN_SIZE, VACUUM, Coherent, State, Unpolarized, amplitude, choices, moment
+from .word_factors import replaced
 
 Entry = tuple[Site, State]
 Assignment = dict[Site, Entry]  # for each site of a word: the subsystem that it is, and its state

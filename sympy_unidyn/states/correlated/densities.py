@@ -22,7 +22,7 @@ from ...scalars.exact import IMAGINARY, Coefficient
 from ...scalars.univariate_functions import EXP
 from ...spectral.waves import shortened, vanishes
 from ..boson_averages import NoAverage, level_sum
-from ..function_averages import as_exponentials
+from ..function_rewrites import as_exponentials
 from ..local import Fock, Unpolarized
 from ..product import ProductState, some_operator
 from .gaussian_states import gibbs_gaussian, is_quadratic

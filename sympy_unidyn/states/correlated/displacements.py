@@ -7,7 +7,8 @@ from ...kernel.sites import Site
 from ...scalars.exact import Coefficient
 from ...scalars.univariate_functions import EXP
 from ..boson_averages import boson_degrees
-from ..function_averages import as_exponentials, replaced
+from ..function_rewrites import as_exponentials
+from ..word_factors import replaced
 
 
 def displacement(head: object) -> tuple[Site, Local, Coefficient] | None:

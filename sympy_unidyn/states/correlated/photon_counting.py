@@ -21,7 +21,7 @@ from ...scalars.exact import Coefficient, total
 from ...scalars.univariate_functions import EXP
 from ...spectral.tidying import tidied
 from ..boson_averages import boson_degrees, disentangled
-from ..function_averages import as_exponentials
+from ..function_rewrites import as_exponentials
 from ..kept_powers import kept_power
 
 
