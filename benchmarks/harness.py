@@ -1,8 +1,9 @@
 """Timing and reporting shared by the benchmarks."""
 
+import argparse
 import gc
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from time import perf_counter
 from typing import Any
 
@@ -41,3 +42,14 @@ def report(work: str, ours: float, **peers: float) -> None:
     """Print one line: our time, then each peer's time and its ratio to ours."""
     beside = "".join(f" | {name} {time:.3g} s ({time / ours:.3g}x)" for name, time in peers.items())
     print(f"{work}: {ours:.3g} s{beside}", flush=True)
+
+
+def chosen_jobs(description: str, jobs: Collection[str], long_help: str) -> tuple[list[str], bool]:
+    """The jobs named on the command line, or else all, and whether ``--long`` was given."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("jobs", nargs="*", metavar="JOB", help=f"any of {', '.join(jobs)}; by default all")
+    parser.add_argument("--long", action="store_true", help=long_help)
+    options = parser.parse_args()
+    if unknown := set(options.jobs) - set(jobs):
+        parser.error(f"unknown job {unknown.pop()}")
+    return options.jobs or list(jobs), options.long

@@ -4,7 +4,6 @@ We take a SymPy expression in and give one out, with every cache cleared before 
 own classes, and does not order its input again when it multiplies. Results are compared before anything is timed.
 """
 
-import argparse
 import subprocess
 import sys
 from collections.abc import Callable
@@ -16,7 +15,7 @@ import sympy as sp
 import sympy_unidyn as ud
 from tests.dynamics.systems import assert_evolves, double_quantum
 
-from ..harness import clear_caches, report, timed
+from ..harness import chosen_jobs, clear_caches, report, timed
 from .shared_inputs import bose_hubbard, pairs_under_sums
 
 
@@ -183,14 +182,9 @@ JOBS = {job.__name__: job for job in (hubbard, ordering, commutators, pulses, ch
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("jobs", nargs="*", metavar="JOB", help=f"any of {', '.join(JOBS)}; by default all")
-    parser.add_argument("--long", action="store_true", help="add 16 spins and the complex commutator")
-    options = parser.parse_args()
-    if unknown := set(options.jobs) - set(JOBS):
-        parser.error(f"unknown job {unknown.pop()}")
-    for name in options.jobs or JOBS:
-        JOBS[name](options.long)
+    names, long = chosen_jobs(__doc__, JOBS, "add 16 spins and the complex commutator")
+    for name in names:
+        JOBS[name](long)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@ number of factors, since terms may grow longer too. The last column is the expon
 linear. ``--long`` adds the sizes that take over ten seconds. ``beside_peers`` and the tests check these results.
 """
 
-import argparse
 from collections.abc import Callable
 from functools import partial
 from itertools import product
@@ -17,7 +16,7 @@ import sympy as sp
 import sympy_unidyn as ud
 from tests.dynamics.systems import double_quantum
 
-from ..harness import clear_caches, timed
+from ..harness import chosen_jobs, clear_caches, timed
 from .shared_inputs import bose_hubbard, pairs_under_sums
 
 Job = Callable[[], object]
@@ -97,16 +96,11 @@ def measured(job: Job) -> tuple[int, float]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("jobs", nargs="*", metavar="JOB", help=f"any of {', '.join(JOBS)}; by default all")
-    parser.add_argument("--long", action="store_true", help="add the largest sizes")
-    options = parser.parse_args()
-    if unknown := set(options.jobs) - set(JOBS):
-        parser.error(f"unknown job {unknown.pop()}")
-    for name in options.jobs or JOBS:
+    names, long = chosen_jobs(__doc__, JOBS, "add the largest sizes")
+    for name in names:
         unit, job_of, sizes, long_sizes = JOBS[name]
         before = None
-        for count in sizes + long_sizes * options.long:
+        for count in sizes + long_sizes * long:
             size, seconds = measured(job_of(count))
             growth = f"{log(seconds / before[1]) / log(size / before[0]):6.2f}" if before else ""
             print(f"{name:20}{count:8,} {unit:9}{size:12,} factors{seconds:8.3f} s{growth}", flush=True)

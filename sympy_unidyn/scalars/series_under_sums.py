@@ -3,10 +3,13 @@
 SymPy's series of an ``Integral`` is right only if the parameter is its upper limit and the lower one is 0.
 """
 
+from collections.abc import Callable
 from math import ceil, lcm
 
 import sympy as sp
 from sympy.core.function import FunctionClass, UndefinedFunction
+
+from ..errors import shown
 
 
 def is_empty_integral(expr: sp.Basic) -> bool:
@@ -33,6 +36,16 @@ def taylor_terms(expr: sp.Expr, x: sp.Symbol, n: sp.Expr) -> list[sp.Expr]:
 def with_remainder(series: sp.Expr, x: sp.Symbol, n: sp.Expr) -> sp.Expr:
     """``series + O(x**n)``, for terms below that order. ``Add`` would look for the leading term of each coefficient."""
     return sp.Add._from_args((*(term for term in sp.Add.make_args(series) if term != 0), sp.Order(x**n, x)))
+
+
+def leading_term(expr: sp.Expr, x: sp.Symbol, lowest_below: Callable[[int], sp.Expr]) -> sp.Expr:
+    """``lowest_below(n)`` is the lowest term of the series of ``expr`` below x**n, or 0 if there is none."""
+    if x not in expr.free_symbols:
+        return expr
+    for order in (1, 2, 4, 8):
+        if (term := lowest_below(order)) != 0:
+            return term
+    raise sp.PoleError(f"Found no leading term of {shown(expr)} at {x} = 0")
 
 
 class Expandable:
@@ -64,9 +77,4 @@ class Expandable:
     def _eval_as_leading_term(
         self: sp.Expr, x: sp.Symbol, logx: sp.Expr | None = None, cdir: int = 0
     ) -> sp.Expr:
-        if x not in self.free_symbols:
-            return self
-        for order in (1, 2, 4, 8):
-            if terms := taylor_terms(self, x, order):
-                return terms[0]
-        raise sp.PoleError(f"Found no leading term of {self} at {x} = 0")
+        return leading_term(self, x, lambda n: next(iter(taylor_terms(self, x, n)), sp.S.Zero))

@@ -8,7 +8,7 @@ from sympy.printing.pycode import AbstractPythonCodePrinter
 
 from ...errors import shown
 from ...scalars.lookalikes import Lookalike
-from ...scalars.series_under_sums import taylor_terms, with_remainder
+from ...scalars.series_under_sums import leading_term, taylor_terms, with_remainder
 
 # Code from ``lambdify`` calls these. In its namespace, ``sum`` and ``prod`` are NumPy's.
 bath_total, bath_product = sum, prod
@@ -56,12 +56,7 @@ class _OverBath:
     def _eval_as_leading_term(
         self: sp.Expr, x: sp.Symbol, logx: sp.Expr | None = None, cdir: int = 0
     ) -> sp.Expr:
-        if x not in self.free_symbols:
-            return self
-        for order in (1, 2, 4, 8):
-            if (terms := self._eval_nseries(x, order).removeO()) != 0:
-                return terms.as_leading_term(x)
-        raise sp.PoleError(f"Found no leading term of {shown(self)} at {x} = 0")
+        return leading_term(self, x, lambda n: self._eval_nseries(x, n).removeO().as_leading_term(x))
 
 
 class BathSum(_OverBath, Lookalike, sp.Sum):
