@@ -1,9 +1,10 @@
 """The sum or product at the top of a result, which answers ``coeff``, ``integrate`` and the like itself.
 
-SymPy asks only the outermost node, so further arithmetic gives a plain ``Add`` or ``Mul`` and SymPy's own answers.
-``subs`` and ``evalf`` keep the hooks.
+SymPy asks only the outermost node, so arithmetic and the calls that keep a result's brackets pass the hooks on. Other
+calls give a plain ``Add`` or ``Mul``, and SymPy's own answers.
 """
 
+from collections.abc import Callable
 from itertools import product
 from math import prod
 from typing import SupportsIndex
@@ -41,6 +42,24 @@ def _left_parts(terms: list[sp.Expr], x: sp.Expr) -> dict[tuple, sp.Expr]:
     return {after: sp.Add(*lefts) for after, lefts in parts.items()}
 
 
+def _passing_hooks_on(name: str) -> Callable[..., sp.Expr]:
+    """SymPy's method of that name, with hooks on what it returns."""
+
+    def method(self: "_Hooks", *args: object, **options: object) -> sp.Expr:
+        return hooked(getattr(self._plain(), name)(*args, **options))
+
+    return method
+
+
+def _arithmetic(name: str) -> Callable[..., sp.Expr]:
+    """SymPy's operator of that name. The operand keeps its class, by which it prints inside a product."""
+
+    def operator(self: "_Hooks", *other: object) -> sp.Expr:
+        return hooked(getattr(self.func, name)(self, *other))
+
+    return operator
+
+
 class _Hooks:
     """Listed before ``Add`` or ``Mul``. Whatever SymPy builds from an instance is of that plain class."""
 
@@ -70,13 +89,16 @@ class _Hooks:
         if any(not binder.free_symbols <= plain.free_symbols for binder in masks):
             return self  # it depends on the variable of an integral, which a mask would hide
         simplified = sp.simplify(plain.xreplace(masks), **options)
-        return simplified.xreplace({mask: binder for binder, mask in masks.items()})
+        return hooked(simplified.xreplace({mask: binder for binder, mask in masks.items()}))
 
-    def subs(self, *args: object, **options: object) -> sp.Expr:
-        return hooked(self._plain().subs(*args, **options))
+    subs, evalf, n, diff, doit = map(_passing_hooks_on, ("subs", "evalf", "n", "diff", "doit"))
 
-    def evalf(self, *args: object, **options: object) -> sp.Expr:
-        return hooked(self._plain().evalf(*args, **options))
+    # Above that of any scalar or operator on the left, and below the 10.001 of a ``Poly`` or a matrix.
+    _op_priority = 10.0001
+    __add__, __radd__, __sub__, __rsub__ = map(_arithmetic, ("__add__", "__radd__", "__sub__", "__rsub__"))
+    __mul__, __rmul__, __truediv__, __neg__ = map(
+        _arithmetic, ("__mul__", "__rmul__", "__truediv__", "__neg__")
+    )
 
     def coeff(self, x: sp.Expr, n: int = 1, right: bool = False, _first: bool = True) -> sp.Expr:
         """SymPy's answer, also from inside brackets, except where the terms that hold an operator x disagree.

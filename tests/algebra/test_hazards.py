@@ -1,5 +1,6 @@
 """The hooks on results, and the safe spelling in each row of the manual's table of hazards."""
 
+import operator
 import pickle
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 import sympy as sp
 from scipy.integrate import quad_vec
 from sympy import I, Rational, Sum, cos, exp, sin, sqrt
-from sympy.physics.quantum import Commutator, Dagger
+from sympy.physics.quantum import Commutator, Dagger, Operator
 
 import sympy_unidyn as ud
 from sympy_unidyn import NO
@@ -119,7 +120,7 @@ def test_coefficients():
 
 @pytest.mark.parametrize("right", [False, True])
 @pytest.mark.parametrize(
-    "expr, operator",
+    "expr, word",
     [
         (w * ad * a + x * a, ad),
         (w * ad * a + w * ad * X + 2, ad),
@@ -130,8 +131,8 @@ def test_coefficients():
         (w * ad * a, ad),
     ],
 )
-def test_coeff_is_sympys_where_that_loses_nothing(expr, operator, right):
-    assert NO(expr).coeff(operator, right=right) == expr.coeff(operator, right=right)
+def test_coeff_is_sympys_where_that_loses_nothing(expr, word, right):
+    assert NO(expr).coeff(word, right=right) == expr.coeff(word, right=right)
 
 
 def test_coeff_is_zero_where_the_terms_only_share_a_factor():
@@ -150,6 +151,51 @@ def test_coeff_looks_into_brackets():
     with ud.size_limit(4), pytest.raises(ud.LimitExceeded):
         product.coeff(Ix)
     assert ud.coefficients(x * (Ix + Sx))[Ix] == x
+
+
+NEXT_STEPS = {
+    "twice": lambda rho: 2 * rho,
+    "a third": lambda rho: Rational(1, 3) * rho,
+    "a float": lambda rho: np.float64(0.5) * rho * 1.5,
+    "a symbol": lambda rho: x * rho / r,
+    "negated": lambda rho: -rho,
+    "added to": lambda rho: (Iz + x * Ix) + rho + 1,
+    "subtracted": lambda rho: Ix - rho - Iz,
+    "a phase cycle": lambda rho: sum(phase * rho.subs(g, phase * g) for phase in (1, -1)) / 2,
+    "diff": lambda rho: sp.diff(rho, t),
+    "doit": lambda rho: rho.doit(),
+    "n": lambda rho: rho.n(),
+    "simplify": sp.simplify,
+}
+
+
+@pytest.mark.parametrize("step", NEXT_STEPS.values(), ids=NEXT_STEPS)
+def test_coeff_looks_into_brackets_after_a_next_step(step):
+    (Rx, _, Rz), one_spin = ud.spin("R"), ud.evolve(w * Iz + g * Ix, t, Iz)
+    rho = ud.evolve(w * (Iz + Sz + Rz) + g * (Ix + Sx + Rx), t, Iz + Sz + Rz)
+    assert rho.func(*rho.args).coeff(Ix) == 0
+    wanted = complex(ud.coefficients(step(one_spin))[Ix].subs(VALUES))
+    assert wanted and complex(step(rho).coeff(Ix).subs(VALUES)) == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize("operation", [operator.add, operator.sub, operator.mul, operator.truediv])
+@pytest.mark.parametrize("other", [0, 1, 0.5, sp.oo, x, B, A + B, NO(B * A + x), sp.O(x), Operator("O")])
+@pytest.mark.parametrize("result", [NO(exp(t * A) * B), NO(x * A + B)])
+def test_arithmetic_on_a_result_is_sympys(operation, other, result):
+    plain, plain_other = result.func(*result.args), pickle.loads(pickle.dumps(other))
+    assert operation(result, other) == operation(plain, plain_other)
+    assert operation(other, result) == operation(plain_other, plain)
+
+
+@pytest.mark.parametrize("matrix", [sp.Matrix([[1, B]]), sp.ImmutableMatrix([[1, B]]), np.array([[1, B]])])
+def test_a_result_multiplies_the_entries_of_a_matrix_in_order(matrix):
+    result = NO(x * A + B)
+    assert (result * matrix)[0, 1] == (x * A + B) * B and (matrix * result)[0, 1] == B * (x * A + B)
+
+
+def test_arithmetic_with_what_is_no_expression_is_refused():
+    with pytest.raises(TypeError, match="unsupported operand"):
+        NO(x * A + B) + "A"
 
 
 @pytest.mark.parametrize("expr", [A**2 + 2 * A * B + B**2, A**2 + A * B + B * A + B**2, x * A * B + x * B])

@@ -41,6 +41,8 @@ def through_cse(expr):
 REWRITES = {
     "as it is": (1, lambda e: e),
     "NO": (1, ud.NO),
+    "arithmetic": (0.5, lambda e: (2 * e - e / 2) * 2 / 3),
+    "arithmetic, factor": (0.1, lambda e: sp.factor(3 * e + 1) / 3 - sp.Rational(1, 3)),
     "expand": (1, sp.expand),
     "doit": (0.3, lambda e: e.doit()),
     "cse": (1, through_cse),
