@@ -139,5 +139,6 @@ def test_a_forecast_follows_exponential_and_polynomial_growth(strings):
 def test_progress_forecasts_the_last_order(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(meter, "LOG_SECONDS", 0)
     ud.moments(*SQUARE, 14, directory=tmp_path, disk_limit="10MB", progress=True)
-    line = r"forecast for order 14: about \d:\d\d:\d\d from now, \d+ MB of memory, [\d.]+ [kM]B of disk\n"
+    memory = r"(\d+ MB|[\d.]+ GB)"  # of the whole process, with all that earlier tests left in it
+    line = rf"forecast for order 14: about \d:\d\d:\d\d from now, {memory} of memory, [\d.]+ [kM]B of disk\n"
     assert re.search(line, capsys.readouterr().err)
