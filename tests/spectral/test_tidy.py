@@ -251,3 +251,16 @@ def test_the_form_is_the_same_in_every_process():
 def test_only_expressions_are_taken(value):
     with pytest.raises(ud.UniDynError, match="must be a SymPy expression"):
         ud.tidy(value)
+
+
+def test_the_indices_of_a_double_sum_print_differently():
+    i, j, M, N = sp.symbols("i j M N", integer=True)
+    z_i, z_j, z_any = (ud.pauli(site)[2] for site in (i, j, sp.Wild("j")))
+    pairs = sp.Sum(z_i * z_j, (j, i + 1, N), (i, 1, N))
+    value = ud.expect(sp.Sum(z_i, (i, 1, M)) * pairs, {z_any: ud.Bloch(0, 0, sp.S.Half)})
+    as_read = value.xreplace({x: sp.Symbol(x.name, integer=True) for x in value.atoms(sp.Dummy)})
+    for m, n in ((2, 4), (5, 3)):
+        # Z² = 1, so a triple averages to 1/2 if two of its sites agree, and to 1/8 if none do.
+        triples = [{a, b, c} for a in range(m) for b in range(n) for c in range(b)]
+        wanted = sum(sp.Rational(1, 8 if len(sites) == 3 else 2) for sites in triples)
+        assert as_read.subs({M: m, N: n}).doit() == wanted

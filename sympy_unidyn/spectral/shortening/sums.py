@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
-from itertools import count
+from itertools import chain, count
 
 import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
@@ -27,6 +27,7 @@ def with_shared_variables(expr: sp.Expr) -> sp.Expr:
     """Rename bound variables, so that sums that differ in nothing else are equal.
 
     The variables of one range keep only the assumptions that they all have, and the first name that has just those.
+    No variable prints like another symbol of its sum.
     """
     binders = list(sp.ordered(filter(_is_definite, expr.atoms(*BINDERS))))
     if len(binders) < 2:
@@ -37,13 +38,14 @@ def with_shared_variables(expr: sp.Expr) -> sp.Expr:
             by_range.setdefault(_range(binder, position), []).append(variable)
     names: dict[tuple, sp.Symbol] = {}
 
-    def name(old: sp.Symbol, peers: list[sp.Symbol], height: int, taken: set[sp.Symbol]) -> sp.Symbol:
+    def name(old: sp.Symbol, peers: list[sp.Symbol], height: int, taken: set[str]) -> sp.Symbol:
         facts = {x for x in old.assumptions0.items() if all(x in peer.assumptions0.items() for peer in peers)}
-        fitting = (x for x in (old, *peers) if x.assumptions0 == dict(facts) and x not in taken)
+        fitting = (x for x in (old, *peers) if x.assumptions0 == dict(facts) and x.name not in taken)
+        spare = (x for x in chain([old.name], "jklmn", map("i{}".format, count(1))) if x not in taken)
         for attempt in count():
             if (kind := (height, attempt, frozenset(facts))) not in names:
-                names[kind] = next(fitting, None) or sp.Dummy(old.name, **dict(facts))
-            if names[kind] not in taken:
+                names[kind] = next(fitting, None) or sp.Dummy(next(spare), **dict(facts))
+            if names[kind].name not in taken:
                 break
         return names[kind]
 
@@ -55,12 +57,12 @@ def with_shared_variables(expr: sp.Expr) -> sp.Expr:
         if not _is_definite(part):
             return part
         own = {x for x in part.variables if x.is_Symbol and part.variables.count(x) == 1} - part.free_symbols
-        taken, new = part.atoms(sp.Symbol) - own, {}
+        taken, new = {x.name for x in part.atoms(sp.Symbol) - own}, {}
         below = sum(len(inner.limits) for inner in part.function.atoms(*BINDERS))
         for position, old in enumerate(part.variables):
             if old in own:
                 new[old] = name(old, by_range.get(_range(part, position), []), below + position, taken)
-                taken.add(new[old])
+                taken.add(new[old].name)
         return part.xreplace(new)
 
     return renamed(expr)
