@@ -138,7 +138,7 @@ class HookedAdd(_HookedSum):
             return sp.factor_terms(self._plain())
         try:
             factored = sp.factor(self._plain())
-        except sp.PolynomialError:
+        except (sp.PolynomialError, RecursionError):  # the latter beside an integral of exp(ip²)
             return sp.factor_terms(self._plain())
         powers = any(x.base.is_Add and not x.is_commutative for x in factored.atoms(sp.Pow))
         return sp.factor_terms(self._plain()) if powers and sp.expand(factored - self) != 0 else factored

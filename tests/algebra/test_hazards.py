@@ -204,6 +204,16 @@ def test_factor(expr):
     assert_equal(FREE, ud.collect_operators(expr, sp.factor), expr)
 
 
+def test_factor_beside_an_integral_with_an_imaginary_exponent():
+    expr = 3 * sp.Integral(exp(I * t**2), (t, 0, x)) * X + 1
+    assert_equal(QUBIT, sp.factor(NO(expr)), expr)
+
+
+def test_evalf_of_a_sum_once_its_symbols_have_values():
+    total = NO(Sum(x**i * sp.Heaviside(k - i, 1), (i, 0, N)))
+    assert total.subs({x: Rational(1, 2), k: 2, N: 5}).evalf() == pytest.approx(1.75)
+
+
 @pytest.mark.parametrize("result", [NO(exp(t * A) * B), NO(exp(t * A) + B)])
 def test_a_result_with_hooks_passes_for_a_plain_one(result):
     plain = result.func(*result.args)
