@@ -14,9 +14,9 @@ from sympy.printing.pycode import AbstractPythonCodePrinter
 
 from ..errors import InvalidInput, shown
 from .endless_sums import Summand, precise_sum, weighted_series
-from .lookalikes import Lookalike
+from .lookalikes import Lookalike, own_variable
 from .poles import Whole
-from .series_under_sums import Expandable
+from .series_under_sums import Expandable, leading_term
 from .univariate_functions import Z, is_finite
 
 DOUBLE_BITS = 53
@@ -121,12 +121,7 @@ class InfiniteSeries(Whole, Lookalike, sp.Sum):
         return weighted_series(self, x, n) if x in self.free_symbols else self
 
     def _eval_as_leading_term(self, x: sp.Symbol, logx: sp.Expr | None = None, cdir: int = 0) -> sp.Expr:
-        if x not in self.free_symbols:
-            return self
-        for order in (1, 2, 4, 8):
-            if (terms := weighted_series(self, x, order).removeO()) != 0:
-                return terms.as_leading_term(x)
-        raise sp.PoleError(f"Found no leading term of {self} at {x} = 0")
+        return leading_term(self, x, lambda n: weighted_series(self, x, n).removeO().as_leading_term(x))
 
     def _eval_evalf(self, bits: int) -> sp.Expr | None:
         if self.free_symbols:
@@ -150,10 +145,8 @@ def with_summation(expr: sp.Expr) -> sp.Expr:
         return type(part) is sp.Sum and part.is_commutative and part.limits[-1][-1] is sp.oo
 
     def converted(series: sp.Sum) -> sp.Expr:
-        # As in ``with_quadrature``, an index of its own keeps SymPy's caches from handing back the plain sum.
-        old, taken = series.variables[-1], series.atoms(sp.Dummy)
-        options = (sp.Dummy(old.name, 733_000 + k, **old.assumptions0) for k in range(len(taken) + 1))
-        new = next(option for option in options if option not in taken)
+        old = series.variables[-1]
+        new = own_variable(old.name, 733_000, series, **old.assumptions0)
         return InfiniteSeries.of(*(arg.xreplace({old: new}) for arg in series.args))
 
     return expr.replace(is_endless, converted) if expr.has(sp.Sum) else expr
@@ -189,10 +182,7 @@ def with_quadrature(expr: sp.Basic) -> sp.Basic:
         return expr if all(new is old for new, old in zip(args, expr.args, strict=True)) else expr.func(*args)
     result = with_quadrature(expr.function)
     for variable, lower, upper in expr.limits:
-        # Variables of their own keep SymPy's caches from handing back the plain integral.
-        taken = result.atoms(sp.Dummy)
-        options = (sp.Dummy(variable.name, 732_000 + k, real=True) for k in range(len(taken) + 1))
-        new = next(option for option in options if option not in taken)
+        new = own_variable(variable.name, 732_000, result, real=True)
         result = DefiniteIntegral.of(result.subs(variable, new), with_quadrature(sp.Tuple(new, lower, upper)))
     return result
 

@@ -1,5 +1,6 @@
 """Subclasses that pass for a class of SymPy's, so that a result can carry hooks without SymPy being patched."""
 
+from itertools import count
 from typing import SupportsIndex
 
 import sympy as sp
@@ -41,3 +42,13 @@ class Lookalike:
 
     def sort_key(self, order: str | None = None) -> tuple:
         return sp.Expr.__new__(self.original, *self.args).sort_key(order)
+
+
+def own_variable(name: str, first_index: int, scope: sp.Basic, **assumptions: bool) -> sp.Dummy:
+    """A bound variable that ``scope`` lacks. It keeps SymPy's caches from handing back the plain node for a lookalike.
+
+    Its index counts up from ``first_index``, so it is the same in every process.
+    """
+    taken = scope.atoms(sp.Dummy)
+    options = (sp.Dummy(name, index, **assumptions) for index in count(first_index))
+    return next(option for option in options if option not in taken)

@@ -1,7 +1,6 @@
 """Exponentials of sums over independent subsystems: ⟨exp(Σ x_i) exp(Σ y_i) …⟩ = Π ⟨exp(x_i) exp(y_i) …⟩."""
 
 from collections.abc import Callable
-from math import prod
 
 import sympy as sp
 
@@ -16,6 +15,7 @@ from ..scalars.exact import Coefficient
 from ..scalars.univariate_functions import EXP
 from ..spectral.tidying import tidied
 from .kept_powers import kept_power
+from .word_factors import ordered_product
 
 
 def product_over(value: sp.Expr, limit: Limit) -> sp.Expr:
@@ -62,5 +62,5 @@ def bath_average(word: Word, value_of: Callable[[Form], Coefficient]) -> Coeffic
     )
     if len(limits) != 1 or not separate or any(overlap(u, v) for u in sites for v in word_sites(rest)):
         return None
-    each = value_of(prod((applied(EXP, term) for term in bath), start=Form.scalar(1)))
+    each = value_of(ordered_product(applied(EXP, term) for term in bath))
     return to_scalar(product_over(to_sympy(each), limits.pop())) * value_of(Form.of_products([(rest, 1)]))

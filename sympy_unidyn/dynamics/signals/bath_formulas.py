@@ -7,7 +7,7 @@ import sympy as sp
 from sympy.printing.pycode import AbstractPythonCodePrinter
 
 from ...errors import shown
-from ...scalars.lookalikes import Lookalike
+from ...scalars.lookalikes import Lookalike, own_variable
 from ...scalars.series_under_sums import leading_term, taylor_terms, with_remainder
 
 # Code from ``lambdify`` calls these. In its namespace, ``sum`` and ``prod`` are NumPy's.
@@ -91,10 +91,8 @@ def with_bath_formulas(expr: sp.Expr) -> sp.Expr:
         return plain and not any(end.is_infinite for ends in part.limits for end in ends[1:])
 
     def converted(binder: sp.Expr) -> sp.Expr:
-        # An index of its own keeps SymPy's caches from handing back the plain node.
-        old, taken = binder.variables[-1], binder.atoms(sp.Dummy)
-        options = (sp.Dummy(old.name, 734_000 + k, **old.assumptions0) for k in range(len(taken) + 1))
-        new = next(option for option in options if option not in taken)
+        old = binder.variables[-1]
+        new = own_variable(old.name, 734_000, binder, **old.assumptions0)
         kind = BathSum if isinstance(binder, sp.Sum) else BathProduct
         return kind(*(arg.xreplace({old: new}) for arg in binder.args))
 

@@ -1,7 +1,6 @@
 """The state rho/tr(rho), as one density for each group of subsystems that rho correlates."""
 
 from collections.abc import Iterable, Mapping
-from math import prod
 
 import sympy as sp
 
@@ -25,6 +24,7 @@ from ..boson_averages import NoAverage, level_sum
 from ..function_rewrites import as_exponentials
 from ..local import Fock, Unpolarized
 from ..product import ProductState, some_operator
+from ..word_factors import ordered_product
 from .gaussian_states import gibbs_gaussian, is_quadratic
 from .invariant_subspace import exponential_applied
 from .sandwich import Correlated, Sandwich, is_unitary_exponent, ladder_form, may_be_hermitian
@@ -193,7 +193,7 @@ class Density(Correlated):
                 if any(not site.family.dimension for site in form.sites - frame[1].sites):
                     raise self._no_state("has an infinite trace")
                 return
-        density = prod((_exponential(x) if raised else x for raised, x in group), start=Form.scalar(1))
+        density = ordered_product(_exponential(x) if raised else x for raised, x in group)
         if any(map(is_odd, density.terms)):
             raise self._no_state("is odd in fermions")
         if (others or not is_exponent) and density.plain and not may_be_hermitian(density):
@@ -232,7 +232,7 @@ class Density(Correlated):
     def averaged(self, sites: Iterable[Site], sandwich: Sandwich) -> Coefficient:
         sites = set(sites)
         needed = [x for x in self._densities if any(overlap(u, v) for u in x[0].sites for v in sites)]
-        density = prod((form for form, _ in needed), start=Form.scalar(1))
+        density = ordered_product(form for form, _ in needed)
         value = self._over_levels(sandwich(density, Form.scalar(1)), density.sites)
         for _, trace in needed:
             value = fraction(shortened(value), trace)
